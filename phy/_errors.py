@@ -1,0 +1,5 @@
+"""The error for bad input."""
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the key or file, the cause and the remedy."""

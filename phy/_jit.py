@@ -1,0 +1,75 @@
+"""The decorator for numba kernels, with a disk cache that is safe to share."""
+
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from numba.core import event
+from platformdirs import user_cache_path
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Sums may be reordered, which lets them vectorise. Infinities and NaN keep their meaning.
+_FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use, release the GIL and cache on disk.
+
+    A kernel may call kernels of its own folder only: the cache follows that folder's sources.
+    """
+    folder = Path(inspect.getfile(function)).parent
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_cache_root() / _digest(folder))
+    try:
+        options = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+@cache
+def _digest(folder: Path) -> str:
+    """Numba watches only a kernel's own file, and would keep stale copies of its callees."""
+    sources = [path.read_bytes() for path in [Path(__file__), *sorted(folder.glob("*.py"))]]
+    compiled = [source for source in sources if b"@kernel" in source or b"numba" in source]
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
+
+
+@cache
+def _cache_root() -> Path:
+    """A writable folder outside the installation, which may be read-only."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    root = Path(chosen) / "cachelink" if chosen else user_cache_path("cachelink")
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError:
+        root = Path(tempfile.mkdtemp(prefix="cachelink-"))
+    return root
+
+
+class _OneCompilerAtATime(event.Listener):  # type: ignore[misc]
+    """Extends numba's compiler lock over processes, so that they never race on a cold cache."""
+
+    def __init__(self) -> None:
+        self._lock = FileLock(_cache_root() / "compile.lock")
+
+    def on_start(self, _: object) -> None:
+        self._lock.acquire()
+
+    def on_end(self, _: object) -> None:
+        self._lock.release()
+
+
+@cache
+def share_cache_between_processes() -> None:
+    """Make this process wait for, and then reuse, what another process is compiling."""
+    event.register("numba:compiler_lock", _OneCompilerAtATime())

@@ -1,0 +1,3 @@
+"""Tasks, seeds, workers, checkpoints and statistics. Private."""
+
+__all__: list[str] = []

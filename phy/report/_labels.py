@@ -1,0 +1,30 @@
+"""Labels as CSV cells that a spreadsheet shows as text."""
+
+import re
+
+_MONTH = (
+    r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)"
+)
+# The apostrophe is here so that a label which starts with one survives the round trip.
+_FORMULA = re.compile(r"[\t\r\n]|\s*['=+\-@#＝＋－＠]")
+_NUMBER_OR_DATE = re.compile(
+    rf"(?=.*\d)(?:[\d\s.,:/%()+\-$€£¥]|(?<=[\d.])[et](?=[\d+\-])|{_MONTH}|(?<=[\d\s])[ap]m?\b)+",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def to_cell(label: str) -> str:
+    """The label, behind an apostrophe if a spreadsheet would run it or change its type.
+
+    >>> [to_cell(label) for label in ("Sparse, 16-QAM", "=1+1", "1/2")]
+    ['Sparse, 16-QAM', "'=1+1", "'1/2"]
+    """
+    boolean = label.strip().lower() in ("true", "false")
+    guarded = boolean or _FORMULA.match(label) or _NUMBER_OR_DATE.fullmatch(label)
+    return f"'{label}" if guarded else label
+
+
+def from_cell(cell: str) -> str:
+    """The label that `to_cell` turned into this cell."""
+    return cell.removeprefix("'")

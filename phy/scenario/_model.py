@@ -1,0 +1,226 @@
+"""The tables of a scenario: every key with its own range.
+
+A default that depends on other keys is `_PENDING` here. `load_scenario` fills in all of them.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from phy import _registry
+from phy._types import Complex
+from phy.scenario._values import (
+    MAX_SNR_POINTS,
+    choice,
+    expand_range,
+    flag,
+    integer,
+    nonempty_text,
+    real,
+    several,
+    text,
+)
+
+MAX_USERS = 256
+MAX_ANTENNAS = 256
+MAX_FILES = 100_000
+MAX_FILE_BYTES = 10**9
+MAX_DRAWS = 10**7
+MAX_INTERVALS = 2 * 10**7
+MAX_SCHEMES = 100
+
+MODULATIONS = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam", "adaptive")
+CHANNEL_AXES = ("draws", "users", "antennas")
+MATRIX_AXES = ("sub_intervals", "groups")
+
+_PENDING: Any = None
+_BELOW_ONE = math.nextafter(1, 0)
+_decibels = real(-100, 200)
+_coefficient_name = choice(*_registry.COEFFICIENTS, registered=_registry.custom_coefficients)
+
+_Name = Annotated[str, BeforeValidator(nonempty_text)]
+_Decibels = Annotated[float, _decibels]
+_Multiplexing = Annotated[int, integer(1, MAX_ANTENNAS)]
+_CsitError = Annotated[float, real(0, 1)]
+_Backoff = Annotated[float, real(-10, 60)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    def resolved(self) -> dict[str, Any]:
+        """The table as TOML or JSON holds it."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+class Network(Table):
+    """Who is served. Files count from 1."""
+
+    users: Annotated[int, integer(1, MAX_USERS)]
+    antennas: Annotated[int, integer(1, MAX_ANTENNAS)]
+    caching_gain: Annotated[int, integer(0, MAX_USERS)] = _PENDING
+    cache_files: Annotated[float | None, real(0, MAX_FILES)] = None
+    """Only read: loading turns it into `caching_gain`."""
+    files: Annotated[int, integer(1, MAX_FILES)] = _PENDING
+    demands: Annotated[tuple[Annotated[int, integer(1)], ...], several(MAX_USERS)] = _PENDING
+    multiplexing: _Multiplexing = _PENDING
+    sample_intervals: Annotated[int | None, integer(2, MAX_INTERVALS)] = None
+
+
+class Channel(Table):
+    """Where the channels come from, and at which SNRs they are used."""
+
+    model: Annotated[str, choice("rayleigh", "rician", "awgn", "file")] = _PENDING
+    file: _Name | None = None
+    variable: _Name | None = None
+    axes: Annotated[tuple[Annotated[str, choice(*CHANNEL_AXES)], ...] | None, several(3)] = None
+    draws: Annotated[int, integer(1, MAX_DRAWS)] = 200
+    snr_db: Annotated[tuple[_Decibels, ...], several(MAX_SNR_POINTS), expand_range(_decibels.func)]  # type: ignore[arg-type]
+    csit_error: _CsitError = 0.0
+    path_loss_db: Annotated[tuple[_Decibels, ...], several(MAX_USERS)] = (0.0,)
+    rician_factor: Annotated[float | None, real(0, 1e10, "from 0 to 1e10 (linear, not dB)")] = None
+    angles_deg: Annotated[
+        tuple[Annotated[float, real(-360, 360)], ...] | None, several(MAX_USERS)
+    ] = None
+    correlation: Annotated[float, real(0, _BELOW_ONE, "from 0 to below 1")] = 0.0
+    fading: Annotated[str, choice("draw", "interval")] = "draw"
+
+
+class Library(Table):
+    """The files to deliver: random ones of one size, or the user's own."""
+
+    file_bytes: Annotated[int | None, integer(1, MAX_FILE_BYTES)] = 40_000
+    paths: Annotated[tuple[_Name, ...] | None, several(MAX_FILES)] = None
+    save: Annotated[bool, BeforeValidator(flag)] = False
+
+
+class Link(Table):
+    """The modem."""
+
+    modulation: Annotated[str, choice(*MODULATIONS)] = "16qam"
+    code: Annotated[str, choice("none", "nr-ldpc")] = "none"
+    code_rate: Annotated[
+        float | None, real(30 / 1024, 948 / 1024, "from 30/1024 to 948/1024 (0.0293 to 0.9257)")
+    ] = None
+    packet_bits: Annotated[int, integer(1, 10**6)] = 1024
+    max_transmissions: Annotated[int, integer(1, 16)] = 1
+    backoff_db: _Backoff = 0.0
+
+    @property
+    def payload_bits(self) -> int:
+        """The bits of a packet that carry data: all but the transport block's CRC."""
+        if self.code == "none":
+            return self.packet_bits
+        return self.packet_bits - (16 if self.packet_bits <= 3840 else 24)
+
+
+class MatrixFile(Table):
+    """Where a user's own coefficient matrix is stored."""
+
+    file: _Name
+    variable: _Name | None = None
+    axes: Annotated[tuple[Annotated[str, choice(*MATRIX_AXES)], ...] | None, several(2)] = None
+
+
+def _coefficients(value: Any) -> str:
+    if isinstance(value, dict):
+        return "file"
+    try:
+        return str(_coefficient_name.func(value))  # type: ignore[call-arg]
+    except ValueError as error:
+        raise ValueError(f'{error} For your own matrix, write {{ file = "a.npy" }}.') from None
+
+
+class Scheme(Table):
+    """One curve."""
+
+    label: _Name = _PENDING
+    delivery: Annotated[
+        str, choice(*_registry.DELIVERIES, registered=_registry.custom_deliveries)
+    ] = "linear"
+    coefficients: Annotated[str, BeforeValidator(_coefficients)] = "sparse"
+    matrix_file: Annotated[
+        MatrixFile | None, BeforeValidator(lambda value: value if isinstance(value, dict) else None)
+    ] = Field(None, validation_alias="coefficients")
+    """The table that was given for `coefficients`, which is then "file"."""
+    field_order: Annotated[int, integer(2, 65537)] = 257
+    ordering: Annotated[str, choice("index", "successive-projection", "search")] = "index"
+    beamformer: Annotated[str, choice("optimized", "zf", "zf-equal-power")] = "optimized"
+    solver: Annotated[str, choice("native", "cvxpy")] = "native"
+    receiver: Annotated[str, choice("zf", "lmmse")] = "zf"
+    multiplexing: _Multiplexing = _PENDING
+    csit_error: _CsitError = _PENDING
+    backoff_db: _Backoff = _PENDING
+
+    def settings(self) -> dict[str, Any]:
+        """Everything but the label and the place of a matrix file."""
+        return self.model_dump(mode="json", exclude={"label", "matrix_file"})
+
+    def resolved(self) -> dict[str, Any]:
+        table = super().resolved()
+        table["coefficients"] = table.pop("matrix_file", self.coefficients)
+        return table
+
+
+class Stop(Table):
+    """Targets that end a point before `channel.draws`."""
+
+    bit_errors: Annotated[int | None, integer(1, 10**15)] = None
+    packet_errors: Annotated[int | None, integer(1, 10**15)] = None
+    rate_width: Annotated[float | None, real(1e-9, 1, "from 1e-9 to 1")] = None
+    min_draws: Annotated[int, integer(2, MAX_DRAWS)] = 20
+
+
+class Document(Table):
+    """A scenario as it was written, each key valid by itself."""
+
+    seed: Annotated[int, integer(0)] = 1
+    title: Annotated[str, BeforeValidator(text)] = ""
+    network: Network
+    channel: Channel
+    library: Library = Library()
+    link: Link | None = None
+    scheme: Annotated[tuple[Scheme, ...], several(MAX_SCHEMES)] = (Scheme(),)
+    stop: Stop | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The contents of the files that a scenario names, so that workers need no disk.
+
+    Attributes:
+        channels: (draws, users, antennas): every draw of the file, even if fewer are used.
+        files: the user's library; None for random files, and without a link.
+        file_names: one for each file of the library.
+        matrices: by scheme label, (sub-intervals, groups).
+    """
+
+    channels: Complex | None = field(repr=False)
+    files: tuple[bytes, ...] | None = field(repr=False)
+    file_names: tuple[str, ...]
+    matrices: dict[str, Complex] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A valid scenario, with every default filled in and every file read."""
+
+    seed: int
+    title: str
+    network: Network
+    channel: Channel
+    library: Library
+    link: Link | None
+    schemes: tuple[Scheme, ...]
+    stop: Stop | None
+    inputs: Inputs
+    warnings: tuple[str, ...]
+
+    def resolved(self) -> dict[str, Any]:
+        """Plain data in the shape of the TOML, which `load_scenario` accepts again."""
+        names = ("network", "channel", "library", "link", "stop")
+        tables = {name: table.resolved() for name in names if (table := getattr(self, name))}
+        schemes = [scheme.resolved() for scheme in self.schemes]
+        return {"seed": self.seed, "title": self.title, **tables, "scheme": schemes}

@@ -1,0 +1,163 @@
+"""The rules between the keys of the network, channel, library, link and stop tables."""
+
+from collections import Counter
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from phy._errors import InputError
+from phy.scenario._model import Channel, Document, Library, Link, Network, Table
+from phy.scenario._text import locate
+
+
+def refuse_unused(table: Table, name: str, keys: list[str], reason: str) -> None:
+    """Refuse keys that are set and would have no effect. Their default values pass."""
+    for key in keys:
+        if getattr(table, key) != type(table).model_fields[key].default:
+            raise InputError(f"{name}.{key}: has no effect {reason}, or remove the key.")
+
+
+def resolve_network(document: Document) -> Network:
+    network, paths = document.network, document.library.paths
+    users = network.users
+    files = network.files or (len(paths) if paths else users)
+    if paths and files != len(paths):
+        raise InputError(
+            f"network.files: is {files}, but library.paths lists {len(paths)}. Remove the key."
+        )
+    gain = _caching_gain(network, files)
+    demands = network.demands or tuple(user % files + 1 for user in range(users))
+    if len(demands) != users or max(demands) > files:
+        raise InputError(
+            f"network.demands: give one file number from 1 to {files} for each of {users} users."
+        )
+    most = min(network.antennas, users - gain)
+    multiplexing = network.multiplexing or most
+    if multiplexing > most:
+        raise InputError(
+            f"network.multiplexing: {multiplexing} is more than min(antennas, users - "
+            f"caching_gain). Give an integer from 1 to {most}."
+        )
+    if network.sample_intervals and document.link:
+        raise InputError(
+            "network.sample_intervals: a link needs every interval to deliver the files. "
+            "Remove the key, or remove [link] to estimate rates only."
+        )
+    resolved = {"caching_gain": gain, "files": files, "demands": demands}
+    return network.model_copy(update=resolved | {"multiplexing": multiplexing, "cache_files": None})
+
+
+def _caching_gain(network: Network, files: int) -> int:
+    users, gain, key = network.users, network.caching_gain, "caching_gain"
+    stated = key in network.model_fields_set
+    remedy = f"Give an integer from 0 to {users - 1}."
+    if network.cache_files is not None:
+        key, exact = "cache_files", users * network.cache_files / files
+        step = Fraction(files, users)
+        remedy = f"Give a multiple of {step} below {files}, or set caching_gain instead."
+        if abs(exact - round(exact)) > 1e-9:
+            raise InputError(
+                f"network.cache_files: the caching gain t = users × cache_files / files = "
+                f"{exact:.10g} is not an integer. {remedy}"
+            )
+        if stated and gain != round(exact):
+            raise InputError(
+                f"network.cache_files: gives a caching gain of {round(exact)}, but caching_gain "
+                f"is {gain}. Keep one of the two keys."
+            )
+        gain = round(exact)
+    elif not stated:
+        raise InputError(
+            "network.caching_gain: missing. Add caching_gain = 1 (or cache_files) under [network]."
+        )
+    if gain >= users:
+        raise InputError(
+            f"network.{key}: with a caching gain of {gain} and {users} users every cache holds "
+            f"the whole library, so there is nothing to send. {remedy}"
+        )
+    return gain
+
+
+def resolve_channel(document: Document, folder: Path, warnings: list[str]) -> Channel:
+    """Everything but the number of draws in a file."""
+    channel, users = document.channel, document.network.users
+    model = channel.model or ("file" if channel.file else "rayleigh")
+    if channel.file and model != "file":
+        raise InputError(f"channel.file: contradicts model = {model!r}. Keep one of the two keys.")
+    if model == "file" and not channel.file:
+        raise InputError('channel.file: missing. Add file = "h.npy", or choose another model.')
+    if model != "file":
+        refuse_unused(channel, "channel", ["variable", "axes"], "without a file. Set channel.file")
+    if model != "rician":
+        reason = f'with model = "{model}". Set model = "rician"'
+        refuse_unused(channel, "channel", ["rician_factor", "angles_deg"], reason)
+    elif channel.rician_factor is None:
+        raise InputError("channel.rician_factor: missing. Give the linear K-factor, 0 or more.")
+    if model in ("file", "awgn"):
+        reason = f'with model = "{model}". Use "rayleigh" or "rician"'
+        refuse_unused(channel, "channel", ["correlation", "fading"], reason)
+
+    snr, count = Counter(channel.snr_db).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"channel.snr_db: lists {snr:g} more than once. Give each SNR once.")
+    if document.link and max(channel.snr_db) > 110:
+        warnings.append(
+            "channel.snr_db: the link works in single precision, so above 110 dB its rounding "
+            "shows in the measured SINR."
+        )
+    losses = channel.path_loss_db * (users if len(channel.path_loss_db) == 1 else 1)
+    for key, values in (("path_loss_db", losses), ("angles_deg", channel.angles_deg)):
+        if values and len(values) != users:
+            raise InputError(
+                f"channel.{key}: lists {len(values)}. Give one number for each of {users} users."
+            )
+    file = channel.file and str(locate("channel.file", channel.file, folder))
+    return channel.model_copy(update={"model": model, "file": file, "path_loss_db": losses})
+
+
+def resolve_library(document: Document, folder: Path) -> Library:
+    library = document.library
+    if not document.link:
+        refuse_unused(library, "library", ["save"], "when no bits are sent. Add a [link] table")
+    if not library.paths:
+        return library
+    refuse_unused(library, "library", ["file_bytes"], "on your own files. Remove library.paths")
+    paths = tuple(str(locate("library.paths", path, folder)) for path in library.paths)
+    return library.model_copy(update={"paths": paths, "file_bytes": None})
+
+
+def resolve_link(link: Link) -> Link:
+    adaptive = link.modulation == "adaptive"
+    update: dict[str, Any] = {}
+    if link.code == "none":
+        if adaptive:
+            raise InputError(
+                'link.modulation: "adaptive" needs a code. Set code = "nr-ldpc", or choose a '
+                'fixed modulation such as "16qam".'
+            )
+        reason = 'without a code. Set code = "nr-ldpc"'
+        refuse_unused(link, "link", ["code_rate", "max_transmissions"], reason)
+    elif link.packet_bits < 24 or 3840 < link.packet_bits <= 3848:
+        raise InputError(
+            f"link.packet_bits: no transport block has {link.packet_bits} bits with its CRC. "
+            "Give 24 to 3,840, or 3,849 to 1,000,000."
+        )
+    elif adaptive:
+        reason = 'with "adaptive", which picks the rate. Choose a fixed modulation'
+        refuse_unused(link, "link", ["code_rate"], reason)
+    else:
+        update["code_rate"] = link.code_rate or 0.5
+    if not adaptive:
+        reason = 'with a fixed modulation. Set modulation = "adaptive"'
+        refuse_unused(link, "link", ["backoff_db"], reason)
+    return link.model_copy(update=update)
+
+
+def check_stop(document: Document) -> None:
+    if not (stop := document.stop):
+        return
+    if not (stop.bit_errors or stop.packet_errors or stop.rate_width):
+        raise InputError("stop: has no target. Set bit_errors, packet_errors or rate_width.")
+    if not document.link:
+        reason = "when no bits are sent. Add a [link] table"
+        refuse_unused(stop, "stop", ["bit_errors", "packet_errors"], reason)

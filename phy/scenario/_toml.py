@@ -1,0 +1,138 @@
+"""A scenario file, a mapping and overrides become plain nested dictionaries."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phy._errors import InputError
+from phy.scenario._text import decode, reading
+from phy.scenario._values import shown
+
+MAX_SCENARIO_BYTES = 10**6
+
+_QUOTED = r'"[^"\n]*"'
+_PATH_VALUE = re.compile(
+    rf"""\b(?:file|paths)[ \t]*=[ \t]*(?:{_QUOTED}|\[(?:{_QUOTED}|'[^'\n]*'|[^]["'])*+\])"""
+)
+# Setting one of these takes the place of its alternatives in the file.
+_REPLACES = {
+    "network.caching_gain": ["cache_files"],
+    "network.cache_files": ["caching_gain"],
+    "channel.file": ["model"],
+    "library.paths": ["file_bytes"],
+}
+
+
+def read_tables(path: Path, warnings: list[str]) -> dict[str, Any]:
+    """The contents of a scenario file."""
+    with reading("scenario", path):
+        with path.open("rb") as file:
+            data = file.read(MAX_SCENARIO_BYTES + 1)
+        if len(data) > MAX_SCENARIO_BYTES:
+            raise InputError("is over the limit of 1 MB. Name a TOML file, with data kept apart.")
+        text, assumed = decode(data)
+        try:
+            tables = _parse(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"is not valid TOML: {_explain(error, text)}") from None
+    if assumed and not str(tables).isascii():
+        warnings.append(
+            f"{path.name} is not UTF-8 and was read in a Windows code page. "
+            "If a label looks wrong, save the file as UTF-8."
+        )
+    return tables
+
+
+def _parse(text: str) -> dict[str, Any]:
+    r"""TOML, except that a lone backslash in a path separates folders.
+
+    >>> _parse(r'file = "data\new.npy"')
+    {'file': 'data\\new.npy'}
+    """
+
+    def keep_backslashes(string: re.Match[str]) -> str:
+        lone = "\\" in re.sub(r"\\(\\|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})", "", string[0])
+        return string[0].replace("\\", "\\\\") if lone and string[0][0] == '"' else string[0]
+
+    strings = re.compile(rf"{_QUOTED}|'[^'\n]*'")
+    return tomllib.loads(_PATH_VALUE.sub(lambda key: strings.sub(keep_backslashes, key[0]), text))
+
+
+def _explain(error: Exception, text: str) -> str:
+    """The parser's complaint, the line it is about and the likely remedy."""
+    if not isinstance(error, tomllib.TOMLDecodeError):
+        return "a value is too long or nested too deeply. Shorten it."
+    number = re.search(r"at line (\d+)", str(error))
+    lines = text.split("\n")
+    line = (lines[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]).strip()
+    remedies = {
+        r"[“”‘’„]": 'Use straight quotes (").',
+        r"\\": "Put text with a backslash in single quotes.",
+        r"^\[+\s*scheme\s*\]": "Start every scheme with [[scheme]].",
+        r"=\s*-?\d+,\d": "Write decimals with a point, and lists in brackets: [0, 10].",
+        r"=\s*-?\d+:-?\d": "Write a range as { start = 0, stop = 50, step = 5 }.",
+        r"^%|^//|^;": "Start a comment with #.",
+    }
+    remedy = next((advice for sign, advice in remedies.items() if re.search(sign, line)), None)
+    if not remedy and re.search("overwrite|twice", str(error)):
+        remedy = "Give each key and table once."
+    remedy = remedy or 'Write key = value, with text in quotes ("zf") and numbers like 0.5.'
+    return f"{str(error)[:120]}: {shown(line)}. {remedy}"
+
+
+def plain(value: Any) -> Any:
+    """A copy of Python data in the types that TOML has. A key set to None is left out."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(each) for key, each in value.items() if each is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def apply_override(tables: dict[str, Any], override: str) -> None:
+    """Set `section.key=VALUE`, where the value is TOML or bare text."""
+    key, equals, text = (part.strip() for part in override.partition("="))
+    *parents, last = parts = [part.strip() for part in key.split(".")]
+    if not (equals and text and all(parts)):
+        raise InputError(
+            f"--set {shown(override)}: write section.key=VALUE, as in channel.draws=50."
+        )
+    targets = [tables]
+    if parts[0] == "scheme" and parents:
+        schemes = tables.setdefault("scheme", [{}])
+        targets = schemes if isinstance(schemes, list) else [schemes]
+        parents = parents[1:]
+        if parents and parents[0].isdecimal():
+            number = parents.pop(0)
+            if len(number) > 9 or not 1 <= int(number) <= len(targets):
+                raise InputError(
+                    f"--set {key}: there is no such scheme. Count from 1 to {len(targets)}."
+                )
+            targets = [targets[int(number) - 1]]
+    for table in targets:
+        if not isinstance(table, dict):
+            continue  # validation refuses it
+        for parent in parents:
+            if not isinstance(table.get(parent), dict):
+                table[parent] = {}
+            table = table[parent]
+        for alternative in _REPLACES.get(".".join(parts), []):
+            table.pop(alternative, None)
+        table[last] = _override_value(last, text)
+
+
+def _override_value(key: str, text: str) -> Any:
+    name = key if key in ("file", "paths") else "value"
+    try:
+        return _parse(f"{name} = {text}")[name]
+    except (ValueError, RecursionError):
+        if text[0] + text[-1] == "[]" and key not in ("label", "title"):
+            return text[1:-1].split(",")  # a shell has taken the quotes off the entries
+        return text

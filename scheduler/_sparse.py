@@ -81,7 +81,7 @@ def _search(bases: list[Real], reach: NDArray[np.bool_]) -> Iterator[list[int] |
 
     `reach` is (members, sub-intervals): whether that unit vector is outside that member's span.
     """
-    useful = reach.any(axis=0)
+    useful = np.asarray(reach.any(axis=0))
 
     def extend(rows: list[int], weight: int) -> Iterator[list[int] | None]:
         first, spare = rows[-1] + 1 if rows else 0, weight - len(rows)

@@ -1,0 +1,95 @@
+"""The random coefficient matrix: entries uniform over GF(q), sent as their integer values."""
+
+from functools import cache
+from math import ceil, exp, log, log1p
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scheduler._intervals import groups
+from scheduler._rank import singular_users, user_columns
+
+_LARGEST_ORDER = 2**31  # products must fit in 64 bits
+# Redrawing may take this many attempts, or more while their field operations stay in the budget.
+_ATTEMPTS, _BUDGET = 20, 2e7
+# Under this many field operations, interpreting them beats waiting seconds for galois to compile.
+_INTERPRETED = 20_000
+
+
+def random_matrix(
+    served: int, group_size: int, field_order: int, rng: np.random.Generator
+) -> NDArray[np.complex128]:
+    """(sub-intervals, groups): uniform over the matrices invertible over both GF(q) and ℂ.
+
+    Raises:
+        ValueError: If there is no such field, or if it is so small that redrawing would take
+            too long. That depends on the sizes alone, so one call tests a scenario.
+
+    >>> random_matrix(served=3, group_size=2, field_order=257, rng=np.random.default_rng(1)).shape
+    (2, 3)
+    """
+    field, attempts = _field(served, group_size, field_order)
+    columns = user_columns(served, group_size)
+    sub_intervals = columns.shape[1]
+    batch = max(1, min(round(attempts), 1_000_000 // (served * sub_intervals**2)))
+    shape = (batch, sub_intervals, len(groups(served, group_size)))
+    for _ in range(ceil(1000 * attempts / batch)):
+        drawn = np.asarray(field.Random(shape, seed=rng), dtype=np.int64)
+        squares = drawn.mT[:, columns].reshape(-1, sub_intervals, sub_intervals)
+        for matrix in drawn[_invertible(squares, field).reshape(batch, served).all(axis=1)]:
+            if not singular_users(matrix, served, group_size):
+                return np.asarray(matrix, dtype=np.complex128)
+    raise ValueError(f"no matrix drawn over GF({field_order}) was invertible: use a larger field")
+
+
+@cache
+def _field(served: int, group_size: int, order: int) -> tuple[Any, float]:
+    """The galois field, and roughly how many matrices are drawn for each one that is kept."""
+    import galois
+
+    if not (2 <= order <= _LARGEST_ORDER and galois.is_prime_power(order)):
+        raise ValueError(
+            f"the field order must be a prime or a power of one, from 2 to 2^31, not {order}"
+        )
+    sub_intervals = user_columns(served, group_size).shape[1]
+    operations = served * sub_intervals**3
+
+    def log_attempts(size: int) -> float:
+        """As if the users' matrices were independent."""
+        return -served * sum(log1p(-(float(size) ** -n)) for n in range(1, sub_intervals + 1))
+
+    allowed = log(max(_ATTEMPTS, _BUDGET / operations))
+    if log_attempts(order) > allowed:
+        enough = order
+        while log_attempts(enough) > allowed:
+            enough = galois.next_prime(enough)
+        raise ValueError(
+            f"GF({order}) is too small for {served} users an interval: only about one random "
+            f"matrix in 10^{log_attempts(order) / log(10):.0f} is invertible for all of them. "
+            f"Use a field order of {enough} or more"
+        )
+    attempts = exp(log_attempts(order))
+    interpret = galois.is_prime(order) or (order % 2 == 0 and attempts * operations < _INTERPRETED)
+    return galois.GF(order, compile="python-calculate" if interpret else "auto"), attempts
+
+
+def _invertible(squares: NDArray[np.int64], field: Any) -> NDArray[np.bool_]:
+    """(matrices,): whether each of the (matrices, n, n) is invertible over the field.
+
+    This is elimination without division, on all of them at once: galois takes one at a time.
+    """
+    invertible = np.ones(len(squares), dtype=bool)
+    each = np.arange(len(squares))
+    while True:
+        row = np.argmax(squares[:, :, 0] != 0, axis=1)
+        pivot = squares[each, row][:, None]
+        invertible &= pivot[:, 0, 0] != 0
+        if squares.shape[1] == 1:
+            return invertible
+        rest = squares[:, 1:].copy()
+        rest[row > 0, row[row > 0] - 1] = squares[row > 0, 0]
+        if field.degree > 1:
+            pivot, rest = field(pivot), field(rest)
+        reduced = rest[:, :, 1:] * pivot[:, :, :1] - rest[:, :, :1] * pivot[:, :, 1:]
+        squares = np.asarray(reduced, dtype=np.int64) % field.order

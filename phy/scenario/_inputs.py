@@ -7,23 +7,68 @@ import numpy as np
 
 from phy._errors import InputError
 from phy._types import Complex
+from phy.scenario._arrays import read_array
 from phy.scenario._limits import check_memory, matrix_shape
-from phy.scenario._model import MAX_FILE_BYTES, Channel, Library, Network, Scheme
+from phy.scenario._model import (
+    MATRIX_AXES,
+    MAX_DRAWS,
+    MAX_FILE_BYTES,
+    Channel,
+    Library,
+    Network,
+    Scheme,
+)
 from phy.scenario._text import reading
+from phy.scenario._values import shown
 
 
 def read_channels(network: Network, channel: Channel, warnings: list[str]) -> Complex | None:
+    """(draws, users, antennas), or None without a file."""
     if not channel.file:
         return None
-    return np.load(channel.file).astype(complex).reshape(-1, network.users, network.antennas)
+    path = Path(channel.file)
+    sizes = {"draws": None, "users": network.users, "antennas": network.antennas}
+    with reading("channel.file", path):
+        channels = read_array(path, channel.variable, channel.axes, sizes)
+    held = len(channels)
+    draws = channel.draws if "draws" in channel.model_fields_set else held
+    if draws > min(held, MAX_DRAWS):
+        raise InputError(
+            f"channel.draws: {draws:,} is too many: {path.name} holds {held:,}, and the limit is "
+            f"{MAX_DRAWS:,}. Give an integer from 1 to {min(held, MAX_DRAWS):,}."
+        )
+    heard = np.asarray(channels[:draws].any(axis=2))
+    if not heard.all():
+        draw, user = divmod(int(heard.argmin()), network.users)
+        warnings.append(
+            f"channel.file: user {user + 1} has a zero channel in draw {draw}, and receives "
+            f"nothing. Draws with such a user: {draws - heard.all(axis=1).sum():,} of {draws:,}."
+        )
+    return channels
 
 
 def read_matrices(network: Network, schemes: Sequence[Scheme]) -> dict[str, Complex]:
-    return {
-        s.label: np.load(s.matrix_file.file).astype(complex).reshape(matrix_shape(network, s))
-        for s in schemes
-        if s.matrix_file
-    }
+    """The users' own coefficient matrices, (sub-intervals, groups), by scheme label."""
+    matrices = {}
+    for number, scheme in enumerate(schemes, 1):
+        if source := scheme.matrix_file:
+            path = Path(source.file)
+            sizes = dict(zip(MATRIX_AXES, matrix_shape(network, scheme), strict=True))
+            with reading(f"scheme.{number}.coefficients", path):
+                matrices[scheme.label] = read_array(path, source.variable, source.axes, sizes)
+                _check_invertible(matrices[scheme.label], network.caching_gain, scheme.multiplexing)
+    return matrices
+
+
+def _check_invertible(matrix: Complex, gain: int, multiplexing: int) -> None:
+    from scheduler import singular_users  # on use: other refusals need not wait for the package
+
+    if singular := singular_users(matrix, served=gain + multiplexing, group_size=gain + 1):
+        raise InputError(
+            f"is singular for the users at positions {shown([user + 1 for user in singular])} of "
+            "an interval. The columns of each user's groups must be linearly independent, with "
+            'the groups in lexicographic order. Correct them, or use coefficients = "sparse".'
+        )
 
 
 def check_library(network: Network, schemes: Sequence[Scheme], library: Library) -> None:

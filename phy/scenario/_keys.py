@@ -43,9 +43,8 @@ def validate(tables: Mapping[str, Any]) -> model.Document:
         raise InputError(f"{key}: missing. Add {last} = {_EXAMPLES[str(last)]} {_place(table)}.")
     if fault["type"] == "value_error":
         raise InputError(f"{key}: {fault['ctx']['error']}")
-    raise InputError(
-        f"{key}: {shown(fault['input'])} is not a table. Write its keys {_place(str(fault['loc'][0]))}."
-    )
+    place = _place(str(fault["loc"][0]))
+    raise InputError(f"{key}: {shown(fault['input'])} is not a table. Write its keys {place}.")
 
 
 def _keys(table: str) -> list[str]:

@@ -29,51 +29,27 @@ def _check_interval(network: Network, scheme: Scheme, name: str) -> None:
     delta, groups = matrix_shape(network, scheme)
     wanted = (network.caching_gain + scheme.multiplexing) * delta
     streams = wanted if scheme.delivery == "signal-level" else groups
-    sub_intervals = "δ = C(t+α−1, t)"
-    limits = [
-        # Whether it applies, whose limit it is, of what, the size, the limit, another way out.
-        (
-            scheme.delivery == "sic",
-            "sic, with its 2^δ constraints a user,",
-            sub_intervals,
-            delta,
-            10,
-            'use delivery = "linear"',
-        ),
-        (True, "coded caching", sub_intervals, delta, 128, ""),
-        (True, "coded caching", "the number of streams in an interval", streams, 1024, ""),
-        (
-            scheme.coefficients == "equal-distance",
-            "equal-distance",
-            sub_intervals,
-            delta,
-            35,
-            'use coefficients = "sparse"',
-        ),
-        (
-            scheme.coefficients == "adaptive",
-            "adaptive",
-            "δ × antennas × streams",
-            delta * network.antennas * streams,
-            8192,
-            'use coefficients = "sparse"',
-        ),
-        (
-            scheme.beamformer == "optimized",
-            "an optimized beamformer",
-            "(t+α) × δ",
-            wanted,
-            1024,
-            'use beamformer = "zf"',
-        ),
-    ]
-    for applies, owner, quantity, size, limit, other in limits:
-        if applies and size > limit:
+
+    def limit(owner: str, quantity: str, size: int, most: int, other: str = "") -> None:
+        if size > most:
             raise InputError(
-                f"{name}: {quantity} is {shown(size)}, and the limit for {owner} is {limit}. Lower "
+                f"{name}: {quantity} is {shown(size)}, and the limit for {owner} is {most}. Lower "
                 f"network.multiplexing (α = {scheme.multiplexing}) or network.caching_gain "
-                f"(t = {network.caching_gain}){other and ', or '}{other}."
+                f"(t = {network.caching_gain}){other and ', or use '}{other}."
             )
+
+    sub_intervals, sparse = "δ = C(t+α−1, t)", 'coefficients = "sparse"'
+    if scheme.delivery == "sic":
+        limit("sic, with its 2^δ constraints,", sub_intervals, delta, 10, 'delivery = "linear"')
+    limit("coded caching", sub_intervals, delta, 128)
+    limit("coded caching", "the number of streams in an interval", streams, 1024)
+    if scheme.coefficients == "equal-distance":
+        limit("equal-distance", sub_intervals, delta, 35, sparse)
+    if scheme.coefficients == "adaptive":
+        unknowns = delta * network.antennas * streams
+        limit("adaptive", "δ × antennas × streams", unknowns, 8192, sparse)
+    if scheme.beamformer == "optimized":
+        limit("optimized beamformers", "(t+α) × δ", wanted, 1024, 'beamformer = "zf"')
 
 
 def _check_interval_count(network: Network, scheme: Scheme, name: str, warnings: list[str]) -> None:

@@ -17,6 +17,7 @@ from phy.scenario._values import (
     expand_range,
     flag,
     integer,
+    match_name,
     nonempty_text,
     real,
     several,
@@ -37,11 +38,9 @@ MATRIX_AXES = ("sub_intervals", "groups")
 
 _PENDING: Any = None
 _BELOW_ONE = math.nextafter(1, 0)
-_decibels = real(-100, 200)
-_coefficient_name = choice(*_registry.COEFFICIENTS, registered=_registry.custom_coefficients)
 
 _Name = Annotated[str, BeforeValidator(nonempty_text)]
-_Decibels = Annotated[float, _decibels]
+_Decibels = Annotated[float, real(-100, 200)]
 _Multiplexing = Annotated[int, integer(1, MAX_ANTENNAS)]
 _CsitError = Annotated[float, real(0, 1)]
 _Backoff = Annotated[float, real(-10, 60)]
@@ -77,7 +76,7 @@ class Channel(Table):
     variable: _Name | None = None
     axes: Annotated[tuple[Annotated[str, choice(*CHANNEL_AXES)], ...] | None, several(3)] = None
     draws: Annotated[int, integer(1, MAX_DRAWS)] = 200
-    snr_db: Annotated[tuple[_Decibels, ...], several(MAX_SNR_POINTS), expand_range(_decibels.func)]  # type: ignore[arg-type]
+    snr_db: Annotated[tuple[_Decibels, ...], several(MAX_SNR_POINTS), BeforeValidator(expand_range)]
     csit_error: _CsitError = 0.0
     path_loss_db: Annotated[tuple[_Decibels, ...], several(MAX_USERS)] = (0.0,)
     rician_factor: Annotated[float | None, real(0, 1e10, "from 0 to 1e10 (linear, not dB)")] = None
@@ -128,7 +127,7 @@ def _coefficients(value: Any) -> str:
     if isinstance(value, dict):
         return "file"
     try:
-        return str(_coefficient_name.func(value))  # type: ignore[call-arg]
+        return match_name(value, [*_registry.COEFFICIENTS, *_registry.custom_coefficients])
     except ValueError as error:
         raise ValueError(f'{error} For your own matrix, write {{ file = "a.npy" }}.') from None
 
@@ -143,7 +142,7 @@ class Scheme(Table):
     coefficients: Annotated[str, BeforeValidator(_coefficients)] = "sparse"
     matrix_file: Annotated[
         MatrixFile | None, BeforeValidator(lambda value: value if isinstance(value, dict) else None)
-    ] = Field(None, validation_alias="coefficients")
+    ] = Field(default=None, validation_alias="coefficients")
     """The table that was given for `coefficients`, which is then "file"."""
     field_order: Annotated[int, integer(2, 65537)] = 257
     ordering: Annotated[str, choice("index", "successive-projection", "search")] = "index"

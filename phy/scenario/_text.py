@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -74,9 +75,19 @@ def decode(data: bytes) -> tuple[str, bool]:
     try:
         text, assumed = data.decode(encoding), False
     except UnicodeDecodeError:
-        page = "mbcs" if os.name == "nt" else "cp1252"
-        text, assumed = data.removeprefix(codecs.BOM_UTF8).decode(page, "replace"), True
+        text, assumed = _decode_code_page(data.removeprefix(codecs.BOM_UTF8)), True
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("is not a text file. Save it as plain text in UTF-8.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
+
+
+def _decode_code_page(data: bytes) -> str:
+    """The system's code page on Windows and the Western one elsewhere."""
+    page = "mbcs" if os.name == "nt" else "cp1252"
+    mixed = data.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if 2 * len(stray.findall(mixed)) > len(re.findall(r"[^\0-\x7f]", mixed)):
+        return data.decode(page, "replace")
+    # Mostly UTF-8, with a few bytes that another editor put in.
+    return stray.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode(page, "replace"), mixed)

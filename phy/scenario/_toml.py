@@ -17,7 +17,7 @@ MAX_SCENARIO_BYTES = 10**6
 
 _QUOTED = r'"[^"\n]*"'
 _PATH_VALUE = re.compile(
-    rf"""\b(?:file|paths)[ \t]*=[ \t]*(?:{_QUOTED}|\[(?:{_QUOTED}|'[^'\n]*'|[^]["'])*+\])"""
+    rf"""\b(?:file|paths)[ \t]*=[ \t]*(?:{_QUOTED}|\[(?:{_QUOTED}|'[^'\n]*'|#.*|[^]["'])*+)"""
 )
 # Setting one of these takes the place of its alternatives in the file.
 _REPLACES = {
@@ -36,6 +36,8 @@ def read_tables(path: Path, warnings: list[str]) -> dict[str, Any]:
         if len(data) > MAX_SCENARIO_BYTES:
             raise InputError("is over the limit of 1 MB. Name a TOML file, with data kept apart.")
         text, assumed = decode(data)
+        # Text copied from a web page has no-break spaces round its keys.
+        text = re.sub(r"(?m)^[^\"'#\n]+", lambda bare: bare[0].replace("\xa0", " "), text)
         try:
             tables = _parse(text)
         except (ValueError, RecursionError) as error:
@@ -76,6 +78,7 @@ def _explain(error: Exception, text: str) -> str:
         r"^\[+\s*scheme\s*\]": "Start every scheme with [[scheme]].",
         r"=\s*-?\d+,\d": "Write decimals with a point, and lists in brackets: [0, 10].",
         r"=\s*-?\d+:-?\d": "Write a range as { start = 0, stop = 50, step = 5 }.",
+        r"^```": "Remove this line.",
         r"^%|^//|^;": "Start a comment with #.",
     }
     remedy = next((advice for sign, advice in remedies.items() if re.search(sign, line)), None)
@@ -131,8 +134,8 @@ def apply_override(tables: dict[str, Any], override: str) -> None:
 def _override_value(key: str, text: str) -> Any:
     name = key if key in ("file", "paths") else "value"
     try:
-        return _parse(f"{name} = {text}")[name]
+        value = _parse(f"{name} = {text}")[name]
     except (ValueError, RecursionError):
-        if text[0] + text[-1] == "[]" and key not in ("label", "title"):
-            return text[1:-1].split(",")  # a shell has taken the quotes off the entries
-        return text
+        # A shell takes the quotes off the entries of a list.
+        value = text[1:-1].split(",") if text[0] + text[-1] == "[]" else text
+    return text if key in ("label", "title", "file") and not isinstance(value, str) else value

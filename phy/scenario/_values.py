@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -31,7 +31,7 @@ def nearest(word: str, valid: Iterable[str], cutoff: float = 0.0) -> str | None:
 
 
 def _letters(word: str) -> str:
-    return re.sub(r"[\W_]", "", word.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", word).casefold())
 
 
 def _number(value: Any) -> int | float | None:
@@ -75,22 +75,26 @@ def real(low: float, high: float, span: str = "") -> BeforeValidator:
     return BeforeValidator(read)
 
 
+def match_name(value: Any, valid: list[str]) -> str:
+    """The valid name that a value spells, in any case and punctuation.
+
+    >>> match_name(" 16-QAM", ["qpsk", "16qam"])
+    '16qam'
+    """
+    if isinstance(value, str):
+        # Registered names may differ in punctuation alone, so an exact match goes first.
+        for name in sorted(valid, key=lambda name: name != value.strip().lower()):
+            if _letters(name) == _letters(value):
+                return name
+    raise ValueError(
+        f"{shown(value)} is unknown. Did you mean {nearest(str(value), valid)!r}? "
+        f"Choose from {', '.join(valid)}."
+    )
+
+
 def choice(*names: str, registered: Iterable[str] = ()) -> BeforeValidator:
-    """One of some names, in any case and punctuation. `registered` is looked at on each use."""
-
-    def read(value: Any) -> str:
-        valid = [*names, *registered]
-        if isinstance(value, str):
-            for spelling in (lambda word: word.strip().lower(), _letters):
-                for name in valid:
-                    if spelling(name) == spelling(value):
-                        return name
-        raise ValueError(
-            f"{shown(value)} is unknown. Did you mean {nearest(str(value), valid)!r}? "
-            f"Choose from {', '.join(valid)}."
-        )
-
-    return BeforeValidator(read)
+    """One of some names. `registered` may grow, and is looked at on each use."""
+    return BeforeValidator(lambda value: match_name(value, [*names, *registered]))
 
 
 def several(limit: int) -> BeforeValidator:
@@ -133,33 +137,32 @@ def nonempty_text(value: Any) -> str:
     return line
 
 
-def expand_range(read: Callable[[Any], float]) -> BeforeValidator:
-    """Turns { start, stop, step } into its points, counted in decimal so that they never drift."""
+def expand_range(value: Any) -> Any:
+    """The points of { start, stop, step }, counted in decimal so that they never drift.
 
-    def expand(value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value
-        keys = ("start", "stop", "step")
-        example = "Write { start = 0, stop = 50, step = 5 }."
-        for key in value:
-            if key not in keys:
-                raise ValueError(
-                    f"{shown(key)} is unknown. Did you mean {nearest(key, keys)!r}? {example}"
-                )
-        for key in keys:
-            if _number(value.get(key)) is None:
-                raise ValueError(f"the range needs a number for {key}. {example}")
-        start, stop = (Decimal(repr(read(value[key]))) for key in keys[:2])
-        step = Decimal(repr(_number(value["step"])))
-        if step == 0 or (stop - start) * step < 0:
-            raise ValueError(f"a step of {shown(step)} never reaches stop. {example}")
-        # The slack keeps the stop of a range whose step, such as 10/3, was rounded up.
-        points = int((stop - start) / step + Decimal("1e-9")) + 1
-        if points > MAX_SNR_POINTS:
+    >>> expand_range({"start": 0, "stop": 0.3, "step": 0.1})
+    [0.0, 0.1, 0.2, 0.3]
+    """
+    if not isinstance(value, dict):
+        return value
+    keys = ("start", "stop", "step")
+    example = "Write { start = 0, stop = 50, step = 5 }."
+    for key in value:
+        if key not in keys:
             raise ValueError(
-                f"the range has {shown(points)} points and the limit is {MAX_SNR_POINTS:,}. "
-                "Use a larger step."
+                f"{shown(key)} is unknown. Did you mean {nearest(key, keys)!r}? {example}"
             )
-        return [round(float(start + index * step), 12) for index in range(points)]
-
-    return BeforeValidator(expand)
+    for key in keys:
+        if _number(value.get(key)) is None:
+            raise ValueError(f"the range needs a number for {key}. {example}")
+    start, stop, step = (Decimal(repr(_number(value[key]))) for key in keys)
+    if step == 0 or (stop - start) * step < 0:
+        raise ValueError(f"a step of {shown(step)} never reaches stop. {example}")
+    # The slack keeps the stop of a range whose step, such as 10/3, was rounded up.
+    points = int((stop - start) / step + Decimal("1e-9")) + 1
+    if points > MAX_SNR_POINTS:
+        raise ValueError(
+            f"the range has {shown(points)} points and the limit is {MAX_SNR_POINTS:,}. "
+            "Use a larger step."
+        )
+    return [round(float(start + index * step), 12) for index in range(points)]

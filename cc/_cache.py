@@ -1,0 +1,55 @@
+"""A user's cache, and the reassembly of its file."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cc._placement import Bytes, Indices
+
+
+def xor_terms(store: Bytes, files: Indices, rows: Indices, span: slice) -> Bytes:
+    """(..., bytes): the XOR over the last axis of `store[files, rows, span]`."""
+    if files.shape[-1] == 0:
+        return np.zeros((*files.shape[:-1], len(range(store.shape[2])[span])), dtype=np.uint8)
+    total: Bytes = store[files[..., 0], rows[..., 0], span]
+    for term in range(1, files.shape[-1]):
+        total ^= store[files[..., term], rows[..., term], span]
+    return total
+
+
+@dataclass(frozen=True, eq=False)
+class Cache:
+    """What one user stores, made by `Library.cache`. It has no way back to the library."""
+
+    _held: Indices
+    _data: Bytes
+    _common: list[bytes]
+    _sizes: Indices
+    _pieces_per_file: int
+
+    def codewords(self, files: Indices, pieces: Indices, span: slice = slice(None)) -> Bytes:
+        """(..., bytes): the XOR of the (..., terms) pieces named, over a `span` of their bytes.
+
+        Raises:
+            KeyError: a piece is not in this cache.
+        """
+        rows = np.searchsorted(self._held, pieces)
+        if rows.size and (rows.max() == len(self._held) or np.any(self._held[rows] != pieces)):
+            raise KeyError(f"piece {np.setdiff1d(pieces, self._held)[0]} is not in this cache")
+        return xor_terms(self._data, files, rows, span)
+
+    def rebuild(self, file: int, pieces: Indices, data: Bytes) -> bytes:
+        """The file, without padding, from this cache and the (pieces, bytes) `data` received.
+
+        Raises:
+            ValueError: a piece is neither cached nor received.
+        """
+        missing = self._pieces_per_file - len(np.union1d(self._held, pieces))
+        if missing:
+            raise ValueError(f"{missing} pieces of the file are neither cached nor received")
+        short, longer = divmod(int(self._sizes[file]), self._pieces_per_file)
+        width = short + (longer > 0)
+        whole = np.empty((self._pieces_per_file, width), dtype=np.uint8)
+        whole[self._held] = self._data[file, :, :width]
+        whole[pieces] = data[:, :width]
+        return self._common[file] + whole[:longer].tobytes() + whole[longer:, :short].tobytes()

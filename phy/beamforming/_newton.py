@@ -1,0 +1,290 @@
+"""The native max-min solver: a primal-dual interior-point method.
+
+It maximises the smallest of the rows' log SINRs s_j over beamformers of unit energy, through the
+barrier max_τ τ + μ Σ log(s_j − τ). The Lagrangian's curvature is one small Hermitian block for
+each stream, so a step costs a Cholesky factor of each block and one of the multipliers' system.
+Every iterate is feasible, and a line search on the barrier makes each step a gain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phy._jit import kernel
+from phy._types import Complex, Flags, Real
+from phy.beamforming._constraints import Constraints
+from phy.beamforming._dense import backward, factor, forward, normalise
+
+_MAX_STEPS = 300
+# The share of the signals' negative curvature that a block keeps while it stays definite.
+# With none of it the steps are those of SCA, and take longer to settle the users' phases.
+_CONCAVE_SHARE = 0.5
+
+
+class _Point(NamedTuple):
+    gains: Complex  # (users, streams): hᴴw
+    power: Real  # (users, streams): |hᴴw|²
+    level: Real  # (rows,): s
+    by_signal: Real  # (rows,): ∂s/∂signal
+    by_leak: Real  # (rows,): −∂s/∂disturbance
+
+
+class _System(NamedTuple):
+    """Index `users` and index `rows` stand for the power constraint."""
+
+    blocks: Complex  # (streams, antennas, antennas): each stream's curvature, factored
+    whitened: Complex  # (streams, users + 1, antennas): block⁻¹ᐟ² h hᴴw
+    gram: Real  # (users + 1, users + 1, streams): their real inner products
+    slopes: Real  # (rows + 1, streams): ∂s/∂|hᴴw|²
+    schur: Real  # (rows + 1, rows + 1)
+
+
+@kernel
+def maximise(
+    rows: Constraints, channels: Complex, budget: float, beams: Complex, tolerance: float
+) -> Flags:
+    """Improve (intervals, streams, antennas) beams in place. Returns which solves converged.
+
+    `channels` is (intervals, users, antennas), and `tolerance` is relative to the rate.
+    """
+    intervals, users, antennas = channels.shape
+    count, streams = rows.signal.shape
+    point = _Point(
+        np.empty((users, streams), np.complex128),
+        np.empty((users, streams)),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+    )
+    system = _System(
+        np.empty((streams, antennas, antennas), np.complex128),
+        np.empty((streams, users + 1, antennas), np.complex128),
+        np.empty((users + 1, users + 1, streams)),
+        np.ones((count + 1, streams)),
+        np.empty((count + 1, count + 1)),
+    )
+    converged = np.empty(intervals, np.bool_)
+    for i in range(intervals):
+        converged[i] = _solve(rows, channels[i], budget, beams[i], tolerance, point, system)
+    return converged
+
+
+@kernel
+def _solve(
+    rows: Constraints,
+    channel: Complex,
+    budget: float,
+    beams: Complex,
+    tolerance: float,
+    point: _Point,
+    system: _System,
+) -> bool:
+    count, level = len(rows.user), point.level
+    step, trial = np.empty_like(beams), np.empty_like(beams)
+    flat_beams, flat_step, flat_trial = beams.reshape(-1), step.reshape(-1), trial.reshape(-1)
+    price, aim, unit = np.empty(count), np.empty(count + 1), np.empty(count + 1)
+    normalise(beams)
+    if not _evaluate(rows, channel, budget, beams, point):
+        return True  # a user hears nothing, so no design has any rate
+    mu = 1 / count
+    tau = _best_floor(level, mu)
+    for j in range(count):
+        price[j] = mu / (level[j] - tau)
+    for _ in range(_MAX_STEPS):
+        if not _linearise(rows, channel, budget, beams, price, point, system):
+            return False
+        for j in range(count):
+            softness = 1 / (price[j] / (level[j] - tau) + 0.5 * price[j])
+            system.schur[j, j] += softness
+            aim[j], unit[j] = softness * mu / (level[j] - tau), 1.0
+        aim[count] = unit[count] = 0.0
+        if not _next_prices(system.schur, aim, unit):
+            return False
+        promise = _direction(rows, system, aim, step)
+        before, length = _barrier(level, tau, mu), 1.0
+        while True:
+            for n in range(len(flat_beams)):
+                flat_trial[n] = flat_beams[n] + length * flat_step[n]
+            normalise(trial)
+            if _evaluate(rows, channel, budget, trial, point):
+                tau = _best_floor(level, mu)
+                if _barrier(level, tau, mu) >= before + 0.1 * length * promise - 1e-13:
+                    break
+            length *= 0.4
+            if length < 1e-12:
+                return False
+        total, lowest = 0.0, np.inf
+        for n in range(len(flat_beams)):
+            flat_beams[n] = flat_trial[n]
+        for j in range(count):
+            central = mu / (level[j] - tau)
+            price[j] += length * (aim[j] - price[j])
+            price[j] = min(max(price[j], 0.2 * central), 20 * central)
+            total, lowest = total + price[j], min(lowest, level[j])
+        for j in range(count):
+            price[j] /= total
+        sinr = np.exp(lowest)
+        allowed = tolerance * (1 + sinr) * np.log1p(sinr) / sinr
+        if mu * count <= 1.01 * allowed and promise < 0.1 * allowed:
+            return True
+        if length == 1 or promise < mu:
+            mu = max(min(mu, max(0.3 * mu, promise / count)), allowed / count)
+    return False
+
+
+@kernel
+def _evaluate(
+    rows: Constraints, channel: Complex, budget: float, beams: Complex, point: _Point
+) -> bool:
+    """Fill `point`. False if some row has no signal."""
+    user, signal, leak, noise, size = rows
+    gains, power, level, by_signal, by_leak = point
+    for k in range(len(channel)):
+        for t in range(len(beams)):
+            gain = 0j
+            for n in range(beams.shape[1]):
+                gain += np.conj(channel[k, n]) * beams[t, n]
+            gains[k, t], power[k, t] = gain, gain.real**2 + gain.imag**2
+    for j in range(len(user)):
+        own, heard, disturbance = np.uint64(user[j]), 0.0, noise[j] / budget
+        for t in range(len(beams)):
+            heard += signal[j, t] * power[own, t]
+            disturbance += leak[j, t] * power[own, t]
+        if not heard > 1e-150 * disturbance:
+            return False
+        sinr, elasticity = heard / disturbance, 1.0
+        if size[j] > 1:
+            ratio, sinr = sinr, np.expm1(np.log1p(sinr) / size[j])
+            elasticity = ratio * (1 + sinr) / (size[j] * (1 + ratio) * sinr)
+        level[j] = np.log(sinr)
+        by_signal[j], by_leak[j] = elasticity / heard, elasticity / disturbance
+    return True
+
+
+@kernel
+def _linearise(
+    rows: Constraints,
+    channel: Complex,
+    budget: float,
+    beams: Complex,
+    price: Real,
+    point: _Point,
+    system: _System,
+) -> bool:
+    """Fill `system`, up to the barrier's diagonal. False if rounding has made a block singular."""
+    user, signal, leak, noise, _ = rows
+    blocks, whitened, gram, slopes, schur = system
+    (users, antennas), (count, streams) = channel.shape, signal.shape
+    convex, concave, ridge = np.zeros((users, streams)), np.zeros((users, streams)), 0.0
+    for j in range(count):
+        own, up, down = np.uint64(user[j]), point.by_signal[j], point.by_leak[j]
+        ridge += price[j] * down * noise[j] / budget
+        for t in range(streams):
+            slopes[j, t] = up * signal[j, t] - down * leak[j, t]
+            convex[own, t] += price[j] * down * leak[j, t]
+            concave[own, t] += price[j] * up * signal[j, t]
+    for t in range(streams):
+        block, share = blocks[t], _CONCAVE_SHARE
+        while True:
+            for a in range(antennas):
+                for b in range(a + 1):
+                    block[a, b] = ridge if a == b else 0.0
+            for k in range(users):
+                weight = convex[k, t] - share * concave[k, t]
+                for a in range(antennas):
+                    scaled = complex(weight * channel[k, a].real, weight * channel[k, a].imag)
+                    for b in range(a + 1):
+                        block[a, b] += scaled * np.conj(channel[k, b])
+            if factor(block):
+                break
+            if share == 0:
+                return False
+            share = 0.0
+        for k in range(users + 1):
+            for a in range(antennas):
+                rest = channel[k, a] * point.gains[k, t] if k < users else beams[t, a]
+                for b in range(a):
+                    rest -= block[a, b] * whitened[t, k, b]
+                pivot = block[a, a].real
+                whitened[t, k, a] = complex(pivot * rest.real, pivot * rest.imag)
+            for m in range(k + 1):
+                product = 0.0
+                for a in range(antennas):
+                    first, second = whitened[t, k, a], whitened[t, m, a]
+                    product += first.real * second.real + first.imag * second.imag
+                gram[k, m, t] = gram[m, k, t] = 2 * product
+    for i in range(count + 1):
+        own = np.uint64(user[i] if i < count else users)
+        for j in range(i + 1):
+            other, entry = np.uint64(user[j] if j < count else users), 0.0
+            for t in range(streams):
+                entry += slopes[i, t] * slopes[j, t] * gram[own, other, t]
+            schur[i, j] = entry
+    return True
+
+
+@kernel
+def _next_prices(schur: Real, aim: Real, unit: Real) -> bool:
+    """Solve for the multipliers, in `aim`, with the shift of τ that makes them sum to one."""
+    if not factor(schur):
+        return False
+    forward(schur, aim)
+    forward(schur, unit)
+    overlap = length = 0.0
+    for j in range(len(aim)):
+        overlap += unit[j] * aim[j]
+        length += unit[j] * unit[j]
+    for j in range(len(aim)):
+        aim[j] += (1 - overlap) / length * unit[j]
+    backward(schur, aim)
+    return True
+
+
+@kernel
+def _direction(rows: Constraints, system: _System, prices: Real, step: Complex) -> float:
+    """Fill the beams' step for these multipliers, and return the gain that it promises."""
+    blocks, whitened, _, slopes, _ = system
+    streams, probes, antennas = whitened.shape
+    weights, promise = np.zeros((probes, streams)), 0.0
+    for j in range(len(prices)):
+        own = np.uint64(rows.user[j] if j < len(rows.user) else probes - 1)
+        for t in range(streams):
+            weights[own, t] += prices[j] * slopes[j, t]
+    for t in range(streams):
+        for a in range(antennas):
+            real = imag = 0.0
+            for k in range(probes):
+                real += weights[k, t] * whitened[t, k, a].real
+                imag += weights[k, t] * whitened[t, k, a].imag
+            step[t, a] = complex(real, imag)
+            promise += real**2 + imag**2
+        backward(blocks[t], step[t])
+    return promise
+
+
+@kernel
+def _best_floor(level: Real, mu: float) -> float:
+    """The τ that maximises the barrier, where Σ μ / (s_j − τ) = 1."""
+    lowest, gap = np.inf, mu
+    for j in range(len(level)):
+        lowest = min(lowest, level[j])
+    for _ in range(30):
+        first = second = 0.0
+        for j in range(len(level)):
+            inverse = 1 / (level[j] - lowest + gap)
+            first, second = first + inverse, second + inverse * inverse
+        change = (first * mu - 1) * first / second
+        gap += change
+        if change < 1e-3 * gap:
+            break
+    return lowest - gap
+
+
+@kernel
+def _barrier(level: Real, tau: float, mu: float) -> float:
+    total, product = 0.0, 1.0
+    for j in range(len(level)):
+        product *= level[j] - tau
+        if j % 8 == 7:  # one logarithm for eight terms, which cannot underflow together
+            total, product = total + np.log(product), 1.0
+    return float(tau + mu * (total + np.log(product)))

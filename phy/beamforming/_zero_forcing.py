@@ -1,0 +1,87 @@
+"""Zero-forcing: each stream is invisible to the interval's users outside its group."""
+
+import numpy as np
+
+from phy._jit import kernel
+from phy._types import Complex, Flags, Indices, Real
+from phy.beamforming._constraints import stream_constraints
+from phy.beamforming._max_min import optimize
+from scheduler._intervals import where_true
+
+
+def directions(channels: Complex, member: Flags) -> tuple[Complex, Real]:
+    """Unit beams (intervals, streams, antennas) and their gains (intervals, users, streams).
+
+    Where spare antennas leave a choice, a beam is the best one for its weakest user.
+
+    Args:
+        channels: (intervals, users, antennas).
+        member: (users, streams), the same number of users for each stream.
+    """
+    bases = null_spaces(np.ascontiguousarray(channels), where_true(~member.T))
+    beams = bases[:, :, 0]
+    if bases.shape[2] > 1:
+        inside = where_true(member.T)
+        seen = channels[:, inside] @ bases.conj().swapaxes(2, 3)
+        alone = stream_constraints(np.ones((inside.shape[1], 1), dtype=bool))
+        mixes, _ = optimize(alone, seen.reshape(-1, *seen.shape[2:]), 1e-30, tolerance=1e-7)
+        beams = (mixes.reshape(*bases.shape[:2], 1, -1) @ bases)[:, :, 0]
+    return beams, np.abs(channels.conj() @ beams.swapaxes(1, 2)) ** 2
+
+
+def equalising_powers(cost: Real, gains: Real) -> Real:
+    """cost / gains, where a stream that cannot be heard gets a huge power, not an infinite one."""
+    return np.asarray(cost / np.maximum(gains, 1e-200))
+
+
+def with_powers(beams: Complex, powers: Real) -> Complex:
+    """Unit beams scaled to share unit energy in the proportions (intervals, streams) given."""
+    return np.asarray(beams * np.sqrt(powers / powers.sum(axis=-1, keepdims=True))[..., None])
+
+
+@kernel
+def null_spaces(channels: Complex, outside: Indices) -> Complex:
+    """(intervals, streams, free, antennas): orthonormal vectors that the `outside` users miss.
+
+    Householder reflections keep them orthogonal to rounding, however parallel the users are.
+    """
+    intervals, _, antennas = channels.shape
+    streams, nulls = outside.shape
+    bases = np.zeros((intervals, streams, antennas - nulls, antennas), np.complex128)
+    mirrors = np.empty((nulls, antennas), np.complex128)
+    for i in range(intervals):
+        for t in range(streams):
+            for m in range(nulls):
+                for a in range(antennas):
+                    mirrors[m, a] = channels[i, outside[t, m], a]
+                for earlier in range(m):
+                    _reflect(mirrors, earlier, mirrors, m)
+                _to_mirror(mirrors, m)
+            basis = bases[i, t]
+            for free in range(antennas - nulls):
+                basis[free, nulls + free] = 1
+                for m in range(nulls - 1, -1, -1):
+                    _reflect(mirrors, m, basis, free)
+    return bases
+
+
+@kernel
+def _to_mirror(mirrors: Complex, m: int) -> None:
+    """Turn row m, from entry m on, into v such that I − v vᴴ clears its entries after m."""
+    energy = 0.0
+    for a in range(m, mirrors.shape[1]):
+        energy += mirrors[m, a].real ** 2 + mirrors[m, a].imag ** 2
+    length, head = np.sqrt(energy), np.sqrt(mirrors[m, m].real ** 2 + mirrors[m, m].imag ** 2)
+    mirrors[m, m] += mirrors[m, m] * (length / head) if head > 0 else complex(length)
+    scale = 1 / np.sqrt(length * (length + head)) if energy > 1e-290 else 0.0
+    for a in range(m, mirrors.shape[1]):
+        mirrors[m, a] *= scale
+
+
+@kernel
+def _reflect(mirrors: Complex, m: int, vectors: Complex, row: int) -> None:
+    overlap = 0j
+    for a in range(m, mirrors.shape[1]):
+        overlap += np.conj(mirrors[m, a]) * vectors[row, a]
+    for a in range(m, mirrors.shape[1]):
+        vectors[row, a] -= overlap * mirrors[m, a]

@@ -1,0 +1,35 @@
+"""Coefficients that follow the channel: each stream's whole precoder, for LMMSE receivers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from phy._types import Complex
+from phy.beamforming._lmmse import ascend
+from phy.schemes import _linear
+from phy.schemes._reception import receive
+from phy.schemes._transmission import Setting, Transmission
+
+_PERTURBATION = 0.05
+
+
+def design(setting: Setting, channels: Complex, power: float) -> Transmission:
+    """Climb from the sparse design, and never return less than it."""
+    plain = replace(setting, scheme=setting.scheme.model_copy(update={"receiver": "zf"}))
+    start = replace(_linear.design(plain, channels, power), receiver="lmmse")
+    _, sub_intervals, _, streams = start.precoder.shape
+    budget = sub_intervals * power
+    # The sparse matrix's zeros are a stationary point. A fixed nudge mixes each stream's
+    # sub-intervals and keeps its beam, so that it leaks no more than before.
+    nudge = np.random.default_rng(0).normal(size=(streams, sub_intervals, sub_intervals, 2))
+    mixing = np.eye(sub_intervals) + _PERTURBATION * nudge.view(complex)[..., 0]
+    precoder, unconverged = np.empty_like(start.precoder), 0
+    for i, channel in enumerate(channels):
+        nudged = mixing @ start.precoder[i].transpose(2, 0, 1)
+        best, converged = ascend(channel, setting.traffic.member, budget, nudged, None)
+        precoder[i] = np.sqrt(budget) * best.transpose(1, 2, 0)
+        unconverged += not converged
+    climbed = Transmission(precoder, setting.traffic, "lmmse", unconverged)
+    worse = receive(climbed, channels).airtime() >= receive(start, channels).airtime()
+    precoder[worse] = start.precoder[worse]
+    return climbed

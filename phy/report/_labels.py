@@ -1,6 +1,7 @@
-"""Labels as CSV cells that a spreadsheet shows as text."""
+"""Keeping labels as text: in a spreadsheet, on a terminal and in a figure."""
 
 import re
+from collections.abc import Callable
 
 _MONTH = (
     r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
@@ -28,3 +29,15 @@ def to_cell(label: str) -> str:
 def from_cell(cell: str) -> str:
     """The label that `to_cell` turned into this cell."""
     return cell.removeprefix("'")
+
+
+def printable(label: str, allowed: Callable[[str], bool] = lambda _: True) -> str:
+    r"""The label on one line, with control characters and those not allowed spelled out.
+
+    >>> printable("α\x1b[0m\nβ", lambda character: character != "β")
+    'α<U+001B>[0m <U+03B2>'
+    """
+    return "".join(
+        character if character.isprintable() and allowed(character) else f"<U+{ord(character):04X}>"
+        for character in re.sub(r"\s", " ", label)
+    )

@@ -1,0 +1,147 @@
+"""How figures look: type, each scheme's colour and dashes, and a legend clear of the data."""
+
+import textwrap
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import matplotlib.style
+from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
+
+from phy.report._labels import printable
+
+COLUMN_INCHES = 3.5
+_FONT = "DejaVu Sans"  # ships with matplotlib, so figures look the same everywhere
+# Okabe and Ito's colours without the yellow, then four of Paul Tol's muted ones.
+_COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9"),
+    *("#882255", "#999933", "#332288", "#888888"),
+)
+_MARKERS = "os^Dv<>pXPh*"
+_DASHES = ("-", (0, (4, 1.6)), (0, (1, 1.3)))
+_BEAMFORMERS = ("optimized", "zf", "zf-equal-power")
+_SETTINGS = {
+    "font.family": _FONT,
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.88",
+    "grid.linewidth": 0.5,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.8,
+    "lines.markeredgewidth": 0.7,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.handlelength": 2.6,
+    "legend.handletextpad": 0.5,
+    "legend.borderpad": 0.1,
+    "legend.columnspacing": 1,
+    "legend.labelspacing": 0.35,
+    "savefig.dpi": 300,
+    "pdf.fonttype": 42,  # publishers refuse the default Type 3 fonts
+}
+
+
+@dataclass(frozen=True)
+class Look:
+    """How one scheme is drawn in every figure."""
+
+    colour: str
+    dashes: Any
+    marker: str
+
+    def analytical(self) -> dict[str, Any]:
+        """Line options for theory, which has open markers."""
+        return {"color": self.colour, "ls": self.dashes, "marker": self.marker, "mfc": "white"}
+
+    def measured(self) -> dict[str, Any]:
+        """Line options for measurements, which have filled markers."""
+        return self.analytical() | {"mfc": self.colour, "lw": 0.6, "ms": 3.2}
+
+
+def house_style() -> AbstractContextManager[None]:
+    """Settings to draw and save under. The user's own, such as TeX for text, come back after."""
+    return matplotlib.style.context(_SETTINGS, after_reset=True)
+
+
+def looks(labels: list[str], scenario: dict[str, Any]) -> dict[str, Look]:
+    """A look for each label. Schemes that differ only in their beamformer share a colour."""
+    schemes = {scheme.get("label"): scheme for scheme in scenario.get("scheme", [])}
+    chosen = [schemes.get(label, {}).get("beamformer") for label in labels]
+    present = [name for name in _BEAMFORMERS if name in chosen]
+    families: list[tuple[dict[str, Any], int]] = []
+    seen: list[dict[str, Any]] = []
+    result = {}
+    for number, (label, beamformer) in enumerate(zip(labels, chosen, strict=True)):
+        # ZF needs no solver, so the solver must not part it from its optimized twin.
+        design = schemes.get(label, {}) | {"label": None, "solver": None}
+        # Counting repeats gives two labels for one design a colour each.
+        family = (design | {"beamformer": None}, seen.count(design))
+        seen.append(design)
+        if family not in families:
+            families.append(family)
+        result[label] = Look(
+            _COLOURS[families.index(family) % len(_COLOURS)],
+            _DASHES[present.index(beamformer) if beamformer in present else 0],
+            _MARKERS[number % len(_MARKERS)],
+        )
+    return result
+
+
+def column_figure(height: float) -> Figure:
+    """A figure one column wide, with `height` inches for everything but the legend."""
+    figure = Figure(figsize=(COLUMN_INCHES, height), layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def key(label: str, **options: Any) -> tuple[str, Artist]:
+    """A legend entry with these line options."""
+    return label, Line2D([], [], **options)
+
+
+def add_legend(figure: Figure, entries: list[tuple[str, Artist]]) -> None:
+    """Put the legend under the axes, in two columns if they fit, and make the figure taller."""
+    labels, handles = zip(*entries, strict=True)
+    for columns, characters in ((2, 48), (1, 48), (1, 36), (1, 24)):
+        for earlier in list(figure.legends):
+            earlier.remove()
+        # The labels go in afterwards: matplotlib may drop one that starts with an underscore.
+        blanks = [""] * len(handles)
+        legend = figure.legend(handles, blanks, loc="outside lower center", ncols=columns)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            write(text, label, characters)
+        width, height = (side / figure.dpi for side in legend.get_window_extent().size)
+        if width <= COLUMN_INCHES - 0.05:
+            break
+    figure.set_figheight(figure.get_figheight() + height)
+
+
+def write(text: Text, label: str, characters: int) -> None:
+    """Show a label literally, in lines of that many characters, in fonts that have its glyphs."""
+    shown = printable(label, lambda character: _font_with(character) is not None)
+    text.set_text(textwrap.fill(shown, characters))
+    text.set_parse_math(False)
+    others = {font for character in shown if (font := _font_with(character))} - {_FONT}
+    text.set_fontfamily([_FONT, *sorted(others)])
+
+
+@cache
+def _font_with(character: str) -> str | None:
+    installed = sorted(font_manager.fontManager.ttflist, key=lambda f: (f.name != _FONT, f.name))
+    for font in installed:
+        # The Last Resort font answers for every character, with a box.
+        upright = font.style == "normal" and font.weight == 400 and "Last Resort" not in font.name
+        if upright and font_manager.get_font(font.fname).get_char_index(ord(character)):
+            return font.name
+    return None

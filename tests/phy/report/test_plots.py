@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+from phy.report import _plots
+from phy.report._render import _with_error_columns
+from phy.report._results import load_results
+from phy.report._style import house_style, looks
+
+
+@pytest.fixture(autouse=True)
+def styled():
+    with house_style():
+        yield
+
+
+def load(folder):
+    results = load_results(folder)
+    return results, looks(list(results.summary.scheme.unique()), results.scenario)
+
+
+def drawn(axes, x, y):
+    """The lines through exactly these points."""
+    points = np.column_stack([x, y])
+    return [
+        line
+        for line in axes.lines
+        if line.get_xydata().shape == points.shape
+        and np.allclose(line.get_xydata(), points, rtol=1e-3, atol=1e-12, equal_nan=True)
+    ]
+
+
+def test_schemes_share_a_colour_only_if_the_beamformer_is_all_that_differs():
+    designs = [("linear", "optimized"), ("linear", "zf"), ("sic", "zf"), ("sic", "zf")]
+    schemes = [
+        {"label": label, "delivery": delivery, "beamformer": beamformer}
+        for label, (delivery, beamformer) in zip("abcd", designs, strict=True)
+    ]
+    a, b, c, d = looks(list("abcd"), {"scheme": schemes}).values()
+    assert a.colour == b.colour
+    assert len({b.colour, c.colour, d.colour}) == 3
+    assert a.dashes != b.dashes == c.dashes
+    assert len({look.marker for look in (a, b, c, d)}) == 4
+
+
+@pytest.mark.parametrize("csit_error", [0, 0.1])
+def test_rate_throughput_and_a_different_expected_rate_share_the_axes(make_folder, csit_error):
+    schemes = [{"label": "A", "csit_error": csit_error}]
+    results, styles = load(make_folder(schemes, snrs=[20, 0], code="none"))
+    (axes,) = _plots.rate_figure(results.summary, styles).axes
+    rates = 1.25 * np.log2([2, 101])
+    assert len(drawn(axes, [0, 20], rates)) == len(drawn(axes, [0, 20], [0, 2.5])) == 1
+    assert bool(drawn(axes, [0, 20], 1.2 * rates)) == bool(csit_error)
+    band = axes.collections[0].get_paths()[0].vertices[:, 1]
+    assert (band.min(), band.max()) == pytest.approx((0.96 * rates[0], 1.04 * rates[1]))
+
+
+def test_no_errors_are_drawn_as_a_bound_and_not_as_a_measurement(make_folder):
+    results, styles = load(make_folder(snrs=[30, 0], code="none"))
+    (axes,) = _plots.ber_figure(_with_error_columns(results.summary), styles, coded=False).axes
+    (measured,), (bound,) = drawn(axes, [0, 30], [0.15866, np.nan]), drawn(axes, [30], [3e-7])
+    assert bound.get_marker() != measured.get_marker()
+    assert drawn(axes, [0, 30], [0.15866, 0])
+    assert 1e-9 < axes.get_ylim()[0] < 3e-7
+
+
+def test_a_code_adds_the_packet_error_rate(make_folder):
+    results, styles = load(make_folder(snrs=[0], code="nr-ldpc", packet_errors=90))
+    _, packets = _plots.ber_figure(_with_error_columns(results.summary), styles, coded=True).axes
+    assert drawn(packets, [0], [0.01])
+
+
+def test_every_stream_is_plotted_or_counted_as_off_the_scale(make_folder):
+    results, styles = load(make_folder(code="none", streams=7))
+    results.streams.loc[0, "measured_sinr_db"] = -300
+    axes, below = _plots.sinr_figure(results.streams, styles).axes
+    differences = np.concatenate([line.get_ydata() for line in below.lines[:-1]])
+    assert differences == pytest.approx([0.05] * 20, abs=0.005)
+    assert axes.texts[0].get_text() == "Streams off the scale: 1"
+
+
+def test_the_legend_holds_each_label_literally_and_clear_of_the_data(make_folder, awkward_labels):
+    labels = [*awkward_labels[:4], "Tölli α", "W" * 70, *"abcdef"]
+    results, styles = load(make_folder(labels))
+    figure = _plots.rate_figure(results.summary, styles)
+    figure.draw_without_rendering()
+    (legend,), (axes,) = figure.legends, figure.axes
+    assert [text.get_text().replace("\n", "") for text in legend.get_texts()] == labels
+    box = legend.get_window_extent()
+    assert 0 <= box.x0 < box.x1 <= figure.bbox.x1
+    assert 0 <= box.y0 < box.y1 <= axes.get_tightbbox().y0
+    assert axes.bbox.height / figure.dpi > 2

@@ -1,0 +1,55 @@
+import io
+import sys
+
+import pytest
+
+from phy.report._table import print_summary
+
+
+@pytest.fixture
+def printed(capsys, monkeypatch):
+    def lines(folder, width=80):
+        monkeypatch.setenv("COLUMNS", str(width))
+        monkeypatch.delenv("FORCE_COLOR", raising=False)
+        print_summary(folder)
+        return capsys.readouterr().out.splitlines()
+
+    return lines
+
+
+def test_a_link_fits_one_line_an_snr_in_80_columns(make_folder, printed):
+    lines = printed(make_folder(snrs=[30, 0], code="none"))
+    assert max(map(len, lines)) <= 80
+    # 1.25 log2(1 + SNR), Q(√SNR), and streams measured 0.05 dB high.
+    assert [" ".join(line.split()) for line in lines[3:5]] == [
+        "0 1.250 1.200-1.300 0.000 1.6e-01 1.6e-01 0% 0.05 0.00",
+        "30 12.459 11.961-12.957 2.500 <3.0e-07 <1e-99 100% 30.05 30.00",
+    ]
+
+
+@pytest.mark.parametrize("width", [10, 40, 80])
+def test_no_width_shortens_a_number(make_folder, printed, width):
+    folder = make_folder([{"label": "A", "csit_error": 0.1}], snrs=[-30, 50], code="nr-ldpc")
+    wide = printed(folder, 200)
+    assert {"24.914", "0.0018"} < set(" ".join(wide[3:5]).split())  # expected and tiny rates
+    assert set(" ".join(wide[3:5]).split()) < set(" ".join(printed(folder, width)).split())
+
+
+def test_labels_are_never_markup(make_folder, printed, awkward_labels):
+    lines = printed(make_folder([*awkward_labels, "\x1b[2J"]))
+    assert {label.replace("\n", " ") for label in awkward_labels} < set(lines)
+    assert "<U+001B>[2J" in lines
+
+
+def test_an_ascii_pipe_gets_other_characters_spelled_out(make_folder, monkeypatch):
+    pipe = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    monkeypatch.setattr(sys, "stdout", pipe)
+    print_summary(make_folder(["α = 3"]))
+    assert b"<U+03B1> = 3" in pipe.buffer.getvalue()
+
+
+def test_one_lost_file_and_unconverged_solves_are_never_hidden(make_folder, printed):
+    text = "\n".join(printed(make_folder(code="none", files_intact=0.99999, unconverged=2)))
+    assert "99.9%" in text
+    assert "100%" not in text
+    assert "did not converge: 6" in text

@@ -19,7 +19,7 @@ MAX_CSV_BYTES = 250 * 10**6
 _Line = tuple[int, str]
 """A line's number in the file, and its text."""
 
-_SKIPPED = re.compile(r"""[\s,;|"]*$|\s*"?(#(?![A-Z/0]+[!?,;\t]|N/A)|%|sep=|```)""")
+_SKIPPED = re.compile(r"""[\s,;|"]*$|\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|sep=|```)""")
 _NUMBER_OR_GAP = re.compile(r"[(\s+−-]*[.,]?\d|(#.*|n/?a|null|none|[-?]+)$", re.IGNORECASE)
 _PART = re.compile(r"(?<![a-z])(re|real|im|imag|imaginary|abs|magnitude|phase)(?![a-z])", re.I)
 _COUNTER = re.compile(r"(draw|user|index|id|row|sub.?interval)s?", re.IGNORECASE)
@@ -34,10 +34,10 @@ def open_csv(path: Path) -> Stored:
         raise InputError('is in the text format of Octave. Use save("-v7", ...) there.')
     lines = [line for line in enumerate(text.split("\n"), 1) if not _SKIPPED.match(line[1])]
     sample = next((line for _, line in reversed(lines) if re.search(r"\d", line)), "")
-    bare = re.sub(r'"[^"]*"', "x", sample).strip()
-    separator = next((mark for mark in ";\t|," if mark in bare), " ")
-    header, lines = _split_header(lines, separator, _cells(sample, separator))
-    columns = _value_columns(header, lines, separator, len(_cells(sample, separator)))
+    separator = _separator(sample)
+    last = _cells(sample, separator)
+    header, lines = _split_header(lines, separator, last)
+    columns = _value_columns(header, lines, separator, len(last))
     _check_header(header[columns.start : columns.stop])
 
     @cache
@@ -51,6 +51,13 @@ def open_csv(path: Path) -> Stored:
     if size < 10**6:
         load()  # a bad line explains a wrong shape better than the shape does
     return Stored("csv", (len(lines), len(columns)), load)
+
+
+def _separator(row: str) -> str:
+    """The comma comes after the other marks, since between those it marks decimals."""
+    unquoted = re.sub(r'"[^"]*"', "x", row).strip()
+    spaced = len(_cells(row, " ")) > 1
+    return next((mark for mark in ";\t|," if mark in unquoted), " " if spaced else ",")
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -80,13 +87,18 @@ def _number(cell: str) -> complex | None:
         cell = cell.strip("'").replace(",", ".").replace("−", "-").lower()
     cell = re.sub(r" ?([+-]) ?", r"\1", " ".join(cell.split())).replace("+-", "-")
     try:
-        return complex(re.sub(r" ?\*? ?(im|i|j)(?=\)?$)", "j", cell))
+        return complex(re.sub(r" ?\*? ?[ij](?=\)?$)", "j", cell))
     except ValueError:
         return None
 
 
 def _count_numbers(cells: list[str]) -> int:
     return sum(_number(cell) is not None for cell in cells)
+
+
+def _count_words(cells: list[str]) -> int:
+    """Cells that are no number, not even a misspelt or missing one."""
+    return sum(_number(cell) is None for cell in cells if cell and not _NUMBER_OR_GAP.match(cell))
 
 
 def _split_header(
@@ -97,11 +109,15 @@ def _split_header(
     for start, (_, line) in enumerate(lines):
         cells = _cells(line, separator)
         if _is_heading(cells, last):
-            header = cells if len(cells) >= len(last) and not header else header
+            header = cells if len(cells) >= len(last) else header
             continue
         counted = [str(column) for column in range(len(last))]
-        # pandas numbers its columns, and puts the complex values below them in brackets.
-        if cells == ["", *counted[:-1]] or (cells == counted and last[-1].endswith("j)")):
+        # pandas numbers its columns. It ends every complex value with j, most in brackets.
+        if cells == ["", *counted[:-1]] or (
+            cells == counted
+            and all(cell.endswith(("j", "j)")) for cell in last)
+            and any("j)" in line for _, line in lines)
+        ):
             return cells, lines[start + 1 :]
         return header, lines[start:]
     return header, []
@@ -109,10 +125,11 @@ def _split_header(
 
 def _is_heading(cells: list[str], last: list[str]) -> bool:
     """A title or a header, as opposed to a row of numbers with a fault in it."""
-    numbers = _count_numbers(cells)
-    if len(cells) != len(last):
-        return not _count_numbers(cells[:1]) and numbers < _count_numbers(last)
-    return not numbers and not any(_NUMBER_OR_GAP.match(cell) for cell in cells)
+    words, numbers = _count_words(cells), _count_numbers(cells)
+    if words == sum(map(bool, cells)):
+        return True
+    short = len(cells) != len(last) and numbers < _count_numbers(last)
+    return bool(_count_words(cells[:1])) and (short or words >= _count_words(last) + 2)
 
 
 def _value_columns(header: list[str], lines: list[_Line], separator: str, width: int) -> range:

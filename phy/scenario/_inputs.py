@@ -44,6 +44,11 @@ def read_channels(network: Network, channel: Channel, warnings: list[str]) -> Co
             f"channel.file: user {user + 1} has a zero channel in draw {draw}, and receives "
             f"nothing. Draws with such a user: {draws - heard.all(axis=1).sum():,} of {draws:,}."
         )
+    if network.antennas == 2 and held > 1 and not channels.imag.any():
+        warnings.append(
+            f"channel.file: {path.name} holds real numbers only. They are read as two antennas, "
+            "not as real and imaginary parts."
+        )
     return channels
 
 

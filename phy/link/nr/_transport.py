@@ -1,0 +1,207 @@
+"""A packet as one transport block of 3GPP TS 38.212, section 7.2."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy._errors import InputError
+from phy._jit import kernel
+from phy._types import Bits, Flags, Single
+from phy.link.nr._crc import CRC16, CRC24A, CRC24B, append_crc, crc_bits, remainders
+from phy.link.nr._decoder import ITERATIONS, decode_blocks
+from phy.link.nr._encoder import encode_blocks
+from phy.link.nr._graph import LIFTING_SIZES, PUNCTURED_COLUMNS, Graph, lifted_graph
+
+LOWEST_RATE, HIGHEST_RATE = 30 / 1024, 948 / 1024
+_BITS_PER_SYMBOL = (1, 2, 3, 4, 6, 8, 10)
+_LONGEST_BLOCK = {1: 8448, 2: 3840}
+_FIRST_COLUMNS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}  # of each redundancy version
+Positions = NDArray[np.uint16]
+
+
+@dataclass(frozen=True)
+class TransportCode:
+    """CRCs, segmentation, LDPC code, rate matching and bit interleaver for packets of one size.
+
+    `code_rate` is (payload + transport CRC) / coded bits, before rounding up to whole symbols.
+
+    >>> code = TransportCode(payload_bits=4200, code_rate=0.5, bits_per_symbol=2)
+    >>> code.symbols
+    4224
+    >>> sent = code.encode(np.ones((1, 4200), dtype=np.uint8), redundancy_version=0)
+    >>> buffers = code.soft_buffers(1)
+    >>> code.combine(buffers, np.float32(8) - np.float32(16) * sent, redundancy_version=0)
+    >>> code.decode(buffers)
+    (array([[1, 1, 1, ..., 1, 1, 1]], shape=(1, 4200), dtype=uint8), array([ True]))
+    """
+
+    payload_bits: int
+    code_rate: float
+    bits_per_symbol: int
+
+    def __post_init__(self) -> None:
+        if self.payload_bits < 1:
+            raise InputError(f"a packet needs at least 1 payload bit, not {self.payload_bits}")
+        if not LOWEST_RATE <= self.code_rate <= HIGHEST_RATE:
+            raise InputError(f"code_rate must be from 30/1024 to 948/1024, not {self.code_rate}")
+        if self.bits_per_symbol not in _BITS_PER_SYMBOL:
+            raise InputError(f"a symbol has {_BITS_PER_SYMBOL} bits, not {self.bits_per_symbol}")
+
+    @cached_property
+    def base_graph(self) -> int:
+        """1 or 2, by section 7.2.2."""
+        size, rate = self.payload_bits, self.code_rate
+        return 2 if size <= 292 or (size <= 3824 and rate <= 0.67) or rate <= 0.25 else 1
+
+    @cached_property
+    def blocks(self) -> int:
+        """Code blocks in a packet, by section 5.2.2."""
+        longest = _LONGEST_BLOCK[self.base_graph]
+        size = self._checked_bits
+        return 1 if size <= longest else -(-size // (longest - crc_bits(CRC24B)))
+
+    @cached_property
+    def block_bits(self) -> int:
+        """Bits of a code block that enter the LDPC encoder, with CRCs but without fillers."""
+        return self._segment_bits + (crc_bits(CRC24B) if self.blocks > 1 else 0)
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The smallest lifting that holds a code block."""
+        size = self._checked_bits
+        used = 10 if size > 640 else 9 if size > 560 else 8 if size > 192 else 6
+        columns = 22 if self.base_graph == 1 else used
+        lifting = next(z for z in LIFTING_SIZES if columns * z >= self.block_bits)
+        return lifted_graph(self.base_graph, lifting)
+
+    @cached_property
+    def symbols(self) -> int:
+        """Symbols in one transmission of a packet."""
+        # With less redundancy than this, which only tiny packets above rate 0.9 can have, the
+        # punctured bits may be out of the decoder's reach even without noise.
+        fewest = self._checked_bits + self.graph.lifting // 2 + 1
+        coded_bits = max(self._checked_bits / self.code_rate, fewest)
+        # The allowance keeps a rate such as 1/3, which a float holds inexactly, from adding one.
+        return math.ceil(coded_bits / self.bits_per_symbol - 1e-7)
+
+    def encode(self, payloads: Bits, redundancy_version: int) -> Bits:
+        """(packets, symbols × bits_per_symbol) from (packets, payload_bits)."""
+        packets = len(payloads)
+        _require_shape("payloads", payloads.shape, (packets, self.payload_bits))
+        # The standard's sizes divide evenly among the blocks; zeros make any other size do so.
+        size = self.blocks * self._segment_bits - crc_bits(self._polynomial)
+        padded = np.zeros((packets, size), dtype=np.uint8)
+        padded[:, : self.payload_bits] = payloads
+        messages = append_crc(padded, self._polynomial).reshape(-1, self._segment_bits)
+        if self.blocks > 1:
+            messages = append_crc(messages, CRC24B)
+        short, long, shorts = _rate_matching(self, redundancy_version)
+        words = encode_blocks(messages, self.graph, int(long.max()) + 1)
+        coded = np.empty((packets, self.symbols * self.bits_per_symbol), dtype=np.uint8)
+        _select(words.reshape(packets, self.blocks, words.shape[1]), short, long, shorts, coded)
+        return coded
+
+    def soft_buffers(self, packets: int) -> Single:
+        """(packets, blocks, codeword bits): the LLRs of packets of which nothing is known yet."""
+        return np.zeros((packets, self.blocks, self.graph.length), dtype=np.float32)
+
+    def combine(self, buffers: Single, llrs: Single, redundancy_version: int) -> None:
+        """Add one transmission's LLRs (packets, coded bits), positive for 0, to the buffers."""
+        packets = len(buffers)
+        _require_shape("buffers", buffers.shape, (packets, self.blocks, self.graph.length))
+        _require_shape("llrs", llrs.shape, (packets, self.symbols * self.bits_per_symbol))
+        llrs = np.ascontiguousarray(llrs, dtype=np.float32)
+        _accumulate(buffers, *_rate_matching(self, redundancy_version), llrs)
+
+    def decode(
+        self, buffers: Single, iterations: int = ITERATIONS, stop_early: bool = True
+    ) -> tuple[Bits, Flags]:
+        """Payloads (packets, payload_bits), and which packets passed their CRCs and core checks."""
+        packets = len(buffers)
+        _require_shape("buffers", buffers.shape, (packets, self.blocks, self.graph.length))
+        llrs = np.ascontiguousarray(buffers).reshape(-1, self.graph.length)
+        polynomial = CRC24B if self.blocks > 1 else self._polynomial
+        messages, passed = decode_blocks(
+            llrs, self.graph, self.block_bits, polynomial, iterations, stop_early
+        )
+        if self.blocks > 1:
+            segments = np.ascontiguousarray(messages[:, : self._segment_bits])
+            messages = segments.reshape(packets, self.blocks * self._segment_bits)
+            passed = passed.reshape(packets, self.blocks).all(axis=1) & (
+                remainders(messages, self._polynomial) == 0
+            )
+        return np.ascontiguousarray(messages[:, : self.payload_bits]), passed
+
+    @property
+    def _polynomial(self) -> int:
+        return CRC24A if self.payload_bits > 3824 else CRC16
+
+    @property
+    def _checked_bits(self) -> int:
+        return self.payload_bits + crc_bits(self._polynomial)
+
+    @property
+    def _segment_bits(self) -> int:
+        return -(-self._checked_bits // self.blocks)
+
+
+@lru_cache(maxsize=1024)
+def transport_code(payload_bits: int, code_rate: float, bits_per_symbol: int) -> TransportCode:
+    """A shared `TransportCode`, whose sizes are worked out once."""
+    return TransportCode(payload_bits, code_rate, bits_per_symbol)
+
+
+def _require_shape(name: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
+    """Kernels check no bounds."""
+    if shape != expected:
+        raise ValueError(f"{name} must have the shape {expected}, not {shape}")
+
+
+@lru_cache(maxsize=256)
+def _rate_matching(code: TransportCode, version: int) -> tuple[Positions, Positions, int]:
+    """Section 5.4.2: where in its codeword each bit sent comes from.
+
+    Returns those positions for the first blocks of a packet, the same for the others, which are
+    a symbol longer, and the number of the former.
+    """
+    if version not in range(4):
+        raise ValueError(f"the redundancy version must be from 0 to 3, not {version}")
+    graph, lifting = code.graph, code.graph.lifting
+    ring = np.arange(PUNCTURED_COLUMNS * lifting, graph.length, dtype=np.uint16)
+    ring = np.roll(ring, -_FIRST_COLUMNS[code.base_graph][version] * lifting)
+    ring = ring[(ring < code.block_bits) | (ring >= graph.message_columns * lifting)]
+    symbols, longs = divmod(code.symbols, code.blocks)
+    short, long = (
+        np.resize(ring, (code.bits_per_symbol, count)).T.ravel()
+        for count in (symbols, symbols + (longs > 0))
+    )
+    return short, long, code.blocks - longs
+
+
+@kernel
+def _select(words: Bits, short: Positions, long: Positions, shorts: int, coded: Bits) -> None:
+    for packet in range(len(words)):
+        start = 0
+        for block in range(words.shape[1]):
+            positions = short if block < shorts else long
+            word, target = words[packet, block], coded[packet, start:]
+            for n in range(len(positions)):
+                target[n] = word[positions[n]]
+            start += len(positions)
+
+
+@kernel
+def _accumulate(
+    buffers: Single, short: Positions, long: Positions, shorts: int, llrs: Single
+) -> None:
+    for packet in range(len(buffers)):
+        start = 0
+        for block in range(buffers.shape[1]):
+            positions = short if block < shorts else long
+            buffer, source = buffers[packet, block], llrs[packet, start:]
+            for n in range(len(positions)):
+                buffer[positions[n]] += source[n]
+            start += len(positions)

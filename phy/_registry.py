@@ -6,5 +6,5 @@ from typing import Any
 DELIVERIES = ("linear", "sic", "no-cc", "signal-level")
 COEFFICIENTS = ("sparse", "equal-distance", "random", "adaptive")
 
-custom_deliveries: dict[str, Callable[..., Any]] = {}
+custom_deliveries: dict[str, Any] = {}
 custom_coefficients: dict[str, Callable[..., Any]] = {}

@@ -1,7 +1,8 @@
 """The random coefficient matrix: entries uniform over GF(q), sent as their integer values."""
 
 from functools import cache
-from math import ceil, exp, log, log1p
+from itertools import count
+from math import ceil, comb, exp, log, log1p
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def random_matrix(
 
     Raises:
         ValueError: If there is no such field, or if it is so small that redrawing would take
-            too long. That depends on the sizes alone, so one call tests a scenario.
+            too long. That depends on the sizes alone.
 
     >>> random_matrix(served=3, group_size=2, field_order=257, rng=np.random.default_rng(1)).shape
     (2, 3)
@@ -52,26 +53,36 @@ def _field(served: int, group_size: int, order: int) -> tuple[Any, float]:
         raise ValueError(
             f"the field order must be a prime or a power of one, from 2 to 2^31, not {order}"
         )
-    sub_intervals = user_columns(served, group_size).shape[1]
-    operations = served * sub_intervals**3
+    attempts = expected_attempts(served, group_size, order)
+    operations = _operations(served, group_size)
+    interpret = galois.is_prime(order) or (order % 2 == 0 and attempts * operations < _INTERPRETED)
+    return galois.GF(order, compile="python-calculate" if interpret else "auto"), attempts
+
+
+def expected_attempts(served: int, group_size: int, order: int) -> float:
+    """Matrices drawn for each one kept, as if the users' matrices were independent.
+
+    Raises:
+        ValueError: If redrawing would take too long.
+    """
+    rows = range(1, comb(served - 1, group_size - 1) + 1)
 
     def log_attempts(size: int) -> float:
-        """As if the users' matrices were independent."""
-        return -served * sum(log1p(-(float(size) ** -n)) for n in range(1, sub_intervals + 1))
+        return -served * sum(log1p(-(float(size) ** -n)) for n in rows)
 
-    allowed = log(max(_ATTEMPTS, _BUDGET / operations))
+    allowed = log(max(_ATTEMPTS, _BUDGET / _operations(served, group_size)))
     if log_attempts(order) > allowed:
-        enough = order
-        while log_attempts(enough) > allowed:
-            enough = galois.next_prime(enough)
+        enough = next(size for size in count(order) if log_attempts(size) <= allowed)
         raise ValueError(
             f"GF({order}) is too small for {served} users an interval: only about one random "
             f"matrix in 10^{log_attempts(order) / log(10):.0f} is invertible for all of them. "
             f"Use a field order of {enough} or more"
         )
-    attempts = exp(log_attempts(order))
-    interpret = galois.is_prime(order) or (order % 2 == 0 and attempts * operations < _INTERPRETED)
-    return galois.GF(order, compile="python-calculate" if interpret else "auto"), attempts
+    return exp(log_attempts(order))
+
+
+def _operations(served: int, group_size: int) -> int:
+    return served * comb(served - 1, group_size - 1) ** 3
 
 
 def _invertible(squares: NDArray[np.int64], field: Any) -> NDArray[np.bool_]:

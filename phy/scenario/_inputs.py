@@ -20,6 +20,7 @@ from phy.scenario._model import (
 )
 from phy.scenario._text import reading
 from phy.scenario._values import shown
+from scheduler import singular_users
 
 
 def read_channels(network: Network, channel: Channel, warnings: list[str]) -> Complex | None:
@@ -66,8 +67,6 @@ def read_matrices(network: Network, schemes: Sequence[Scheme]) -> dict[str, Comp
 
 
 def _check_invertible(matrix: Complex, gain: int, multiplexing: int) -> None:
-    from scheduler import singular_users  # on use: other refusals need not wait for the package
-
     if singular := singular_users(matrix, served=gain + multiplexing, group_size=gain + 1):
         raise InputError(
             f"is singular for the users at positions {shown([user + 1 for user in singular])} of "

@@ -6,6 +6,7 @@ from math import comb
 from phy._errors import InputError
 from phy.scenario._model import MAX_INTERVALS, Network, Scheme
 from phy.scenario._values import shown
+from scheduler._random import expected_attempts
 
 MAX_SAMPLED_INTERVALS = 2**62
 MAX_DELIVERY_BYTES = 8 * 10**9
@@ -23,6 +24,12 @@ def check_sizes(network: Network, schemes: Sequence[Scheme], warnings: list[str]
         if scheme.delivery != "no-cc":
             _check_interval(network, scheme, name)
             _check_interval_count(network, scheme, name, warnings)
+        if scheme.coefficients == "random":
+            gain = network.caching_gain
+            try:
+                expected_attempts(gain + scheme.multiplexing, gain + 1, scheme.field_order)
+            except ValueError as error:
+                raise InputError(f"scheme.{number}.field_order: {error}.") from None
 
 
 def _check_interval(network: Network, scheme: Scheme, name: str) -> None:

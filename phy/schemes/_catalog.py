@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from phy import _registry
-from phy._errors import InputError
 from phy._types import Complex
 from phy.scenario._model import Scenario, Scheme
 from phy.schemes import _adaptive, _linear, _no_cc, _sic, _signal_level
@@ -28,14 +27,6 @@ def traffic_of(scenario: Scenario, scheme: Scheme) -> Traffic:
     """What the scheme's streams carry."""
     build = _TRAFFIC.get(scheme.delivery, multicast)
     return build(scenario.network.users, scenario.network.caching_gain, scheme.multiplexing)
-
-
-def is_closed_form(scheme: Scheme) -> bool:
-    """Whether the precoder is a fixed one, scaled by the power, and quick to find."""
-    fixed = scheme.beamformer != "optimized" and scheme.ordering != "search"
-    return (
-        fixed and scheme.receiver == "zf" and scheme.delivery in ("linear", "no-cc", "signal-level")
-    )
 
 
 def fixed_matrix(scenario: Scenario, scheme: Scheme) -> Complex | None:
@@ -74,10 +65,7 @@ class Designer:
         if self.strategy is not None:
             matrix = custom_matrix(name, self.strategy, wanted, members, rng)
         elif name == "random":
-            try:
-                matrix = random_matrix(len(wanted), members.shape[1], self.scheme.field_order, rng)
-            except ValueError as error:
-                raise InputError(f"scheme.field_order: {error}") from None
+            matrix = random_matrix(len(wanted), members.shape[1], self.scheme.field_order, rng)
         else:
             return self._fixed_setting
         return Setting(self.scheme, self.traffic, matrix)

@@ -41,12 +41,14 @@ class Reception:
         A successive receiver is given the edge of its multiple-access region: the weakest m
         streams share the sum of the last m stages' rates.
         """
-        rates = np.log1p(self.sinr(boost)) / np.log(2)
+        sinr = self.sinr(boost)
         if self.successive:
-            weakest_first = np.take_along_axis(rates, self.order[..., ::-1], axis=2)
-            rates = weakest_first.cumsum(axis=2) / np.arange(1, rates.shape[2] + 1)
+            weakest_first = np.log1p(np.take_along_axis(sinr, self.order[..., ::-1], axis=2))
+            nats = (weakest_first.cumsum(axis=2) / np.arange(1, sinr.shape[2] + 1)).min(axis=(1, 2))
+        else:
+            nats = np.log1p(sinr.min(axis=(1, 2)))
         with np.errstate(divide="ignore"):
-            return np.asarray(self.filters.shape[3] / rates.min(axis=(1, 2)))
+            return np.asarray(self.filters.shape[3] * np.log(2) / nats)
 
 
 def receive(transmission: Transmission, channels: Complex) -> Reception:
@@ -120,7 +122,7 @@ def _unbias(gains: Complex, stream: int, taps: Complex, coupling: Complex) -> fl
         gain += taps[d] * gains[d, stream]
         norm += taps[d].real ** 2 + taps[d].imag ** 2
     power = gain.real**2 + gain.imag**2
-    audible = power > 1e-60 * norm  # weaker streams would overflow the single-precision chain
+    audible = power > 1e-30 * norm  # weaker streams would overflow the single-precision chain
     for d in range(len(taps)):
         taps[d] *= np.conj(gain) * (1 / power) if audible else 0j
         tap = taps[d]

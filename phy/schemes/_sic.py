@@ -36,7 +36,7 @@ def _interval(
     # Power loading is the same problem with one antenna, the gains folded into the signals.
     loading = rows._replace(signal=rows.signal * gains[rows.user], leak=0 * rows.leak)
     start = with_powers(
-        np.ones((len(unit), 1), complex), equalising_powers(1.0 * member, gains).max(0)
+        np.ones((len(unit), 1), complex), equalising_powers(member.astype(float), gains).max(0)
     )
     ones = np.ones((len(channel), 1), dtype=complex)
     amplitudes, converged = _solve(loading, subsets, ones, power, start, 1e-7)

@@ -1,0 +1,145 @@
+"""Where items run: in this process, in a pool of local ones, or on a Dask cluster."""
+
+import hashlib
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+from threadpoolctl import threadpool_limits
+
+from phy._errors import InputError
+from phy._jit import share_cache_between_processes
+from phy.campaign._outcome import Item, Outcome
+from phy.campaign._simulator import Simulator
+
+Answer = list[tuple[list[Outcome], float]]
+"""For each item, its outcomes and the seconds that they took."""
+
+_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`capacity` says how many can work at this moment, which on a cluster may change."""
+
+    submit: Callable[[list[Item]], "Future[Answer]"]
+    capacity: Callable[[], int]
+
+
+@contextmanager
+def local_workers(simulator: Simulator, count: int | None) -> Iterator[Workers]:
+    """`count` processes that talk through pipes; by default one for each usable core."""
+    import loky
+
+    count = count or loky.cpu_count()
+    if count == 1:
+        share_cache_between_processes()
+
+        def compute(items: list[Item]) -> "Future[Answer]":
+            future: Future[Answer] = Future()
+            future.set_result(_answer(simulator, items))
+            return future
+
+        with threadpool_limits(1):
+            yield Workers(compute, lambda: 1)
+        return
+    pool = loky.ProcessPoolExecutor(
+        count,
+        initializer=_start_local_worker,
+        initargs=(_pack(simulator), os.getpid()),
+        env={f"{library}_NUM_THREADS": "1" for library in _THREAD_VARIABLES},
+    )
+    try:
+        yield Workers(lambda items: pool.submit(_work_locally, items), lambda: count)
+    except loky.BrokenProcessPool as error:
+        raise OSError(
+            "a worker was killed, perhaps for want of memory; try fewer --workers"
+        ) from error
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def cluster_workers(simulator: Simulator, client: Any) -> Iterator[Workers]:
+    """The workers of a Dask client."""
+    # As a task's result the scenario travels once to each worker, and outlives any of them.
+    job = client.submit(bytes, _pack(simulator), pure=False)
+    executor = client.get_executor(pure=False)
+    try:
+        yield Workers(
+            lambda items: executor.submit(_work_on_cluster, job, _code_digest(), items),
+            lambda: sum(client.nthreads().values()),
+        )
+    finally:
+        executor.shutdown(wait=False)
+        job.release()
+
+
+def _pack(simulator: Simulator) -> bytes:
+    """Without the channel file, since each item brings its own draw of it."""
+    scenario = simulator.scenario
+    light = replace(scenario, inputs=replace(scenario.inputs, channels=None))
+    return bytes(cloudpickle.dumps(Simulator(light, simulator.designers)))
+
+
+@lru_cache(maxsize=1)
+def _unpack(job: bytes) -> Simulator:
+    share_cache_between_processes()
+    threadpool_limits(1)
+    simulator: Simulator = pickle.loads(job)
+    return simulator
+
+
+def _answer(simulator: Simulator, items: list[Item]) -> Answer:
+    answer = []
+    for item in items:
+        start = time.perf_counter()
+        answer.append((simulator.run(item), time.perf_counter() - start))
+    return answer
+
+
+_local_job: list[bytes] = []
+
+
+def _start_local_worker(job: bytes, parent: int) -> None:
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    if os.name == "posix":
+        threading.Thread(target=leave_with_parent, daemon=True).start()
+    _local_job.append(job)
+
+
+def _work_locally(items: list[Item]) -> Answer:
+    return _answer(_unpack(_local_job[0]), items)
+
+
+def _work_on_cluster(job: bytes, code: str, items: list[Item]) -> Answer:
+    if code != _code_digest():
+        raise InputError(
+            "--cluster: a worker has another version of cachelink, and could give other results. "
+            "Install the same one on every machine."
+        )
+    return _answer(_unpack(job), items)
+
+
+@cache
+def _code_digest() -> str:
+    root = Path(__file__).parents[2]
+    paths = sorted(
+        path for name in ("cc", "scheduler", "phy") for path in (root / name).rglob("*.py")
+    )
+    return hashlib.sha256("".join(path.read_text("utf-8") for path in paths).encode()).hexdigest()

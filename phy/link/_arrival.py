@@ -1,0 +1,34 @@
+"""What a modem, coded or not, reports of the bytes that it carried."""
+
+from dataclasses import dataclass
+
+from phy._types import Bytes, Flags, Indices, Real, Samples
+
+KEPT_SAMPLES = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Arrival:
+    """The first three axes of the arrays are (intervals, served, wanted).
+
+    Attributes:
+        data: (..., bytes), the codewords as each user decoded them.
+        uses: the channel uses spent, repeats included.
+        radiated: the energy at the antennas.
+        symbols: (intervals,), the symbols of a stream's first transmissions.
+        energies: (..., 3) over those symbols, as in `Heard`.
+        samples: the first equalised samples of the very first stream received.
+        repeats: how many times a packet was sent again.
+        missed: (..., packets), where the CRC failed the first time; None without a code.
+        lost: (..., packets), where it never passed; None without a code.
+    """
+
+    data: Bytes
+    uses: int
+    radiated: float
+    symbols: Indices
+    energies: Real
+    samples: Samples
+    repeats: int = 0
+    missed: Flags | None = None
+    lost: Flags | None = None

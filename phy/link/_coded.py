@@ -1,0 +1,169 @@
+"""The modem with the NR code: packets, link adaptation and retransmissions."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from phy._types import Bits, Bytes, Flags, Indices, Real, Samples
+from phy.link._air import Air, transmit
+from phy.link._arrival import KEPT_SAMPLES, Arrival
+from phy.link._harq import Listeners, Round
+from phy.link._modem import BITS_PER_SYMBOL
+from phy.link._noise import noise_state
+from phy.link.nr._mcs import choose_mcs
+from phy.link.nr._scrambling import gold_sequences
+from phy.link.nr._transport import TransportCode, transport_code
+from phy.scenario._model import Link
+
+_VERSIONS = (0, 2, 3, 1)
+_BURST_SAMPLES = 2**21
+
+
+def choose_code(link: Link, payload_bits: int, expected_sinr_db: float) -> TransportCode:
+    """The link's fixed code, or the one that suits an interval's weakest stream."""
+    if link.code_rate is not None:
+        return transport_code(payload_bits, link.code_rate, BITS_PER_SYMBOL[link.modulation])
+    mcs = choose_mcs(expected_sinr_db, payload_bits)
+    return transport_code(payload_bits, mcs.code_rate, mcs.bits_per_symbol)
+
+
+def scrambling_seeds(rng: np.random.Generator, count: int) -> Indices:
+    """Values of c_init that all differ, since an odd stride repeats none below 2³¹."""
+    return (rng.integers(2**31) + 0x4F1BBCDD * np.arange(count)) % 2**31
+
+
+class _Burst(NamedTuple):
+    payloads: Bits  # (served, wanted, packets, bits)
+    missed: Flags
+    lost: Flags
+    slots: int
+    attempts: int
+    radiated: float
+    energies: Real
+    samples: Samples
+
+
+def send_coded(
+    air: Air,
+    codewords: Bytes,
+    rebuilt: Bytes,
+    codes: list[TransportCode],
+    max_transmissions: int,
+    rng: np.random.Generator,
+) -> Arrival:
+    """Carry codewords (intervals, streams, bytes), each interval with its own code.
+
+    `rebuilt` is (intervals, served, cached, bytes), from the users' own caches.
+    """
+    shape = air.receivers.order.shape
+    length, size = codewords.shape[2], codes[0].payload_bits
+    packets = -(-8 * length // size)
+    data = np.empty((*shape, length), dtype=np.uint8)
+    missed, lost = np.empty((2, *shape, packets), dtype=bool)
+    energies, bursts = np.zeros((*shape, 3)), []
+    listening = air.receivers.wanted.size + air.receivers.cached.size
+    for i, code in enumerate(codes):
+        payloads, known = (_packets(part[i], packets, size) for part in (codewords, rebuilt))
+        decoded = np.empty((*shape[1:], packets, size), dtype=np.uint8)
+        for span in _bursts(packets, listening * max(code.symbols, size // 2)):
+            burst = _send_burst(
+                air.part(slice(i, i + 1)),
+                code,
+                payloads[:, span],
+                known[:, :, span],
+                max_transmissions,
+                rng,
+            )
+            decoded[:, :, span] = burst.payloads
+            missed[i, :, :, span], lost[i, :, :, span] = burst.missed, burst.lost
+            energies[i] += burst.energies
+            bursts.append(
+                (burst.slots * code.symbols, burst.attempts, burst.radiated, burst.samples)
+            )
+        data[i] = np.packbits(decoded.reshape(*decoded.shape[:2], -1), axis=-1)[..., :length]
+    symbols, attempts, radiated, samples = zip(*bursts, strict=True)
+    return Arrival(
+        data=data,
+        uses=air.precoder.shape[1] * sum(symbols),
+        radiated=sum(radiated),
+        symbols=packets * np.array([code.symbols for code in codes]),
+        energies=energies,
+        samples=samples[0],
+        repeats=sum(attempts) - packets * codewords[..., 0].size,
+        missed=missed,
+        lost=lost,
+    )
+
+
+def _packets(data: Bytes, packets: int, size: int) -> Bits:
+    """(..., packets, size) from (..., bytes), the last packet padded with zeros."""
+    bits = np.unpackbits(data, axis=-1, count=packets * size)
+    return bits.reshape(*data.shape[:-1], packets, size)
+
+
+def _bursts(packets: int, samples_a_slot: int) -> Iterator[slice]:
+    """Near-equal runs of packets that share their retransmission rounds, sized to fit memory."""
+    count = -(-packets // max(_BURST_SAMPLES // samples_a_slot, 1))
+    return (slice(n * packets // count, (n + 1) * packets // count) for n in range(count))
+
+
+def _send_burst(
+    air: Air,
+    code: TransportCode,
+    payloads: Bits,
+    known: Bits,
+    max_transmissions: int,
+    rng: np.random.Generator,
+) -> _Burst:
+    """Send payloads (streams, packets, bits), and again what any member of a group missed."""
+    users, (streams, packets, size) = air.receivers, payloads.shape
+    listeners = Listeners(users, code, packets)
+    pending = np.ones((streams, packets), dtype=bool)
+    slots, attempts, radiated = 0, 0, 0.0
+    for attempt in range(max_transmissions):
+        sent = _plan_round(code, _VERSIONS[attempt % 4], pending, rng)
+        labels = sent.labels(payloads, np.arange(streams))
+        rebuilt = sent.labels(known.reshape(-1, packets, size), users.cached.ravel())
+        length = labels[0].size
+        rebuilt = rebuilt.reshape(1, *users.cached.shape, length)
+        heard = transmit(
+            air,
+            labels.reshape(1, streams, length),
+            rebuilt,
+            sent.points,
+            0,
+            length,
+            noise_state(rng),
+        )
+        samples = heard.samples.reshape(*users.wanted.shape, *labels.shape[1:])
+        listeners.listen(sent, samples)
+        if attempt == 0:
+            missed, energies, first = (
+                ~listeners.passed,
+                heard.energies[0],
+                samples[0, 0].ravel()[:KEPT_SAMPLES].copy(),
+            )
+            if users.successive:  # the decoders' input exists only now
+                error = samples - sent.points[labels[users.wanted]]
+                energies[..., 2] = np.sum(np.abs(error) ** 2, axis=(2, 3), dtype=float)
+        slots, attempts = slots + labels.shape[1], attempts + int(pending.sum())
+        radiated += heard.radiated
+        pending[:] = False
+        np.logical_or.at(pending, users.wanted, ~listeners.passed)
+        if not pending.any():
+            break
+    return _Burst(
+        listeners.payloads, missed, ~listeners.passed, slots, attempts, radiated, energies, first
+    )
+
+
+def _plan_round(
+    code: TransportCode, version: int, pending: Flags, rng: np.random.Generator
+) -> Round:
+    """Each stream sends its pending packets in turn, and falls silent when it has none left."""
+    queue = np.argsort(~pending, axis=1, kind="stable")[:, : pending.sum(axis=1).max()]
+    queue[~np.take_along_axis(pending, queue, axis=1)] = -1
+    bits = code.symbols * code.bits_per_symbol
+    sequences = gold_sequences(scrambling_seeds(rng, queue.size), bits)
+    return Round(code, version, queue, sequences.reshape(*queue.shape, bits))

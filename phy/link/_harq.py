@@ -1,0 +1,100 @@
+"""The users of one interval on a coded link: soft combining, decoding and cancellation."""
+
+import numpy as np
+
+from phy._types import Bits, Flags, Indices, Labels, Samples, Single
+from phy.link._air import Receivers
+from phy.link.nr._mapping import nr_constellation, soft_demap, to_labels
+from phy.link.nr._transport import TransportCode
+
+
+class Round:
+    """What the control channel tells everyone about one round of transmissions.
+
+    Attributes:
+        queue: (streams, slots), the packet that each stream sends in each slot, or −1 for silence.
+        sequences: (streams, slots, coded bits), the scrambling.
+    """
+
+    def __init__(self, code: TransportCode, version: int, queue: Indices, sequences: Bits) -> None:
+        self.code, self.version, self.queue, self.sequences = code, version, queue, sequences
+        self.points = np.append(nr_constellation(code.bits_per_symbol), 0).astype(np.complex64)
+        """The constellation, and a last label for silence."""
+
+    def labels(self, payloads: Bits, streams: Indices) -> Labels:
+        """(rows, slots, symbols) for the payloads (rows, packets, bits) of (rows,) streams."""
+        queue = self.queue[streams]
+        labels = np.full((*queue.shape, self.code.symbols), len(self.points) - 1, dtype=np.uint16)
+        row, slot = np.nonzero(queue >= 0)
+        if len(row):
+            coded = self.code.encode(payloads[row, queue[row, slot]], self.version)
+            coded ^= self.sequences[streams[row], slot]
+            labels[row, slot] = to_labels(coded, self.code.bits_per_symbol)
+        return labels
+
+
+class Listeners:
+    """The receivers' state over the rounds of a burst of packets. They see no data but their own.
+
+    Attributes:
+        payloads: (served, wanted, packets, bits), the decoders' latest output.
+        passed: (served, wanted, packets), where the CRC has passed.
+    """
+
+    def __init__(self, users: Receivers, code: TransportCode, packets: int) -> None:
+        """`users` is a batch of one interval."""
+        self._users = users
+        self._buffers: dict[tuple[int, int, int], Single] = {}
+        self.passed = np.zeros((*users.wanted.shape, packets), dtype=bool)
+        self.payloads = np.zeros((*self.passed.shape, code.payload_bits), dtype=np.uint8)
+
+    def listen(self, sent: Round, samples: Samples) -> None:
+        """Decode equalised samples (served, wanted, slots, symbols), which cancellation alters."""
+        users = self._users
+        everyone = np.arange(len(users.wanted))
+        # (served, streams, slots): what is on the air and has not been removed.
+        present = np.tile(sent.queue >= 0, (len(everyone), 1, 1))
+        present[everyone[:, None], users.cached] = False
+        for stage, turn in enumerate(users.order[0].T):
+            streams = users.wanted[everyone, turn]
+            leaks = np.abs(users.coupling[0, everyone, turn].astype(complex)) ** 2
+            leaks[everyone, streams] = 0
+            variance = users.noise[0, everyone, turn, None] + np.einsum(
+                "ks,ksn->kn", leaks, present
+            )
+            queue = sent.queue[streams]
+            user, slot = np.nonzero((queue >= 0) & ~self._has(turn, queue))
+            if len(user):
+                llrs = soft_demap(
+                    samples[user, turn[user], slot], variance[user, slot], sent.code.bits_per_symbol
+                )
+                llrs *= 1 - 2 * sent.sequences[streams[user], slot].view(np.int8)
+                self._decode(sent, llrs, user, turn[user], queue[user, slot])
+            later = users.order[0, :, stage + 1 :]
+            if users.successive and later.size:
+                # Only a packet that passed its CRC is subtracted. Any other stays as noise.
+                known = self._has(turn, queue)
+                symbols = sent.points[sent.labels(self.payloads[everyone, turn], streams)]
+                symbols[~known] = 0
+                for target in later.T:
+                    gain = users.coupling[0, everyone, target, streams]
+                    samples[everyone, target] -= gain[:, None, None] * symbols
+                present[everyone, streams] &= ~known
+
+    def _has(self, turn: Indices, queue: Indices) -> Flags:
+        """(served, slots): whether each user already has the packet queued on its stream."""
+        everyone = np.arange(len(turn))[:, None]
+        return np.asarray(self.passed[everyone, turn[:, None], queue] & (queue >= 0))
+
+    def _decode(
+        self, sent: Round, llrs: Single, user: Indices, turn: Indices, packet: Indices
+    ) -> None:
+        keys = list(zip(user.tolist(), turn.tolist(), packet.tolist(), strict=True))
+        buffers = sent.code.soft_buffers(len(keys))
+        for row, key in enumerate(keys):
+            if key in self._buffers:
+                buffers[row] = self._buffers.pop(key)
+        sent.code.combine(buffers, llrs, sent.version)
+        self.payloads[user, turn, packet], passed = sent.code.decode(buffers)
+        self.passed[user, turn, packet] = passed
+        self._buffers |= {keys[row]: buffers[row].copy() for row in np.flatnonzero(~passed)}

@@ -80,7 +80,7 @@ def _gain(llrs: Single) -> np.float32:
     """Steps for each unit of this block's LLRs.
 
     The correction needs LLRs at their true scale, so that is kept wherever decoding is in doubt.
-    A block with hardly a weak value is scaled down, so as not to be clipped flat, and one without
+    A block with few weak values is scaled down, so as not to be clipped flat, and one without
     a single strong value is scaled up.
     """
     received, weak, strong = np.int32(0), np.int32(0), np.int32(0)
@@ -95,7 +95,7 @@ def _gain(llrs: Single) -> np.float32:
         for n in range(len(llrs)):
             peak = max(peak, abs(llrs[n]))
         return np.float32(16 * UNIT / peak)
-    while 32 * (weak - (len(llrs) - received)) < received and bound < 1e37:
+    while 8 * (weak - (len(llrs) - received)) < received and bound < 1e37:
         bound, weak = np.float32(2 * bound), np.int32(0)
         for n in range(len(llrs)):
             weak = np.int32(weak + (abs(llrs[n]) < bound))

@@ -21,7 +21,7 @@ def nr_constellation(bits_per_symbol: int) -> Complex:
     np.complex128(1+3j)
     """
     places = np.arange(bits_per_symbol)[::-1]
-    signs = 1 - 2 * (np.arange(2**bits_per_symbol)[:, None] >> places & 1)
+    signs = np.where(np.arange(2**bits_per_symbol)[:, None] >> places & 1, -1.0, 1.0)
     if bits_per_symbol == 1:
         points = signs[:, 0] * (1 + 1j)
     elif bits_per_symbol == 3:
@@ -84,7 +84,7 @@ def _candidates(bits_per_symbol: int) -> Samples:
     points = nr_constellation(bits_per_symbol)
     if bits_per_symbol % 2 == 0:
         on_real_axis = (slice(None), 0) * (bits_per_symbol // 2)
-        points = points.reshape((2,) * bits_per_symbol)[on_real_axis].real.ravel() + 0j
+        points = points.reshape((2,) * bits_per_symbol)[on_real_axis].real.ravel().astype(complex)
     return points.astype(np.complex64)
 
 

@@ -1,7 +1,7 @@
 """Measure the SINR that each modulation and coding scheme needs, and store it in the package.
 
-Takes about six minutes on one core. Run it again after any change to the decoder or the demapper.
-`--check` writes nothing, and counts errors at the stored thresholds of sizes not measured here.
+Takes about four minutes on one core. Run it again after any change to the decoder or the demapper.
+`--check` writes nothing, and counts errors at the stored thresholds with fresh noise and other sizes.
 """
 
 import argparse
@@ -23,9 +23,9 @@ from phy.link.nr._mcs import (
 from phy.link.nr._transport import TransportCode
 
 # Payload bits and packets. The base graph can change after 292 and 3824 bits.
-MEASURED = {8: 12000, 40: 12000, 120: 9000, 292: 6000, 293: 6000, 1000: 3600}
-MEASURED |= {3824: 1800, 3825: 1800, 8424: 1800}
-CHECKED = {1: 2000, 24: 2000, 72: 2000, 200: 2000, 500: 1000, 2000: 500, 6000: 400}
+MEASURED = {1: 12000, 8: 12000, 40: 12000, 120: 9000, 292: 6000, 293: 6000, 1000: 4500}
+MEASURED |= {3824: 2100, 3825: 2100, 5000: 2100, 8424: 2100}
+CHECKED = {4: 2000, 24: 2000, 72: 2000, 200: 2000, 500: 1000, 2000: 500, 6000: 400}
 CHECKED |= {8424: 400, 8425: 400, 50000: 100}
 ROUNDS = 30
 

@@ -1,7 +1,7 @@
 """Measure the SINR that each modulation and coding scheme needs, and store it in the package.
 
 Takes about four minutes on one core. Run it again after any change to the decoder or the demapper.
-`--check` writes nothing, and counts errors at the stored thresholds with fresh noise and other sizes.
+`--check` writes nothing, and counts errors at the stored thresholds, mostly of other sizes.
 """
 
 import argparse

@@ -17,6 +17,7 @@ import numpy as np
 
 from phy._types import Complex, Flags
 from phy.beamforming._constraints import Constraints, decoded_jointly, row_sinr
+from phy.beamforming._max_min import better_of, regularised_start
 
 _MAX_STEPS = 200
 _RELATIVE_GAIN = 1e-4
@@ -34,21 +35,33 @@ def refine(
 
     `rows` has one stream a row. With `subsets` of them, the goal is their common sum-rate bound.
     """
+    goal = rows if subsets is None else decoded_jointly(rows, subsets)
+    beams, converged = np.empty_like(starts), np.empty(len(starts), dtype=bool)
     with _lock:
-        solved = [
-            _refine(rows, channel, budget, start, subsets)
-            for channel, start in zip(channels, starts, strict=True)
-        ]
-    return np.array([beams for beams, _ in solved]), np.array([done for _, done in solved])
+        step = _step_for(rows, channels.shape[1:], subsets)
+        for i, channel in enumerate(channels):
+            beams[i], converged[i] = _refine(step, rows, goal, channel, budget, starts[i])
+            if not converged[i]:  # nearly parallel users leave ZF no signal to take a tangent at
+                start = regularised_start(rows, np.ascontiguousarray(channel[None]), budget)[0]
+                again, converged[i] = _refine(step, rows, goal, channel, budget, start)
+                beams[i] = better_of(goal, channel, budget, again, beams[i])
+    return beams, converged
+
+
+def _step_for(rows: Constraints, shape: tuple[int, ...], subsets: Flags | None) -> "_Step":
+    pattern = np.stack([rows.signal > 0, rows.leak > 0]).tobytes()
+    joint = b"" if subsets is None else subsets.tobytes()
+    return _step((*shape, *rows.signal.shape), rows.user.tobytes(), pattern, joint)
 
 
 def _refine(
-    rows: Constraints, channel: Complex, budget: float, beams: Complex, subsets: Flags | None
+    step: "_Step",
+    rows: Constraints,
+    goal: Constraints,
+    channel: Complex,
+    budget: float,
+    beams: Complex,
 ) -> tuple[Complex, bool]:
-    goal = rows if subsets is None else decoded_jointly(rows, subsets)
-    shape = (*channel.shape, *rows.signal.shape)
-    pattern = np.stack([rows.signal > 0, rows.leak > 0]).tobytes()
-    step = _step(shape, rows.user.tobytes(), pattern, b"" if subsets is None else subsets.tobytes())
     rate = np.log1p(row_sinr(goal, channel, budget, beams).min())
     if rate == 0:
         return beams, False

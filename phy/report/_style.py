@@ -4,6 +4,7 @@ import textwrap
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
+from itertools import cycle
 from typing import Any
 
 import matplotlib.style
@@ -95,6 +96,9 @@ def looks(labels: list[str], scenario: dict[str, Any]) -> dict[str, Look]:
             _DASHES[present.index(beamformer) if beamformer in present else 0],
             _MARKERS[number % len(_MARKERS)],
         )
+    if len(families) == 1:  # with nothing to tell families apart, colour can tell schemes apart
+        pairs = zip(result.items(), cycle(_COLOURS))
+        return {label: Look(colour, look.dashes, look.marker) for (label, look), colour in pairs}
     return result
 
 

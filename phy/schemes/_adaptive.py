@@ -7,7 +7,7 @@ import numpy as np
 from phy._types import Complex
 from phy.beamforming._lmmse import ascend
 from phy.schemes import _linear
-from phy.schemes._reception import receive
+from phy.schemes._reception import no_worse_than
 from phy.schemes._transmission import Setting, Transmission
 
 _PERTURBATION = 0.05
@@ -30,6 +30,4 @@ def design(setting: Setting, channels: Complex, power: float) -> Transmission:
         precoder[i] = np.sqrt(budget) * best.transpose(1, 2, 0)
         unconverged += not converged
     climbed = Transmission(precoder, setting.traffic, "lmmse", unconverged)
-    worse = receive(climbed, channels).airtime() >= receive(start, channels).airtime()
-    precoder[worse] = start.precoder[worse]
-    return climbed
+    return no_worse_than(start, climbed, channels)

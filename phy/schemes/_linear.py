@@ -8,7 +8,7 @@ from phy._types import Complex, Flags, Indices, Real
 from phy.beamforming._lmmse import ascend
 from phy.beamforming._max_min import better_of, optimize
 from phy.beamforming._zero_forcing import directions, equalising_powers, with_powers
-from phy.schemes._reception import receive
+from phy.schemes._reception import no_worse_than, receive
 from phy.schemes._transmission import Setting, Transmission
 from scheduler._ordering import columns, search, successive_projection
 
@@ -47,14 +47,27 @@ def _best_order(setting: Setting, channel: Complex, power: float, start: Indices
 
 def _in_position(setting: Setting, channels: Complex, power: float) -> Transmission:
     """The design for users who already sit at their positions of the matrix."""
-    matrix = setting.unit_matrix
+    scheme, matrix = setting.scheme, setting.unit_matrix
     budget = len(matrix) * power
+
+    def transmission(beams: Complex, converged: Flags) -> Transmission:
+        precoder = np.sqrt(budget) * matrix[:, None, :] * beams.swapaxes(1, 2)[:, None]
+        return Transmission(precoder, setting.traffic, scheme.receiver, int((~converged).sum()))
+
     beams, converged = _beams(setting, channels, budget)
-    precoder = np.sqrt(budget) * matrix[:, None, :] * beams.swapaxes(1, 2)[:, None]
-    return Transmission(precoder, setting.traffic, setting.scheme.receiver, int((~converged).sum()))
+    start = transmission(beams, converged)
+    if (scheme.beamformer, scheme.receiver) != ("optimized", "lmmse"):
+        return start
+    for i, channel in enumerate(channels):
+        best, converged[i] = ascend(
+            channel, setting.traffic.member, budget, beams[i, :, None], matrix.T
+        )
+        beams[i] = best[:, 0]
+    return no_worse_than(start, transmission(beams, converged), channels)
 
 
 def _beams(setting: Setting, channels: Complex, budget: float) -> tuple[Complex, Flags]:
+    """Beams of unit energy for receivers that invert A_k, and which designs converged."""
     scheme, rows, member = setting.scheme, setting.rows, setting.traffic.member
     unit, gains = directions(channels, member)
     if scheme.beamformer == "zf-equal-power":
@@ -73,10 +86,4 @@ def _beams(setting: Setting, channels: Complex, budget: float) -> tuple[Complex,
 
         return refine(rows, channels, budget, zero_forcing)
     beams, converged = optimize(rows, channels, budget)
-    beams = better_of(rows, channels, budget, beams, zero_forcing)
-    if scheme.receiver == "lmmse":
-        fixed = setting.unit_matrix.T
-        for i, channel in enumerate(channels):
-            best, converged[i] = ascend(channel, member, budget, beams[i, :, None], fixed)
-            beams[i] = best[:, 0]
-    return beams, converged
+    return better_of(rows, channels, budget, beams, zero_forcing), converged

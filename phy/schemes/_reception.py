@@ -1,6 +1,6 @@
 """The filters and SINRs of any transmission, at unit noise power."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,13 @@ def receive(transmission: Transmission, channels: Complex) -> Reception:
         precoder, np.ascontiguousarray(channels), traffic.wanted, traffic.cached, receiver
     )
     return Reception(*parts, successive=receiver == _SUCCESSIVE)
+
+
+def no_worse_than(start: Transmission, improved: Transmission, channels: Complex) -> Transmission:
+    """`improved`, with the start's precoder in any interval where that has the higher rate."""
+    better = receive(improved, channels).airtime() < receive(start, channels).airtime()
+    precoder = np.where(better[:, None, None, None], improved.precoder, start.precoder)
+    return replace(improved, precoder=precoder)
 
 
 @kernel

@@ -22,6 +22,11 @@ def network(users, antennas, gain):
     ("overrides", "key", "words"),
     [
         ("network.antenas=4", "network.antenas", "Did you mean 'antennas'?"),
+        (
+            f"{network(9, 8, 1)}; scheme.coefficients=random; scheme.field_order=2",
+            "scheme.1.field_order",
+            "order of 3 or more",
+        ),
         ("network.K=4", "network.K", "'users'"),
         ("network.snr_db=4", "network.snr_db", "under [channel]"),
         ("link.seed=4", "link.seed", "top of the file"),

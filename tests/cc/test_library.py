@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cc import Library, Placement
+
+
+@given(st.lists(st.binary(max_size=70), min_size=1, max_size=3), st.integers(0, 3), st.booleans())
+def test_a_cache_and_the_other_pieces_give_each_file_back_without_padding(files, gain, coded):
+    placement = (Placement.coded if coded else Placement.uncoded)(4, gain, min(2, 4 - gain))
+    library = Library(files, placement)
+    missing = np.setdiff1d(np.arange(placement.pieces), placement.cached_by(2))
+    for number, file in enumerate(files):
+        data = library.codewords(np.full((len(missing), 1), number), missing[:, None])
+        assert library.cache(2).rebuild(number, missing, data) == file
+
+
+def test_a_cache_stores_only_its_share_and_shares_no_memory_with_the_library():
+    library = Library([bytes(1000)] * 5, Placement.coded(5, 1, 4))
+    cache = library.cache(0)
+    assert cache._data.nbytes == 1000
+    assert not np.shares_memory(cache._data, library._pieces)
+    with pytest.raises(KeyError, match="piece 1 is not in this cache"):
+        cache.codewords(np.array([[0]]), np.array([[1]]))
+
+
+def test_a_file_with_a_missing_piece_is_not_rebuilt():
+    cache = Library([b"abc"], Placement.coded(3, 1, 2)).cache(0)
+    with pytest.raises(ValueError, match="1 pieces"):
+        cache.rebuild(0, np.array([1]), np.zeros((1, 1), dtype=np.uint8))

@@ -1,0 +1,50 @@
+"""Against rates that were computed apart from this project, where they lie beside the checkout."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+SCHEMES = {
+    "sparse-zf": {"beamformer": "zf"},
+    "sparse-optimized": {},
+    "sparse-projection-optimized": {"ordering": "successive-projection"},
+    "sic-zf": {"delivery": "sic", "beamformer": "zf"},
+    "sic-optimized": {"delivery": "sic"},
+    "no-cc-zf": {"delivery": "no-cc", "beamformer": "zf"},
+    "no-cc-optimized": {"delivery": "no-cc"},
+    "signal-level-zf": {"delivery": "signal-level"},
+    "signal-level-zf-equal-power": {"delivery": "signal-level", "beamformer": "zf-equal-power"},
+}
+
+
+@pytest.fixture(scope="module")
+def reference(root):
+    folder = root.parent / "shared" / "reference"
+    if not folder.is_dir():
+        pytest.skip("no reference data")
+    return np.load(folder / "k5_channels.npy"), pd.read_csv(folder / "k5_rates.csv")
+
+
+@pytest.mark.parametrize("name", SCHEMES)
+def test_every_reference_rate_is_reproduced(simulate, reference, name):
+    channels, rates = reference
+    ours = simulate(channels=channels, snr_db=list(range(0, 51, 10)), schemes=[SCHEMES[name]]).draws
+    both = ours.merge(rates, on=["scheme", "snr_db", "draw"], suffixes=("", "_reference"))
+    assert len(both) == 600
+    if name.endswith("optimized"):
+        means = both.groupby("snr_db").mean(numeric_only=True)
+        np.testing.assert_allclose(means.symmetric_rate, means.symmetric_rate_reference, rtol=5e-3)
+    else:
+        np.testing.assert_allclose(both.symmetric_rate, both.symmetric_rate_reference, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "prototype"),
+    [
+        ({"ordering": "search"}, [0.73, 2.33, 4.93, 8.24]),
+        ({"coefficients": "adaptive"}, [0.88, 2.60, 5.20, 8.50]),
+    ],
+)
+def test_the_new_designs_reach_what_an_slsqp_prototype_did(simulate, reference, scheme, prototype):
+    summary = simulate(channels=reference[0], snr_db=[0, 10, 20, 30], schemes=[scheme]).summary
+    assert (summary.symmetric_rate >= prototype).all()

@@ -38,8 +38,9 @@ def kernel(function: _Function) -> _Function:
 @cache
 def _digest(folder: Path) -> str:
     """Numba watches only a kernel's own file, and would keep stale copies of its callees."""
-    sources = [path.read_bytes() for path in [Path(__file__), *sorted(folder.glob("*.py"))]]
-    compiled = [source for source in sources if b"@kernel" in source or b"numba" in source]
+    shared = [Path(__file__), Path(__file__).with_name("_vectors.py")]
+    sources = [path.read_bytes() for path in [*shared, *sorted(folder.glob("*.py"))]]
+    compiled = [source for source in sources if b"@kernel" in source or b"llvmlite" in source]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
 
 

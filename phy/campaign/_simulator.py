@@ -55,6 +55,11 @@ class Simulator:
     designers: tuple[Designer, ...]
     _contents: dict[tuple[str, int], Content] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        # Freeing one large array teaches glibc's allocator to keep its memory. Otherwise every
+        # batch's buffers are returned to the system and faulted in again, at a fifth of the time.
+        np.empty(30_000_000, dtype=np.uint8)
+
     def run(self, item: Item) -> list[Outcome]:
         """An outcome for each of the item's SNRs."""
         scenario, designer = self.scenario, self.designers[item.scheme]

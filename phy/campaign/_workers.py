@@ -89,15 +89,14 @@ def _pack(simulator: Simulator) -> bytes:
     """Without the channel file, since each item brings its own draw of it."""
     scenario = simulator.scenario
     light = replace(scenario, inputs=replace(scenario.inputs, channels=None))
-    return bytes(cloudpickle.dumps(Simulator(light, simulator.designers)))
+    return bytes(cloudpickle.dumps((light, simulator.designers)))
 
 
 @lru_cache(maxsize=1)
 def _unpack(job: bytes) -> Simulator:
     share_cache_between_processes()
     threadpool_limits(1)
-    simulator: Simulator = pickle.loads(job)
-    return simulator
+    return Simulator(*pickle.loads(job))
 
 
 def _answer(simulator: Simulator, items: list[Item]) -> Answer:

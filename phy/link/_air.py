@@ -6,7 +6,7 @@ import numpy as np
 
 from phy._jit import kernel
 from phy._types import Complex, Indices, Labels, Real, Samples, Single
-from phy.link._blocks import BLOCK, combine, distance, energy, new_block
+from phy.link._blocks import BLOCK, combine, distance, energy, new_block, subtract
 from phy.link._modem import decide, modulate
 from phy.link._noise import State, fill_noise
 from phy.schemes._reception import Reception
@@ -91,6 +91,8 @@ def transmit(
     samples = np.empty((*shape, min(kept, symbols)), dtype=np.complex64)
     energies = np.zeros((*shape, 3))
     radiated = _chain(air, labels, rebuilt, points, bits, noise, decided, samples, energies)
+    if not air.receivers.successive:
+        energies[..., 1] = energies[..., 2]
     return Heard(decided, samples, energies, radiated)
 
 
@@ -109,9 +111,10 @@ def _chain(
     precoder, paths, users = air
     intervals, sub_intervals, antennas, streams = precoder.shape
     (served, wanted), length = users.wanted.shape, labels.shape[2]
-    sent, emitted = new_block(streams), new_block(sub_intervals * antennas)
-    received, equalised = new_block(sub_intervals), new_block(wanted)
+    sent, emitted = new_block(streams), new_block(antennas)
+    received, equalised = new_block(sub_intervals * served), new_block(wanted)
     guesses, scratch = new_block(wanted), new_block(1)
+    choices = np.zeros((wanted, BLOCK), dtype=np.uint16)
     sent_energy, radiated = np.empty(streams), 0.0
     for i in range(intervals):
         for start in range(0, length, BLOCK):
@@ -120,79 +123,50 @@ def _chain(
                 modulate(labels[i, s, start : start + count], points, sent, s)
                 sent_energy[s] = energy(sent, s, count)
             for d in range(sub_intervals):
-                combine(emitted, d * antennas, precoder[i, d], sent, 0, count, False)
-            for row in range(len(emitted)):
-                radiated += energy(emitted, row, count)
+                combine(emitted, 0, precoder[i, d], sent, 0, 1, count, False)
+                for antenna in range(antennas):
+                    radiated += energy(emitted, antenna, count)
+                for k in range(served):
+                    fill_noise(noise, received, d * served + k, count)
+                combine(received, d * served, paths[i], emitted, 0, 1, count, True)
             for k in range(served):
-                for d in range(sub_intervals):
-                    fill_noise(noise, received, d, count)
-                    combine(received, d, paths[i, k : k + 1], emitted, d * antennas, count, True)
                 # The receiver: its own samples, its own filters and its own cache.
-                combine(equalised, 0, users.filters[i, k], received, 0, count, False)
-                for c in range(users.cached.shape[1]):
+                own, coupling, order = users.wanted[k], users.coupling[i, k], users.order[i, k]
+                combine(equalised, 0, users.filters[i, k], received, k, served, count, False)
+                for c, stream in enumerate(users.cached[k]):
                     modulate(rebuilt[i, k, c, start : start + count], points, scratch, 0)
-                    _subtract(
-                        equalised,
-                        users.coupling[i, k],
-                        users.cached[k, c],
-                        scratch,
-                        0,
-                        users.order[i, k],
-                        count,
-                    )
+                    for n in range(wanted):
+                        subtract(equalised, n, coupling[n, stream], scratch, 0, count)
                 for stage in range(wanted if bits else 0):
-                    n = users.order[i, k, stage]
-                    guess = decided[i, k, n, start : start + count]
-                    decide(equalised, n, bits, guess)
+                    n = order[stage]
+                    decide(equalised, n, bits, choices[n], count)
+                    _copy(choices[n], decided[i, k, n, start : start + count])
                     if users.successive:
-                        modulate(guess, points, guesses, n)
-                        later = users.order[i, k, stage + 1 :]
-                        _subtract(
-                            equalised,
-                            users.coupling[i, k],
-                            users.wanted[k, n],
-                            guesses,
-                            n,
-                            later,
-                            count,
-                        )
+                        modulate(choices[n, :count], points, guesses, n)
+                        for later in order[stage + 1 :]:
+                            subtract(equalised, later, coupling[later, own[n]], guesses, n, count)
+
                 # The scorer, which alone sees both ends.
                 for n in range(wanted):
-                    for m in range(start, min(start + count, samples.shape[3])):
-                        at = np.uint64(m - start)
-                        samples[i, k, n, m] = complex(
-                            equalised[n, at], equalised[n, at + np.uint64(BLOCK)]
-                        )
-                    error = distance(equalised, n, sent, users.wanted[k, n], count)
-                    energies[i, k, n, 0] += sent_energy[users.wanted[k, n]]
-                    energies[i, k, n, 1] += 0.0 if users.successive else error
-                    energies[i, k, n, 2] += error
+                    _export(equalised, n, samples[i, k, n, start : start + count])
+                    energies[i, k, n, 0] += sent_energy[own[n]]
+                    energies[i, k, n, 2] += distance(equalised, n, sent, own[n], count)
                 for stage in range(wanted if users.successive else 0):
-                    n, later = users.order[i, k, stage], users.order[i, k, stage + 1 :]
-                    stream = users.wanted[k, n]
-                    energies[i, k, n, 1] += distance(equalised, n, sent, stream, count)
-                    for m in range(2 * BLOCK):  # what the decision left of this stream
-                        scratch[0, m] = sent[stream, m] - guesses[n, m]
-                    _subtract(equalised, users.coupling[i, k], stream, scratch, 0, later, count)
+                    n = order[stage]
+                    energies[i, k, n, 1] += distance(equalised, n, sent, own[n], count)
+                    for later in order[stage + 1 :]:  # as if this stage had decided correctly
+                        subtract(equalised, later, -coupling[later, own[n]], guesses, n, count)
+                        subtract(equalised, later, coupling[later, own[n]], sent, own[n], count)
     return radiated
 
 
 @kernel
-def _subtract(
-    equalised: Single,
-    coupling: Samples,
-    stream: int,
-    symbols: Single,
-    row: int,
-    targets: Indices,
-    count: int,
-) -> None:
-    """Remove a stream, whose symbols are a row of `symbols`, from the `targets` rows."""
-    for target in targets:
-        gain = coupling[target, stream]
-        if gain.real == 0 and gain.imag == 0:
-            continue
-        for n in range(count):
-            real, imag = symbols[row, n], symbols[row, BLOCK + n]
-            equalised[target, n] -= gain.real * real - gain.imag * imag
-            equalised[target, BLOCK + n] -= gain.real * imag + gain.imag * real
+def _copy(source: Labels, target: Labels) -> None:
+    for n in range(len(target)):
+        target[n] = source[n]
+
+
+@kernel
+def _export(block: Single, row: int, target: Samples) -> None:
+    for n in range(len(target)):
+        target[n] = complex(block[row, n], block[row, BLOCK + n])

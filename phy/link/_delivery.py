@@ -15,7 +15,7 @@ from phy.link._scoring import packet_errors
 from phy.link._theory import bit_error_rate
 from phy.scenario._model import Link
 
-_BYTES_IN_FLIGHT = 2**20  # over all users' streams; bounds memory, whatever the size of the files
+_BYTES_IN_FLIGHT = 2**21  # over all users' streams; bounds memory, whatever the size of the files
 
 
 @dataclass(frozen=True, eq=False)

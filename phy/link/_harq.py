@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phy._jit import kernel
 from phy._types import Bits, Flags, Indices, Labels, Samples, Single
 from phy.link._air import Receivers
 from phy.link.nr._mapping import nr_constellation, soft_demap, to_labels
@@ -68,7 +69,7 @@ class Listeners:
                 llrs = soft_demap(
                     samples[user, turn[user], slot], variance[user, slot], sent.code.bits_per_symbol
                 )
-                llrs *= 1 - 2 * sent.sequences[streams[user], slot].view(np.int8)
+                _descramble(llrs, sent.sequences, streams[user], slot)
                 self._decode(sent, llrs, user, turn[user], queue[user, slot])
             later = users.order[0, :, stage + 1 :]
             if users.successive and later.size:
@@ -98,3 +99,11 @@ class Listeners:
         self.payloads[user, turn, packet], passed = sent.code.decode(buffers)
         self.passed[user, turn, packet] = passed
         self._buffers |= {keys[row]: buffers[row].copy() for row in np.flatnonzero(~passed)}
+
+
+@kernel
+def _descramble(llrs: Single, sequences: Bits, streams: Indices, slots: Indices) -> None:
+    for row in range(len(llrs)):
+        values, sequence = llrs[row], sequences[streams[row], slots[row]]
+        for n in range(len(values)):
+            values[n] *= np.float32(1) - np.float32(2) * np.float32(sequence[n])

@@ -6,7 +6,8 @@ import numpy as np
 
 from phy._jit import kernel
 from phy._types import Bytes, Labels, Samples, Single
-from phy.link._blocks import BLOCK
+from phy._vectors import WIDTH, at_least, at_most, load, store, to_integer, to_label
+from phy.link._blocks import BLOCK, ROW
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3} | {f"{2**n}qam": n for n in (4, 6, 8, 10)}
 _F = np.float32
@@ -38,26 +39,27 @@ def modulate(labels: Labels, points: Samples, out: Single, row: int) -> None:
 
 
 @kernel
-def decide(block: Single, row: int, bits: int, labels: Labels) -> None:
-    """Fill `labels` with those of the points of `constellation(bits)` nearest a block's row."""
+def decide(block: Single, row: int, bits: int, labels: Labels, count: int) -> None:
+    """Fill (BLOCK,) `labels` with those of the nearest points of `constellation(bits)`."""
     if bits == 1:
-        for n in range(len(labels)):
+        for n in range(count):
             labels[n] = block[row, n] < 0
     elif bits == 3:
         cosine, sine = _F(np.cos(np.pi / 8)), _F(np.sin(np.pi / 8))
-        for n in range(len(labels)):
+        for n in range(count):
             # Turned by half a sector, the boundaries are the axes and the diagonals.
             real = block[row, n] * cosine - block[row, BLOCK + n] * sine
             imag = block[row, n] * sine + block[row, BLOCK + n] * cosine
             labels[n] = 4 * (imag < 0) + 2 * (real < 0) + (abs(imag) > abs(real))
     else:
-        half = (bits // 2) & 7
-        side = 1 << half
-        scale, middle, top = _F(np.sqrt((side * side - 1) / 6)), _F(side / 2), _F(side - 1)
-        for n in range(len(labels)):
-            i = np.int32(min(max(block[row, n] * scale + middle, _F(0)), top))
-            q = np.int32(min(max(block[row, BLOCK + n] * scale + middle, _F(0)), top))
-            labels[n] = (i ^ (i >> 1)) * side + (q ^ (q >> 1))
+        side = 1 << (bits // 2)
+        scale = np.sqrt((side * side - 1) / 6)
+        for start in range(0, count, WIDTH):
+            i = load(block, row * ROW + start) * scale + side / 2
+            q = load(block, row * ROW + start + BLOCK) * scale + side / 2
+            i = to_integer(at_most(at_least(i, 0), side - 1))
+            q = to_integer(at_most(at_least(q, 0), side - 1))
+            store(labels, start, to_label((i ^ (i >> 1)) << (bits // 2) | (q ^ (q >> 1))))
 
 
 @kernel

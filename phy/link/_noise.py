@@ -1,7 +1,7 @@
 """Complex Gaussian noise of unit power: Box–Muller on parallel SFC64 generators.
 
-Each sample takes one 64-bit word. Forty bits set its radius, which reaches 7.5 standard
-deviations of one axis; the tail beyond has a probability under 1e-12. The rest set its phase.
+A sample takes 64 random bits. Forty set its radius, which reaches 7.5 standard deviations of one
+axis; the tail beyond has a probability under 1e-12. The rest set its phase.
 """
 
 import numpy as np
@@ -9,57 +9,61 @@ from numpy.typing import NDArray
 
 from phy._jit import kernel
 from phy._types import Single
-from phy.link._blocks import BLOCK
+from phy._vectors import WIDTH, WORDS, as_float, as_integer, load, sqrt, store, to_float
+from phy.link._blocks import BLOCK, ROW
 
 State = NDArray[np.uint64]
-_F = np.float32
-_U = np.uint64
+_SIGN = -(2**31)
+# sin(x)/x and cos(x) as polynomials in x²: Chebyshev interpolants on |x| ≤ π/2, exact to 1e-7.
+_SINE = (0.999999996, -0.166666579, 0.00833305017, -0.000198090174, 2.60510763e-06)
+_COSINE = (0.999999953, -0.499999048, 0.0416635732, -0.00138536295, 2.31524167e-05)
 
 
 def noise_state(rng: np.random.Generator) -> State:
-    """Three words for each of BLOCK generators, and then the counter that they share."""
-    return rng.integers(0, 2**64, size=3 * BLOCK + 1, dtype=np.uint64)
+    """Three words for each generator, and then the counter that they share."""
+    return rng.bit_generator.random_raw(3 * WORDS + 1)
 
 
 @kernel
 def fill_noise(state: State, out: Single, row: int, count: int) -> None:
     """Overwrite the first `count` samples of a block's row with noise."""
-    counter = state[3 * BLOCK]
-    state[3 * BLOCK] = counter + _U(1)
-    words = out.view(np.int32)
-    for n in range(count):
-        b, c = state[BLOCK + n], state[2 * BLOCK + n]
-        word = state[n] + b + counter
-        state[n] = b ^ (b >> _U(11))
-        state[BLOCK + n] = c + (c << _U(3))
-        state[2 * BLOCK + n] = ((c << _U(24)) | (c >> _U(40))) + word
-        words[row, n] = np.int32(word >> _U(32))
-        words[row, BLOCK + n] = np.int32(word)
+    a, b, c, counter = load(state, 0), load(state, WORDS), load(state, 2 * WORDS), state[3 * WORDS]
+    length = -(-count // WIDTH) * WIDTH
+    for half in range(2):
+        for start in range(0, length, 2 * WORDS):
+            words = a + b + counter
+            a, b, c = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + words
+            counter += np.uint64(1)
+            store(out, row * ROW + half * BLOCK + start, words)
+    store(state, 0, a)
+    store(state, WORDS, b)
+    store(state, 2 * WORDS, c)
+    state[3 * WORDS] = counter
     to_gaussian(out, row, count)
 
 
 @kernel
 def to_gaussian(out: Single, row: int, count: int) -> None:
-    """Turn the high and low halves of random words, stored as a block's row, into noise."""
-    for n in range(count):
-        high, low = _F(out[row, n]).view(np.int32), _F(out[row, BLOCK + n]).view(np.int32)
-        fine = _F(np.int32(low & 0x1FF)) + _F(0.5)
-        uniform = _F(np.int32(high & 0x7FFFFFFF)) * _F(2.0**-31) + fine * _F(2.0**-40)
+    """Turn random bits, stored in place of a row's real and imaginary parts, into noise."""
+    for at in range(row * ROW, row * ROW + count, WIDTH):
+        high, low = as_integer(load(out, at)), as_integer(load(out, at + BLOCK))
+        uniform = to_float(high & ~_SIGN) * 2.0**-31 + (to_float(low & 0x1FF) * 2.0**-40 + 2.0**-41)
         # uniform = 2^exponent × mantissa, with the mantissa between √½ and √2.
-        bits = _F(uniform).view(np.int32)
-        exponent = np.int32(np.int32(bits - 0x3F3504F3) >> 23)
-        mantissa = np.int32(bits - (exponent << 23)).view(np.float32)
-        ratio = (mantissa - _F(1)) / (mantissa + _F(1))
+        exponent = (as_integer(uniform) - 0x3F3504F3) >> 23
+        mantissa = as_float(as_integer(uniform) - (exponent << 23))
+        ratio = (1 - mantissa) / (1 + mantissa)
         square = ratio * ratio
-        series = _F(2) + square * (_F(2 / 3) + square * (_F(2 / 5) + square * _F(2 / 7)))
-        radius = np.sqrt(abs(_F(exponent) * _F(0.6931471805599453) + ratio * series))
-        # A phase within ±π/2, where short series are exact to 1e-7, and a sign for the other half.
-        phase = _F(np.int32(low | 0x1FF)) * _F(np.pi / 2**32)
+        series = 2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7)))
+        radius = sqrt(ratio * series - to_float(exponent) * np.log(2))
+        store(out, at, as_float(as_integer(radius) | (high & _SIGN)))
+    for at in range(row * ROW, row * ROW + count, WIDTH):
+        # A phase within ±π/2, where short polynomials do. The radius's sign gives the other half.
+        phase = to_float(as_integer(load(out, at + BLOCK)) | 0x1FF) * (np.pi / 2**32)
         square = phase * phase
-        sine = _F(-1 / 5040) + square * (_F(1 / 362880) + square * _F(-1 / 39916800))
-        sine = phase * (_F(1) + square * (_F(-1 / 6) + square * (_F(1 / 120) + square * sine)))
-        cosine = _F(1 / 40320) + square * (_F(-1 / 3628800) + square * _F(1 / 479001600))
-        cosine = _F(1 / 24) + square * (_F(-1 / 720) + square * cosine)
-        cosine = _F(1) + square * (_F(-1 / 2) + square * cosine)
-        out[row, n] = (-radius if high < 0 else radius) * cosine
-        out[row, BLOCK + n] = radius * sine
+        sine = _SINE[2] + square * (_SINE[3] + square * _SINE[4])
+        sine = _SINE[0] + square * (_SINE[1] + square * sine)
+        cosine = _COSINE[2] + square * (_COSINE[3] + square * _COSINE[4])
+        cosine = _COSINE[0] + square * (_COSINE[1] + square * cosine)
+        radius = load(out, at)
+        store(out, at, radius * cosine)
+        store(out, at + BLOCK, radius * phase * sine)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from phy._types import Bytes, Labels
+from phy._jit import kernel
+from phy._types import Bytes, Indices, Labels
 from phy.link._air import Air, transmit
 from phy.link._arrival import KEPT_SAMPLES, Arrival
 from phy.link._modem import constellation, join_labels, split_bytes
@@ -34,7 +35,7 @@ def send_uncoded(
     heard = transmit(air, labels, known, constellation(bits), bits, KEPT_SAMPLES, noise_state(rng))
     data = join_labels(heard.decided.reshape(-1, symbols), bits, length)
     data = data.reshape(*users.order.shape, length)
-    data ^= sequences.take(users.wanted, axis=1)[..., :length]
+    _descramble(data, sequences, users.wanted)
     return Arrival(
         data=data,
         uses=intervals * air.precoder.shape[1] * symbols,
@@ -43,3 +44,11 @@ def send_uncoded(
         energies=heard.energies,
         samples=heard.samples[0, 0, 0],
     )
+
+
+@kernel
+def _descramble(data: Bytes, sequences: Bytes, wanted: Indices) -> None:
+    for i, k, n in np.ndindex(data.shape[:3]):
+        row, sequence = data[i, k, n], sequences[i, wanted[k, n]]
+        for byte in range(len(row)):
+            row[byte] ^= sequence[byte]

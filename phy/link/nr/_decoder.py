@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from phy._jit import kernel
 from phy._types import Bits, Flags, Indices, Single
+from phy._vectors import WIDTH, full, load, store
 from phy.link.nr import _lanes as lanes
 from phy.link.nr._crc import crc_weights, remainder
 from phy.link.nr._graph import CORE_ROWS, Graph
-from phy.link.nr._lanes import WIDTH
 
 ITERATIONS = 50
 UNIT = 32
@@ -132,9 +132,9 @@ def _quantise(
 def _fold(left: Any, right: Any, slope: int) -> Any:
     """a ⊞ b = min(a, b) − ln(1 + e^−|a − b|) + ln(1 + e^−(a + b)), for magnitudes."""
     low, high = lanes.minimum(left, right), lanes.maximum(left, right)
-    closeness = lanes.excess(lanes.full(REACH), lanes.excess(high, low))
+    closeness = lanes.excess(full(REACH, np.int16), lanes.excess(high, low))
     correction = lanes.minimum(closeness, lanes.add(low, low))
-    return lanes.subtract(low, lanes.multiply_high(correction, lanes.full(slope)))
+    return lanes.subtract(low, lanes.multiply_high(correction, full(slope, np.int16)))
 
 
 @kernel
@@ -150,7 +150,7 @@ def _iterate(
 ) -> None:
     """Update every row once. `answers` holds what each check last told each of its bits."""
     lifting, padded = graph.lifting, len(scratch) // 3
-    remembered = lanes.full(0 if first else -1)
+    remembered = full(0 if first else -1, np.int16)
     for row in graph.schedule:
         if row >= CORE_ROWS and not heard[graph.message_columns + row]:
             continue
@@ -163,37 +163,37 @@ def _iterate(
             reads[n] = graph.columns[edge] * 2 * padded + (turn + lifting if turn < 0 else turn)
             rotations[column] = shift
         for lane in range(0, padded, WIDTH):
-            weakest = others = lanes.full(LIMIT)
-            signs = lanes.full(0)
+            weakest = others = full(LIMIT, np.int16)
+            signs = full(0, np.int16)
             slot = start * padded + lane * degree
             for n in range(degree):
-                answer = lanes.mask(lanes.load(answers, slot + n * WIDTH), remembered)
-                belief = lanes.load(beliefs, reads[n] + lane)
+                answer = lanes.mask(load(answers, slot + n * WIDTH), remembered)
+                belief = load(beliefs, reads[n] + lane)
                 question = lanes.subtract(belief, answer)
-                lanes.store(answers, slot + n * WIDTH, question)
-                size = lanes.magnitude(question)
+                store(answers, slot + n * WIDTH, question)
+                size = lanes.flip(question, question)
                 others = _fold(others, lanes.maximum(size, weakest), SLOPE)
                 weakest = lanes.minimum(size, weakest)
                 signs = lanes.xor(signs, question)
-            lanes.store(scratch, lane, weakest)
-            lanes.store(scratch, padded + lane, others)
-            lanes.store(scratch, 2 * padded + lane, signs)
+            store(scratch, lane, weakest)
+            store(scratch, padded + lane, others)
+            store(scratch, 2 * padded + lane, signs)
         # Backwards, so that the second copy overwrites the spare lanes at the end of the first.
         for lane in range(padded - WIDTH, -1, -WIDTH):
-            weakest, others = lanes.load(scratch, lane), lanes.load(scratch, padded + lane)
-            signs = lanes.load(scratch, 2 * padded + lane)
+            weakest, others = load(scratch, lane), load(scratch, padded + lane)
+            signs = load(scratch, 2 * padded + lane)
             common = lanes.flip(_fold(others, weakest, COMMON_SLOPE), signs)
             change = lanes.xor(common, lanes.flip(others, signs))
             slot = start * padded + lane * degree
             for n in range(degree):
-                question = lanes.load(answers, slot + n * WIDTH)
-                is_weakest = lanes.equal(lanes.magnitude(question), weakest)
+                question = load(answers, slot + n * WIDTH)
+                is_weakest = lanes.equal(lanes.flip(question, question), weakest)
                 answer = lanes.flip(lanes.xor(common, lanes.mask(change, is_weakest)), question)
-                lanes.store(answers, slot + n * WIDTH, answer)
+                store(answers, slot + n * WIDTH, answer)
                 belief = lanes.add(question, answer)
                 write = graph.columns[np.uint64(start + n)] * 2 * padded + lane
-                lanes.store(beliefs, write, belief)
-                lanes.store(beliefs, write + lifting, belief)
+                store(beliefs, write, belief)
+                store(beliefs, write + lifting, belief)
 
 
 @kernel
@@ -202,13 +202,13 @@ def _core_holds(graph: Graph, beliefs: Shorts, rotations: Indices, scratch: Shor
     lifting, padded = graph.lifting, len(scratch) // 3
     for row in range(CORE_ROWS):
         for lane in range(0, padded, WIDTH):
-            signs = lanes.full(0)
+            signs = full(0, np.int16)
             for edge in range(graph.starts[row], graph.starts[row + 1]):
                 column = graph.columns[edge]
                 turn = graph.shifts[edge] - rotations[column]
                 read = column * 2 * padded + (turn + lifting if turn < 0 else turn)
-                signs = lanes.xor(signs, lanes.load(beliefs, read + lane))
-            lanes.store(scratch, 0, signs)
+                signs = lanes.xor(signs, load(beliefs, read + lane))
+            store(scratch, 0, signs)
             for n in range(min(WIDTH, lifting - lane)):
                 if scratch[n] < 0:
                     return False

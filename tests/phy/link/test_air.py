@@ -15,7 +15,7 @@ def numpy_chain(air, labels, points, state):
     received, block = np.einsum("ka,dan->kdn", air.paths[0], emitted), new_block(1)
     for start in range(0, sent.shape[1], BLOCK):
         count = min(BLOCK, sent.shape[1] - start)
-        for k, d in np.ndindex(received.shape[:2]):
+        for d, k in np.ndindex(received.shape[1::-1]):
             fill_noise(state, block, 0, count)
             received[k, d, start : start + count] += (
                 block[0, :count] + 1j * block[0, BLOCK:][:count]

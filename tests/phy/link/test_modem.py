@@ -24,7 +24,7 @@ def test_mapping_and_decisions_agree_with_commpys_modem(rayleigh, bits):
     assert (join_labels(labels, bits, 120) == data).all()
     samples, block, decided = rayleigh(BLOCK), new_block(1), np.empty((1, BLOCK), np.uint16)
     block[0, : 2 * BLOCK] = np.r_[samples.real, samples.imag]
-    decide(block, 0, bits, decided[0])
+    decide(block, 0, bits, decided[0], BLOCK)
     assert (
         np.unpackbits(join_labels(decided, bits, BLOCK * bits // 8)) == modem.demodulate(samples)
     ).all()

@@ -2,18 +2,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from phy._vectors import WORDS
 from phy.link._blocks import BLOCK, new_block
 from phy.link._noise import fill_noise, noise_state, to_gaussian
 
 
-def box_muller(words):
-    """The NumPy twin, in double precision."""
-    high, low = (words >> 32).astype(np.uint32), words.astype(np.uint32)
+def box_muller(high, low):
+    """The NumPy twin, in double precision, from two unsigned 32-bit words a sample."""
     uniform = ((high & 0x7FFFFFFF) * 512.0 + (low & 0x1FF) + 0.5) / 2**40
     phase = (low | 0x1FF).view(np.int32) * np.pi / 2**32
-    return np.sqrt(-np.log(uniform)) * (
-        np.where(high >> 31, -1, 1) * np.cos(phase) + 1j * np.sin(phase)
-    )
+    return np.sqrt(-np.log(uniform)) * np.where(high >> 31, -1, 1) * np.exp(1j * phase)
 
 
 def as_complex(block):
@@ -30,24 +28,24 @@ def noise(state, rows):
 def test_each_lane_is_numpys_sfc64_through_box_muller():
     state = noise_state(np.random.default_rng(0))
     words = []
-    for lane in range(BLOCK):
+    for lane in range(WORDS):
         generator = np.random.SFC64()
-        own = np.append(state[lane:-1:BLOCK], state[-1])
+        own = np.append(state[lane:-1:WORDS], state[-1])
         generator.state = generator.state | {"state": {"state": own}}
-        words.append(generator.random_raw(50))
+        words.append(generator.random_raw(50 * BLOCK // WORDS))
+    halves = np.stack(words, axis=1).view(np.uint32).reshape(50, 2, BLOCK)
     # A radius near 0 is the root of a single-precision logarithm near 0.
-    np.testing.assert_allclose(noise(state, 50), box_muller(np.array(words).T), atol=2e-5)
+    np.testing.assert_allclose(noise(state, 50), box_muller(halves[:, 0], halves[:, 1]), atol=2e-5)
 
 
 def test_the_transform_is_exact_out_to_a_probability_of_1e_minus_12():
     rng, block = np.random.default_rng(0), new_block(1)
     depth = np.geomspace(1, 2**39, BLOCK).astype(np.uint64) - 1
-    words = (
-        (depth >> 9) << 32 | rng.integers(2**23, size=BLOCK, dtype=np.uint64) << 9 | depth & 0x1FF
-    )
-    block.view(np.uint32)[0, : 2 * BLOCK] = np.r_[words >> 32, words & 0xFFFFFFFF]
+    high = (depth >> 9).astype(np.uint32)
+    low = (rng.integers(2**23, size=BLOCK, dtype=np.uint64) << 9 | depth & 0x1FF).astype(np.uint32)
+    block.view(np.uint32)[0, : 2 * BLOCK] = np.r_[high, low]
     to_gaussian(block, 0, BLOCK)
-    np.testing.assert_allclose(as_complex(block)[0], box_muller(words), atol=4e-6)
+    np.testing.assert_allclose(as_complex(block)[0], box_muller(high, low), atol=4e-6)
     assert np.exp(-(abs(as_complex(block)[0, 0]) ** 2)) < 1e-12
 
 

@@ -26,7 +26,11 @@ def designs(size: Size, snr_db: float, counts: list[int], *schemes: dict) -> Ite
         channels, setting = parts.view(complex)[:count, ..., 0] / 2**0.5, worker.setting(index, 0)
         designer.design(setting, channels[:1], 1.0)
         transmission, seconds = timed(designer.design, setting, channels, 10 ** (snr_db / 10))
-        yield 1 / receive(transmission, channels).airtime(), seconds / count, transmission.unconverged
+        yield (
+            1 / receive(transmission, channels).airtime(),
+            seconds / count,
+            transmission.unconverged,
+        )
 
 
 def pair(**scheme: str) -> list[dict]:

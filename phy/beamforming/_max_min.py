@@ -20,6 +20,21 @@ def optimize(
     return beams, maximise(rows, channels, budget, beams, tolerance)
 
 
+def improve_on(
+    rows: Constraints, channels: Complex, budget: float, zero_forcing: Complex, group_size: int
+) -> tuple[Complex, Flags]:
+    """As `optimize`, but never below `zero_forcing`.
+
+    Groups of three or more users have several local optima, so they are also solved from ZF.
+    """
+    beams, converged = optimize(rows, channels, budget)
+    if group_size > 2:
+        second = zero_forcing.copy()
+        maximise(rows, np.ascontiguousarray(channels), budget, second, _TOLERANCE)
+        beams = better_of(rows, channels, budget, second, beams)
+    return better_of(rows, channels, budget, beams, zero_forcing), converged
+
+
 def better_of(
     rows: Constraints, channels: Complex, budget: float, first: Complex, second: Complex
 ) -> Complex:

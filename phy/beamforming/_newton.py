@@ -15,7 +15,7 @@ from phy._types import Complex, Flags, Real
 from phy.beamforming._constraints import Constraints
 from phy.beamforming._dense import backward, factor, forward, normalise
 
-_MAX_STEPS = 300
+_MAX_STEPS = 1000
 # The share of the signals' negative curvature that a block keeps while it stays definite.
 # With none of it the steps are those of SCA, and take longer to settle the users' phases.
 _CONCAVE_SHARE = 0.5
@@ -34,7 +34,6 @@ class _System(NamedTuple):
 
     blocks: Complex  # (streams, antennas, antennas): each stream's curvature, factored
     whitened: Complex  # (streams, users + 1, antennas): block⁻¹ᐟ² h hᴴw
-    gram: Real  # (users + 1, users + 1, streams): their real inner products
     slopes: Real  # (rows + 1, streams): ∂s/∂|hᴴw|²
     schur: Real  # (rows + 1, rows + 1)
 
@@ -59,7 +58,6 @@ def maximise(
     system = _System(
         np.empty((streams, antennas, antennas), np.complex128),
         np.empty((streams, users + 1, antennas), np.complex128),
-        np.empty((users + 1, users + 1, streams)),
         np.ones((count + 1, streams)),
         np.empty((count + 1, count + 1)),
     )
@@ -173,7 +171,7 @@ def _linearise(
 ) -> bool:
     """Fill `system`, up to the barrier's diagonal. False if rounding has made a block singular."""
     user, signal, leak, noise, _ = rows
-    blocks, whitened, gram, slopes, schur = system
+    blocks, whitened, slopes, schur = system
     (users, antennas), (count, streams) = channel.shape, signal.shape
     convex, concave, ridge = np.zeros((users, streams)), np.zeros((users, streams)), 0.0
     for j in range(count):
@@ -183,6 +181,8 @@ def _linearise(
             slopes[j, t] = up * signal[j, t] - down * leak[j, t]
             convex[own, t] += price[j] * down * leak[j, t]
             concave[own, t] += price[j] * up * signal[j, t]
+    gram, listed = np.empty((users + 1, users + 1)), np.empty((2, count + 2), np.uint64)
+    schur.fill(0)
     for t in range(streams):
         block, share = blocks[t], _CONCAVE_SHARE
         while True:
@@ -212,14 +212,17 @@ def _linearise(
                 for a in range(antennas):
                     first, second = whitened[t, k, a], whitened[t, m, a]
                     product += first.real * second.real + first.imag * second.imag
-                gram[k, m, t] = gram[m, k, t] = 2 * product
-    for i in range(count + 1):
-        own = np.uint64(user[i] if i < count else users)
-        for j in range(i + 1):
-            other, entry = np.uint64(user[j] if j < count else users), 0.0
-            for t in range(streams):
-                entry += slopes[i, t] * slopes[j, t] * gram[own, other, t]
-            schur[i, j] = entry
+                gram[k, m] = gram[m, k] = 2 * product
+        # Only the rows that hear this stream are coupled through it, and few do if A is sparse.
+        hearing = np.uint64(0)
+        for j in range(count + 1):
+            listed[0, hearing], listed[1, hearing] = j, user[j] if j < count else users
+            hearing += np.uint64(slopes[j, t] != 0)
+        for m in range(hearing):
+            i, own, slope = listed[0, m], listed[1, m], slopes[listed[0, m], t]
+            for n in range(m + np.uint64(1)):
+                j = listed[0, n]
+                schur[i, j] += slope * slopes[j, t] * gram[own, listed[1, n]]
     return True
 
 
@@ -243,7 +246,7 @@ def _next_prices(schur: Real, aim: Real, unit: Real) -> bool:
 @kernel
 def _direction(rows: Constraints, system: _System, prices: Real, step: Complex) -> float:
     """Fill the beams' step for these multipliers, and return the gain that it promises."""
-    blocks, whitened, _, slopes, _ = system
+    blocks, whitened, slopes, _ = system
     streams, probes, antennas = whitened.shape
     weights, promise = np.zeros((probes, streams)), 0.0
     for j in range(len(prices)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from phy._types import Complex, Flags, Indices, Real
 from phy.beamforming._lmmse import ascend
-from phy.beamforming._max_min import better_of, optimize
+from phy.beamforming._max_min import improve_on
 from phy.beamforming._zero_forcing import directions, equalising_powers, with_powers
 from phy.schemes._reception import no_worse_than, receive
 from phy.schemes._transmission import Setting, Transmission
@@ -85,5 +85,4 @@ def _beams(setting: Setting, channels: Complex, budget: float) -> tuple[Complex,
         from phy.beamforming._sca import refine  # slow to import
 
         return refine(rows, channels, budget, zero_forcing)
-    beams, converged = optimize(rows, channels, budget)
-    return better_of(rows, channels, budget, beams, zero_forcing), converged
+    return improve_on(rows, channels, budget, zero_forcing, setting.traffic.members.shape[1])

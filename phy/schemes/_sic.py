@@ -39,7 +39,7 @@ def _interval(
         np.ones((len(unit), 1), complex), equalising_powers(member.astype(float), gains).max(0)
     )
     ones = np.ones((len(channel), 1), dtype=complex)
-    amplitudes, converged = _solve(loading, subsets, ones, power, start, 1e-7)
+    amplitudes, converged = _solve(loading, subsets, ones, power, start, 1e-6)
     zero_forcing = unit * amplitudes
     if setting.scheme.beamformer == "zf":
         return zero_forcing, converged
@@ -50,7 +50,12 @@ def _interval(
         return refined[0], bool(done[0])
     start = regularised_start(rows, np.ascontiguousarray(channel[None]), power)[0]
     beams, converged = _solve(rows, subsets, channel, power, start, 1e-4)
-    return better_of(decoded_jointly(rows, subsets), channel, power, beams, zero_forcing), converged
+    rivals = [zero_forcing]
+    if setting.traffic.members.shape[1] > 2:  # such groups have several local optima
+        rivals.append(_solve(rows, subsets, channel, power, zero_forcing, 1e-4)[0])
+    for rival in rivals:
+        beams = better_of(decoded_jointly(rows, subsets), channel, power, beams, rival)
+    return beams, converged
 
 
 def _solve(

@@ -1,0 +1,99 @@
+"""Whole runs of the command line: their wall time, and the peak memory of all their processes.
+
+Memory is the summed proportional set size (Linux), which counts shared libraries once.
+"""
+
+import argparse
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+SCENARIOS = Path(__file__).parents[1] / "scenarios"
+TWENTY = "network.users=20 network.antennas=6 channel.draws=1 channel.snr_db=40"
+
+
+def run(name: str, scenario: Path, *arguments: str, **environment: str) -> tuple[float, int]:
+    """Prints a line, and returns the seconds and how many whole files were saved."""
+    with tempfile.TemporaryDirectory() as out:
+        line = [sys.executable, "-m", "phy.run", scenario, "--out", out, "--quiet", *arguments]
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(line, stdout=subprocess.DEVNULL, env=os.environ | environment)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_full_info().pss for member in family))
+                process.wait(0.5)
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            raise SystemExit(f"{name} failed")
+        print(f"{name:44} {seconds:7.1f} s {peak / 1e6:6.0f} MB", flush=True)
+        return seconds, len(list(Path(out).glob("received/*/*.bin")))
+
+
+def changed(name: str, changes: str, *arguments: str) -> tuple[float, int]:
+    """One optimized sparse scheme with 16-QAM at K=5, L=4, t=1, but for the `changes`."""
+    with tempfile.TemporaryDirectory() as folder:
+        (scenario := Path(folder) / "base.toml").write_text(
+            "network = { users = 5, antennas = 4, caching_gain = 1 }\n"
+            "channel = { snr_db = 20 }\nlink = {}"
+        )
+        sets = (f"--set={change}" for change in changes.split())
+        return run(name, scenario, *sets, "--no-plots", *arguments)
+
+
+def start_up(*arguments: str) -> float:
+    changed("compiling, if need be", "channel.draws=4", *arguments)
+    return changed("start-up", "channel.draws=4", *arguments)[0]
+
+
+def first_run() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        run("k5.toml, compiling", SCENARIOS / "k5.toml", NUMBA_CACHE_DIR=cache)
+        run("k5.toml, compiled", SCENARIOS / "k5.toml", NUMBA_CACHE_DIR=cache)
+
+
+def examples() -> None:
+    for scenario in sorted(SCENARIOS.glob("*.toml")):
+        run(scenario.name, scenario)
+
+
+def twenty_users() -> None:
+    start_up()
+    files = "library.file_bytes=1713600 library.save=true"
+    print(changed("77,520 intervals, 20 files", f"{TWENTY} {files}")[1], "files rebuilt exactly")
+
+
+def workers() -> None:
+    start_up()
+    scenario, longer = SCENARIOS / "k5.toml", "--set=channel.draws=3000"
+    one, two = (
+        run(f"{n} workers", scenario, longer, "--no-plots", f"--workers={n}")[0] for n in (1, 2)
+    )
+    print(f"speed-up {one / two:.2f}, start-up included")
+
+
+def growth() -> None:
+    fixed = start_up("--workers=1")
+    intervals = "network.antennas=6 channel.draws=1 network.users={} library.file_bytes=1"
+    for name, small, large, factor in [
+        ("draws", "channel.draws=2000", "channel.draws=20000", 10),
+        ("file size", "library.file_bytes=400000", "library.file_bytes=4000000", 10),
+        ("intervals", intervals.format(20), intervals.format(27), 888_030 / 77_520),
+    ]:
+        times = [
+            changed(changes[-44:], changes, "--workers=1")[0] - fixed for changes in (small, large)
+        ]
+        print(f"{factor:.1f}× the {name} take {times[1] / times[0]:.1f}× the time after start-up")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (first_run, examples, twenty_users, workers, growth)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parts[parser.parse_args().part]()

@@ -1,0 +1,101 @@
+"""The product as users meet it: its examples, its manual and its installed form."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import phy
+
+ROOT = Path(__file__).parents[1]
+SCENARIOS = sorted((ROOT / "scenarios").glob("*.toml"))
+SMALL = ["channel.draws=2", "channel.snr_db=20"]
+
+
+@pytest.mark.filterwarnings("ignore:.*ignores network.sample_intervals")
+@pytest.mark.parametrize("path", SCENARIOS, ids=lambda path: path.stem)
+def test_every_example_runs(path, tmp_path):
+    results = phy.run_scenario(path, tmp_path, overrides=SMALL, workers=1, plots=False, quiet=True)
+    assert (results.summary.symmetric_rate > 0).all()
+    assert len(results.summary) == path.read_text("utf-8").count("[[scheme]]")
+
+
+def test_five_real_files_arrive_identical_from_copied_examples(tmp_path):
+    phy.copy_examples(tmp_path)
+    phy.run_scenario(
+        tmp_path / "five-files.toml", tmp_path / "out", workers=1, plots=False, quiet=True
+    )
+    names = ["docs/figures/k5-rate.png", "docs/model.md", "README.md", "pyproject.toml", "Makefile"]
+    for user, name in enumerate(names, 1):
+        copy = tmp_path / "out" / "received" / f"user{user}" / Path(name).name
+        assert copy.read_bytes() == (ROOT / name).read_bytes()
+
+
+def test_copying_the_examples_never_overwrites_an_edit(tmp_path):
+    (tmp_path / "k5.toml").write_text("mine")
+    with pytest.raises(phy.InputError, match="exists and differs"):
+        phy.copy_examples(tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_the_tutorial_runs_and_its_assertions_hold(tmp_path):
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.S
+    )
+    (tmp_path / "tutorial.py").write_text("\n".join(blocks), encoding="utf-8")
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    run = subprocess.run(
+        [sys.executable, "tutorial.py"], cwd=tmp_path, env=environment, capture_output=True
+    )
+    assert len(blocks) >= 4 and run.returncode == 0, run.stderr.decode()
+
+
+def test_the_wheel_runs_k5_outside_the_checkout_and_writes_nothing_into_itself(command, tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    site = tmp_path / "site"
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(site)
+    before = set(site.rglob("*"))
+    options = {
+        "cwd": tmp_path,
+        "env": os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"},
+    }
+    assert len(command("--copy-examples", "examples", **options).stdout.split()) == len(SCENARIOS)
+    run = command(
+        "examples/k5.toml", *(f"--set={change}" for change in SMALL), "--no-plots", **options
+    )
+    assert run.returncode == 0, run.stderr
+    assert set(site.rglob("*")) == before
+
+
+@pytest.mark.parametrize("package", ["cc", "scheduler"])
+def test_the_lower_packages_import_no_other_package_of_the_project(package):
+    nodes = [
+        node
+        for path in (ROOT / package).glob("*.py")
+        for node in ast.walk(ast.parse(path.read_bytes()))
+    ]
+    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    modules |= {
+        alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names
+    }
+    assert {module.split(".")[0] for module in modules} & {"cc", "scheduler", "phy"} == {package}
+
+
+def test_every_public_name_exists_and_is_in_the_manual():
+    manual = (ROOT / "docs/python.md").read_text("utf-8")
+    for package in map(__import__, ("phy", "cc", "scheduler")):
+        for name in package.__all__:
+            assert getattr(package, name).__doc__ and f"`{name}" in manual
+
+
+def test_links_between_the_pages_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"

@@ -1,6 +1,6 @@
-"""Whole runs of the command line: their wall time, and the peak memory of all their processes.
+"""Whole runs of the command line: their wall time, and their peak memory.
 
-Memory is the summed proportional set size (Linux), which counts shared libraries once.
+Memory in all is the summed proportional set size (Linux), which counts shared libraries once.
 """
 
 import argparse
@@ -22,17 +22,20 @@ def run(name: str, scenario: Path, *arguments: str, **environment: str) -> tuple
     """Prints a line, and returns the seconds and how many whole files were saved."""
     with tempfile.TemporaryDirectory() as out:
         line = [sys.executable, "-m", "phy.run", scenario, "--out", out, "--quiet", *arguments]
-        start, peak = time.perf_counter(), 0
+        start, peak, largest = time.perf_counter(), 0, 0
         process = psutil.Popen(line, stdout=subprocess.DEVNULL, env=os.environ | environment)
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_full_info().pss for member in family))
+                sizes = [member.memory_full_info() for member in family]
+                peak = max(peak, sum(size.pss for size in sizes))
+                largest = max(largest, *(size.rss for size in sizes))
                 process.wait(0.5)
         seconds = time.perf_counter() - start
         if process.returncode:
             raise SystemExit(f"{name} failed")
-        print(f"{name:44} {seconds:7.1f} s {peak / 1e6:6.0f} MB", flush=True)
+        memory = f"{largest / 1e6:4.0f} MB a process, {peak / 1e6:4.0f} MB in all"
+        print(f"{name:44} {seconds:7.1f} s, {memory}", flush=True)
         return seconds, len(list(Path(out).glob("received/*/*.bin")))
 
 
@@ -59,8 +62,10 @@ def first_run() -> None:
 
 
 def examples() -> None:
+    """The results stay in results/, where the manual's figures come from."""
+    start_up()
     for scenario in sorted(SCENARIOS.glob("*.toml")):
-        run(scenario.name, scenario)
+        run(scenario.name, scenario, "--fresh", "--out", f"results/{scenario.stem}")
 
 
 def twenty_users() -> None:

@@ -11,7 +11,7 @@ from phy._errors import InputError
 from phy._types import Complex, Real
 from phy.campaign._simulator import Simulator
 from phy.link._air import Air
-from phy.link._modes import Modem
+from phy.link._modes import Modem, uncoded_points
 from phy.link._theory import decibels
 from phy.scenario._load import load_scenario
 from phy.schemes._catalog import Designer, fixed_matrix
@@ -60,9 +60,8 @@ class Interval:
         sent = np.frombuffer(padded, dtype=np.uint8).reshape(1, -1, width)
         users, rng = self._air.receivers, np.random.default_rng(scenario.seed)
         target_db = decibels(self.sinr.min(keepdims=True)[0]) - scenario.link.backoff_db
-        arrival = Modem(scenario.link, width).send(
-            self._air, sent, sent[:, users.cached], target_db, rng
-        )
+        modem = Modem(scenario.link, uncoded_points(scenario.link), width)
+        arrival = modem.send(self._air, sent, sent[:, users.cached], target_db, rng)
         return [
             {
                 stream: arrival.data[0, user, n, : len(codewords[stream])].tobytes()

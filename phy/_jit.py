@@ -30,7 +30,7 @@ def kernel(function: _Function) -> _Function:
     numba.config.CACHE_DIR = str(_cache_root() / _digest(folder))
     try:
         options = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        return cast(_Function, numba.njit(cache=True, no_cfunc_wrapper=True, **options)(function))
     finally:
         numba.config.CACHE_DIR = users_choice
 

@@ -15,7 +15,7 @@ from phy._types import Complex, Flags, Real
 from phy.beamforming._constraints import Constraints
 from phy.beamforming._dense import backward, factor, forward, normalise
 
-_MAX_STEPS = 1000
+_MAX_STEPS = 3000
 # The share of the signals' negative curvature that a block keeps while it stays definite.
 # With none of it the steps are those of SCA, and take longer to settle the users' phases.
 _CONCAVE_SHARE = 0.5

@@ -14,7 +14,7 @@ from phy.campaign._identity import Identity
 from phy.campaign._simulator import Simulator
 from phy.campaign._statistics import Scale, Tally
 from phy.campaign._workers import cluster_workers, local_workers
-from phy.link._modes import Modem
+from phy.link._modes import symbol_bits, uncoded_points
 from phy.scenario._model import Scenario
 from phy.schemes._catalog import Designer, fixed_matrix
 
@@ -37,7 +37,7 @@ class Campaign:
             designers.append(Designer.of(scenario, scheme, matrix))
             ids.append(checkpoint.scheme_id(identity, matrix))
         self.scenario, self.checkpoint = scenario, checkpoint
-        self.simulator = Simulator(scenario, tuple(designers))
+        self.simulator = Simulator(scenario, tuple(designers), uncoded_points(scenario.link))
         self._dispatcher = Dispatcher(scenario, checkpoint, ids)
         self.point = self._dispatcher.point
         self.tallies = {
@@ -99,7 +99,7 @@ def _scale(scenario: Scenario, designer: Designer) -> Scale:
         file_pieces=designer.traffic.file_pieces,
         intervals=designer.traffic.intervals.count,
         file_bits=file_bits,
-        symbol_bits=Modem(link, 1).symbol_bits if link else None,
+        symbol_bits=symbol_bits(link),
         fading=scenario.channel.model != "awgn" or bool(varying),
     )
 

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from phy._types import Complex, Indices, Real
+from phy._types import Complex, Indices, Real, Samples
 from phy.campaign._channels import ChannelDraw
 from phy.campaign._outcome import RECORDED_DRAWS, RECORDED_STREAMS, Item, Outcome, RateCounts
 from phy.campaign._plan import Plan, saves_files
@@ -15,6 +15,7 @@ from phy.campaign._seeds import Purpose, generator, link_generator
 from phy.link._air import Air
 from phy.link._content import Content
 from phy.link._delivery import Delivery, deliver, intervals_at_once
+from phy.link._modes import Modem
 from phy.link._theory import decibels
 from phy.scenario._model import Scenario
 from phy.schemes._catalog import Designer
@@ -53,6 +54,8 @@ class Simulator:
 
     scenario: Scenario
     designers: tuple[Designer, ...]
+    points: Samples | None = None
+    """The link's `uncoded_points`, given so that no worker has to load commpy."""
     _contents: dict[tuple[str, int], Content] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -159,12 +162,12 @@ class Simulator:
         air, sinr = Air.of(designed.transmission, true, designed.actual), designed.actual.sinr()
         target_db = decibels(designed.expected.sinr().min(axis=(1, 2)))
         target_db -= scenario.schemes[item.scheme].backoff_db
-        size = intervals_at_once(content)
+        size, modem = intervals_at_once(content), Modem(scenario.link, self.points, content.width)
         for start in range(0, len(numbers), size):
             run = slice(start, start + size)
             delivery = deliver(
                 content,
-                scenario.link,
+                modem,
                 users[run],
                 air.part(run),
                 sinr[run],

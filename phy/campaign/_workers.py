@@ -89,7 +89,7 @@ def _pack(simulator: Simulator) -> bytes:
     """Without the channel file, since each item brings its own draw of it."""
     scenario = simulator.scenario
     light = replace(scenario, inputs=replace(scenario.inputs, channels=None))
-    return bytes(cloudpickle.dumps((light, simulator.designers)))
+    return bytes(cloudpickle.dumps((light, simulator.designers, simulator.points)))
 
 
 @lru_cache(maxsize=1)

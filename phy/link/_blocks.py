@@ -34,7 +34,7 @@ def combine(
     count: int,
     add: bool,
 ) -> None:
-    """out[first + r] = (or +=) Σ_s weights[r, s] × signals[offset + step × s], for `count` samples."""
+    """out[first + r] = (or +=) Σ_s weights[r, s] × signals[offset + step × s]."""
     patterns = weights.view(np.int64)  # one integer test finds a zero weight
     for row in range(weights.shape[0]):
         for start in range(0, count, WIDTH):

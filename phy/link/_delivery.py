@@ -10,10 +10,9 @@ from phy.link._air import Air
 from phy.link._arrival import Arrival
 from phy.link._content import Cargo, Content
 from phy.link._counts import LinkCounts
-from phy.link._modes import Modem
+from phy.link._modes import Modem, symbol_bits
 from phy.link._scoring import packet_errors
 from phy.link._theory import bit_error_rate
-from phy.scenario._model import Link
 
 _BYTES_IN_FLIGHT = 2**21  # over all users' streams; bounds memory, whatever the size of the files
 
@@ -45,7 +44,7 @@ def intervals_at_once(content: Content) -> int:
 
 def deliver(
     content: Content,
-    link: Link,
+    modem: Modem,
     users: Indices,
     air: Air,
     sinr: Real,
@@ -60,7 +59,7 @@ def deliver(
         expected_sinr_db: (intervals,), for link adaptation.
         keep: whether to return the bytes received.
     """
-    cargo, modem = Cargo(content, users), Modem(link, content.width)
+    cargo = Cargo(content, users)
     counts, symbols = LinkCounts(), np.zeros(len(users), dtype=np.int64)
     energies = np.zeros((*cargo.pieces.shape, 3))
     data = np.empty((*cargo.pieces.shape, content.width), dtype=np.uint8) if keep else None
@@ -73,8 +72,8 @@ def deliver(
             samples = arrival.samples
         if data is not None:
             data[..., span] = arrival.data
-    if modem.symbol_bits:
-        predicted = np.sum(8 * cargo.lengths * bit_error_rate(sinr, modem.symbol_bits))
+    if bits := symbol_bits(modem.link):
+        predicted = np.sum(8 * cargo.lengths * bit_error_rate(sinr, bits))
         counts += LinkCounts(predicted_errors=float(predicted))
     # A user that cannot hear a stream has no filter for it, and so nothing to measure.
     signal = energies[..., :1] * np.isfinite(air.receivers.noise)[..., None]

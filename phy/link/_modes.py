@@ -5,20 +5,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phy._types import Bytes, Real
+from phy._types import Bytes, Real, Samples
 from phy.link._air import Air
 from phy.link._arrival import Arrival
 from phy.link._coded import choose_code, send_coded
-from phy.link._modem import BITS_PER_SYMBOL
+from phy.link._modem import BITS_PER_SYMBOL, constellation
 from phy.link._uncoded import send_uncoded
 from phy.scenario._model import Link
 
 
-@dataclass(frozen=True)
+def symbol_bits(link: Link | None) -> int | None:
+    """The bits of a symbol on an uncoded link, and otherwise None."""
+    return BITS_PER_SYMBOL[link.modulation] if link and link.code == "none" else None
+
+
+def uncoded_points(link: Link | None) -> Samples | None:
+    """The constellation of an uncoded link, and otherwise None."""
+    return constellation(bits) if (bits := symbol_bits(link)) else None
+
+
+@dataclass(frozen=True, eq=False)
 class Modem:
-    """The link for codewords of `width` bytes."""
+    """The link for codewords of `width` bytes. `points` are its `uncoded_points`."""
 
     link: Link
+    points: Samples | None
     width: int
 
     @property
@@ -27,14 +38,9 @@ class Modem:
         return min(self.link.payload_bits, 8 * self.width)
 
     @property
-    def symbol_bits(self) -> int | None:
-        """The bits of a symbol on an uncoded link, and otherwise None."""
-        return BITS_PER_SYMBOL[self.link.modulation] if self.link.code == "none" else None
-
-    @property
     def unit_bytes(self) -> int:
         """Codewords may be cut at multiples of this, which are whole packets and symbols."""
-        return math.lcm(self.payload_bits, self.symbol_bits or 1, 8) // 8
+        return math.lcm(self.payload_bits, symbol_bits(self.link) or 1, 8) // 8
 
     def send(
         self, air: Air, codewords: Bytes, rebuilt: Bytes, target_db: Real, rng: np.random.Generator
@@ -45,7 +51,7 @@ class Modem:
             rebuilt: (intervals, served, cached, bytes), from the users' own caches.
             target_db: (intervals,), the SINR that link adaptation plans for.
         """
-        if self.symbol_bits:
-            return send_uncoded(air, codewords, rebuilt, self.symbol_bits, rng)
+        if self.points is not None:
+            return send_uncoded(air, codewords, rebuilt, self.points, rng)
         codes = [choose_code(self.link, self.payload_bits, level) for level in target_db.tolist()]
         return send_coded(air, codewords, rebuilt, codes, self.link.max_transmissions, rng)

@@ -3,21 +3,22 @@
 import numpy as np
 
 from phy._jit import kernel
-from phy._types import Bytes, Indices, Labels
+from phy._types import Bytes, Indices, Labels, Samples
 from phy.link._air import Air, transmit
 from phy.link._arrival import KEPT_SAMPLES, Arrival
-from phy.link._modem import constellation, join_labels, split_bytes
+from phy.link._modem import join_labels, split_bytes
 from phy.link._noise import noise_state
 
 
 def send_uncoded(
-    air: Air, codewords: Bytes, rebuilt: Bytes, bits: int, rng: np.random.Generator
+    air: Air, codewords: Bytes, rebuilt: Bytes, points: Samples, rng: np.random.Generator
 ) -> Arrival:
-    """Carry codewords (intervals, streams, bytes), with `bits` bits a symbol.
+    """Carry codewords (intervals, streams, bytes), on the constellation `points`.
 
     `rebuilt` is (intervals, served, cached, bytes), from the users' own caches.
     """
     intervals, streams, length = codewords.shape
+    bits = len(points).bit_length() - 1
     symbols = -(-8 * length // bits)
     # Padding, text and repeated demands would send biased and correlated symbols, so each
     # stream has its own sequence. Its two spare bytes fill the last symbol.
@@ -32,7 +33,7 @@ def send_uncoded(
     users = air.receivers
     labels = to_labels(codewords, sequences.copy())
     known = to_labels(rebuilt, sequences.take(users.cached, axis=1))
-    heard = transmit(air, labels, known, constellation(bits), bits, KEPT_SAMPLES, noise_state(rng))
+    heard = transmit(air, labels, known, points, bits, KEPT_SAMPLES, noise_state(rng))
     data = join_labels(heard.decided.reshape(-1, symbols), bits, length)
     data = data.reshape(*users.order.shape, length)
     _descramble(data, sequences, users.wanted)

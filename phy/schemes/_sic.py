@@ -39,7 +39,7 @@ def _interval(
         np.ones((len(unit), 1), complex), equalising_powers(member.astype(float), gains).max(0)
     )
     ones = np.ones((len(channel), 1), dtype=complex)
-    amplitudes, converged = _solve(loading, subsets, ones, power, start, 1e-6)
+    amplitudes, converged = _solve(loading, subsets, ones, power, start, 1e-7)
     zero_forcing = unit * amplitudes
     if setting.scheme.beamformer == "zf":
         return zero_forcing, converged

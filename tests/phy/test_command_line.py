@@ -12,9 +12,10 @@ def test_a_run_prints_its_table_and_writes_the_documented_files(command, root, t
     run = command(root / K5, *SMALL, cwd=tmp_path)
     out = tmp_path / "results" / "k5"
     assert run.returncode == 0 and "Sparse, ZF" in run.stdout and "remaining" in run.stderr
+    rate = "symmetric_rate symmetric_rate_low symmetric_rate_high"
     link = "bits bit_errors ber ber_low ber_high ber_predicted packets packet_errors throughput"
     for name, columns in {
-        "summary": f"draws symmetric_rate symmetric_rate_low symmetric_rate_high {link} files_intact",
+        "summary": f"draws {rate} {link} files_intact",
         "draws": "draw symmetric_rate bits bit_errors throughput",
         "streams": "draw interval user group symbols sinr_db measured_sinr_db",
     }.items():

@@ -1,4 +1,4 @@
-"""Real processes, really killed. However a run is disturbed or shared out, its bytes are the same."""
+"""Real processes, really killed. However a run is disturbed, its bytes are the same."""
 
 import os
 import signal

@@ -106,7 +106,7 @@ def _main() -> int:
         print(f"Interrupted. Finished work is kept: {again} to resume.", file=sys.stderr)
         return 130
     except (OSError, ImportError, MemoryError) as error:
-        cause = str(error) or "out of memory"
+        cause = str(error).rstrip(".") or "out of memory"
         print(f"error: {cause}. Finished work is kept: {again} to resume.", file=sys.stderr)
         return 1
     return 0

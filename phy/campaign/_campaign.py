@@ -2,15 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from typing import Any
-
-from rich import progress
-from rich.console import Console
 
 from phy.campaign._checkpoint import Checkpoint
 from phy.campaign._dispatch import Dispatcher
 from phy.campaign._identity import Identity
+from phy.campaign._progress import Progress
 from phy.campaign._simulator import Simulator
 from phy.campaign._statistics import Scale, Tally
 from phy.campaign._workers import cluster_workers, local_workers
@@ -58,8 +55,7 @@ class Campaign:
         stop, most = self.scenario.stop, self.scenario.channel.draws
         draws, active = range(min(stop.min_draws, most) if stop else most), list(self.tallies)
         with ExitStack() as stack:
-            bar, workers = stack.enter_context(_progress_bar(quiet)), None
-            task = bar.add_task("Simulating")
+            bar, workers = stack.enter_context(Progress(quiet)), None
             while active and draws:
                 wanted = dict.fromkeys(active, draws)
                 if missing := self._dispatcher.missing(wanted):
@@ -69,15 +65,15 @@ class Campaign:
                         else cluster_workers(self.simulator, client)
                     )
                     later = self._dispatcher.missing(dict.fromkeys(active, range(draws.stop, most)))
-                    bar.update(task, total=self.computed + missing + later, completed=self.computed)
-                    self._dispatcher.compute(wanted, workers, partial(bar.advance, task), notify)
+                    bar.expect(self.computed, self.computed + missing + later)
+                    self._dispatcher.compute(wanted, workers, bar.finished_more, notify)
                     self.computed += missing
                 for key in active:
                     for counts in self.checkpoint.draws(self.point(*key), draws):
                         self.tallies[key].add(*counts)
                 active = [key for key in active if not (stop and self.tallies[key].meets(stop))]
                 draws = range(draws.stop, min(draws.stop + max(draws.stop // 4, 1), most))
-            bar.update(task, total=self.computed or 1, completed=self.computed or 1)
+            bar.expect(1, 1)
         if stop and active:
             notify(f"{len(active)} of {len(self.tallies)} points missed [stop] in {most} draws.")
 
@@ -101,20 +97,4 @@ def _scale(scenario: Scenario, designer: Designer) -> Scale:
         file_bits=file_bits,
         symbol_bits=symbol_bits(link),
         fading=scenario.channel.model != "awgn" or bool(varying),
-    )
-
-
-def _progress_bar(quiet: bool) -> progress.Progress:
-    return progress.Progress(
-        progress.TextColumn("{task.description}"),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeElapsedColumn(),
-        progress.TextColumn("elapsed,"),
-        progress.TimeRemainingColumn(),
-        progress.TextColumn("remaining"),
-        console=Console(stderr=True),
-        disable=quiet,
-        refresh_per_second=2,
-        redirect_stdout=False,
     )

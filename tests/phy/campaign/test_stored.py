@@ -12,6 +12,7 @@ import phy
 FOLDERS = sorted((Path(__file__).parents[2] / "stored").iterdir())
 
 
+@pytest.mark.filterwarnings("ignore:Resuming results of")
 @pytest.mark.parametrize("stored", FOLDERS, ids=lambda path: path.name)
 def test_a_stored_run_loads_replots_and_resumes_without_computing(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")

@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
-TWENTY = "network.users=20 network.antennas=6 channel.draws=1 channel.snr_db=40"
+TWENTY = "network.users=20 network.antennas=6 channel.draws=1 channel.snr_db=50"
 
 
 def run(name: str, scenario: Path, *arguments: str, **environment: str) -> tuple[float, int]:
@@ -70,7 +70,7 @@ def examples() -> None:
 
 def twenty_users() -> None:
     start_up()
-    files = "library.file_bytes=1713600 library.save=true"
+    files = "library.file_bytes=1713600 library.save=true link.modulation=qpsk"
     print(changed("77,520 intervals, 20 files", f"{TWENTY} {files}")[1], "files rebuilt exactly")
 
 
@@ -91,9 +91,7 @@ def growth() -> None:
         ("file size", "library.file_bytes=400000", "library.file_bytes=4000000", 10),
         ("intervals", intervals.format(20), intervals.format(27), 888_030 / 77_520),
     ]:
-        times = [
-            changed(changes[-44:], changes, "--workers=1")[0] - fixed for changes in (small, large)
-        ]
+        times = [changed(name, changes, "--workers=1")[0] - fixed for changes in (small, large)]
         print(f"{factor:.1f}× the {name} take {times[1] / times[0]:.1f}× the time after start-up")
 
 

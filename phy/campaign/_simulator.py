@@ -166,14 +166,7 @@ class Simulator:
         for start in range(0, len(numbers), size):
             run = slice(start, start + size)
             delivery = deliver(
-                content,
-                modem,
-                users[run],
-                air.part(run),
-                sinr[run],
-                target_db[run],
-                rng,
-                keep,
+                content, modem, users[run], air.part(run), sinr[run], target_db[run], rng, keep
             )
             outcome.link += delivery.counts
             if item.draw == item.part == 0 and not outcome.samples:
@@ -184,11 +177,10 @@ class Simulator:
             if delivery.data is not None:
                 for user in np.unique(users[run]).tolist():
                     own = users[run] == user
-                    got = (
-                        delivery.pieces[own].ravel(),
-                        delivery.data[own].reshape(-1, content.width),
+                    data = delivery.data[own].reshape(-1, content.width)
+                    outcome.received.setdefault(user, []).append(
+                        (delivery.pieces[own].ravel(), data)
                     )
-                    outcome.received.setdefault(user, []).append(got)
 
 
 def _stream_rows(

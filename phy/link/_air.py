@@ -66,10 +66,10 @@ class Air(NamedTuple):
 
 
 class Heard(NamedTuple):
-    """What came out of the filters. The first three axes are (intervals, served, wanted)."""
+    """What came out of the filters. "..." stands for (intervals, served, wanted)."""
 
     decided: Labels  # (..., symbols), or (..., 0) without hard decisions
-    samples: Samples  # (..., kept): the first equalised samples
+    samples: Samples  # (served, wanted, kept): the first equalised samples of the first interval
     # (..., 3): the energy of the symbols sent, of the error with earlier stages removed
     # correctly, and of the error that the receiver really had.
     energies: Real
@@ -88,7 +88,7 @@ def transmit(
     """
     shape, symbols = air.receivers.order.shape, labels.shape[2]
     decided = np.empty((*shape, symbols if bits else 0), dtype=np.uint16)
-    samples = np.empty((*shape, min(kept, symbols)), dtype=np.complex64)
+    samples = np.empty((*shape[1:], min(kept, symbols)), dtype=np.complex64)
     energies = np.zeros((*shape, 3))
     radiated = _chain(air, labels, rebuilt, points, bits, noise, decided, samples, energies)
     if not air.receivers.successive:
@@ -148,7 +148,8 @@ def _chain(
 
                 # The scorer, which alone sees both ends.
                 for n in range(wanted):
-                    _export(equalised, n, samples[i, k, n, start : start + count])
+                    if i == 0:
+                        _export(equalised, n, samples[k, n, start : start + count])
                     energies[i, k, n, 0] += sent_energy[own[n]]
                     energies[i, k, n, 2] += distance(equalised, n, sent, own[n], count)
                 for stage in range(wanted if users.successive else 0):

@@ -127,23 +127,13 @@ def _send_burst(
         rebuilt = sent.labels(known.reshape(-1, packets, size), users.cached.ravel())
         length = labels[0].size
         rebuilt = rebuilt.reshape(1, *users.cached.shape, length)
-        heard = transmit(
-            air,
-            labels.reshape(1, streams, length),
-            rebuilt,
-            sent.points,
-            0,
-            length,
-            noise_state(rng),
-        )
+        flat, state = labels.reshape(1, streams, length), noise_state(rng)
+        heard = transmit(air, flat, rebuilt, sent.points, 0, length, state)
         samples = heard.samples.reshape(*users.wanted.shape, *labels.shape[1:])
         listeners.listen(sent, samples)
         if attempt == 0:
-            missed, energies, first = (
-                ~listeners.passed,
-                heard.energies[0],
-                samples[0, 0].ravel()[:KEPT_SAMPLES].copy(),
-            )
+            missed, energies = ~listeners.passed, heard.energies[0]
+            first = samples[0, 0].ravel()[:KEPT_SAMPLES].copy()
             if users.successive:  # the decoders' input exists only now
                 error = samples - sent.points[labels[users.wanted]]
                 energies[..., 2] = np.sum(np.abs(error) ** 2, axis=(2, 3), dtype=float)

@@ -43,7 +43,7 @@ def send_uncoded(
         radiated=heard.radiated,
         symbols=np.full(intervals, symbols),
         energies=heard.energies,
-        samples=heard.samples[0, 0, 0],
+        samples=heard.samples[0, 0],
     )
 
 

@@ -47,7 +47,7 @@ def test_the_kernel_equals_its_numpy_twin(rayleigh, delivery, symbols):
     state, rebuilt = noise_state(rng), labels.take(air.receivers.cached, axis=1)
     decided, equalised, energies, radiated = numpy_chain(air, labels, points, state.copy())
     heard = transmit(air, labels, rebuilt, points, 4, symbols, state)
-    np.testing.assert_allclose(heard.samples[0], equalised, atol=1e-4)
+    np.testing.assert_allclose(heard.samples, equalised, atol=1e-4)
     np.testing.assert_array_equal(heard.decided[0], decided)
     np.testing.assert_allclose(heard.energies[0], energies, rtol=1e-3)
     assert heard.radiated == pytest.approx(radiated, rel=1e-5)

@@ -1,8 +1,10 @@
 """The decorator for numba kernels, with a disk cache that is safe to share."""
 
+import atexit
 import hashlib
 import inspect
 import os
+import shutil
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -25,9 +27,8 @@ def kernel(function: _Function) -> _Function:
 
     A kernel may call kernels of its own folder only: the cache follows that folder's sources.
     """
-    folder = Path(inspect.getfile(function)).parent
-    users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_root() / _digest(folder))
+    place = _cache_root() / _digest(Path(inspect.getfile(function)).parent)
+    users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(place)
     try:
         options = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
         return cast(_Function, numba.njit(cache=True, no_cfunc_wrapper=True, **options)(function))
@@ -53,7 +54,12 @@ def _cache_root() -> Path:
         root.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=root).close()
     except OSError:
-        root = Path(tempfile.mkdtemp(prefix="cachelink-"))
+        # Workers share this folder, and so do libraries such as commpy, which fail to import
+        # if numba has nowhere to cache.
+        scratch = tempfile.mkdtemp(prefix="cachelink-")
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        os.environ["NUMBA_CACHE_DIR"] = numba.config.CACHE_DIR = scratch
+        (root := Path(scratch) / "cachelink").mkdir()
     return root
 
 

@@ -18,8 +18,17 @@ from platformdirs import user_cache_path
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Sums may be reordered, which lets them vectorise. Infinities and NaN keep their meaning.
-_FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS = {
+    "cache": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    # Sums may be reordered, which lets them vectorise. Infinities and NaN keep their meaning.
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    # A callee that is not inlined is bound to whichever copy of it the process met first. The
+    # copies round differently, so results would depend on the cache and on the other schemes.
+    "forceinline": True,
+}
 
 
 def kernel(function: _Function) -> _Function:
@@ -30,8 +39,7 @@ def kernel(function: _Function) -> _Function:
     place = _cache_root() / _digest(Path(inspect.getfile(function)).parent)
     users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(place)
     try:
-        options = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
-        return cast(_Function, numba.njit(cache=True, no_cfunc_wrapper=True, **options)(function))
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = users_choice
 

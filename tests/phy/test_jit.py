@@ -20,3 +20,14 @@ def test_without_a_writable_cache_folder_all_of_numba_gets_one_temporary_folder(
     assert libraries == workers != places["NUMBA_CACHE_DIR"]
     assert kernels.startswith(libraries)
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+def test_two_workers_on_a_cold_cache_give_the_bytes_of_one_on_a_warm_cache(
+    command, csv_bytes, root, tmp_path
+):
+    line = root / "scenarios/against-signal-level.toml", "--set=channel.draws=20", "--no-plots"
+    empty = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(root)}
+    for name, workers in (("cold", 2), ("warm", 1)):
+        run = command(*line, "--out", tmp_path / name, "--workers", workers, env=empty)
+        assert run.returncode == 0, run.stderr
+    assert csv_bytes(tmp_path / "cold") == csv_bytes(tmp_path / "warm")

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scheduler._intervals import Indices, groups, membership
+from scheduler._intervals import Indices, groups, membership, where_true
 
 # Past this condition number an inverse keeps fewer than six of its sixteen digits.
 _LARGEST_CONDITION = 1e10
@@ -14,8 +14,7 @@ _LARGEST_CONDITION = 1e10
 @cache
 def user_columns(served: int, group_size: int) -> Indices:
     """(served, sub-intervals): the columns that form each user's square matrix A_k."""
-    member = membership(groups(served, group_size), served)
-    columns = np.nonzero(member)[1].reshape(served, -1).astype(np.int64)
+    columns = where_true(membership(groups(served, group_size), served))
     columns.flags.writeable = False
     return columns
 

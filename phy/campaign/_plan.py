@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from math import ceil, comb
 
+from cc import Placement
 from phy.scenario._limits import matrix_shape
 from phy.scenario._model import Scenario, Scheme
 
@@ -42,7 +43,7 @@ class Plan:
         delta, streams = matrix_shape(network, scheme)
         if scheme.delivery == "signal-level":
             streams *= gain + 1
-        pieces = comb(users, gain) * comb(users - gain - 1, alpha - 1)
+        pieces = Placement.coded(users, gain, alpha).pieces
         intervals = used = comb(users, gain + alpha)
         if network.sample_intervals and scheme.beamformer == "optimized":
             used = min(network.sample_intervals, intervals)

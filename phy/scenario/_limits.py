@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from math import comb
 
+from cc import Placement
 from phy._errors import InputError
 from phy.scenario._model import MAX_INTERVALS, Network, Scheme
 from phy.scenario._values import shown
@@ -89,7 +90,7 @@ def check_memory(network: Network, schemes: Sequence[Scheme], key: str, file_byt
         if scheme.delivery == "no-cc":
             pieces = users * scheme.multiplexing
         else:
-            pieces = comb(users, gain) * comb(users - gain - 1, scheme.multiplexing - 1)
+            pieces = Placement.coded(users, gain, scheme.multiplexing).pieces
         padded = -(-file_bytes // pieces) * pieces
         total = (gain + 2) * network.files * padded
         if total > MAX_DELIVERY_BYTES:

@@ -20,6 +20,8 @@ _IRRELEVANT = {
     *("channel.draws", "channel.snr_db", "channel.csit_error"),
     *("channel.file", "channel.variable", "channel.axes", "library.paths", "library.save"),
 }
+# A stored run may lack these keys. Each is left out at the value that such a run had in effect.
+_IMPLIED = {"link.repeat_lengths": [1.0]}
 
 
 def digest(parts: Iterable[Any]) -> str:
@@ -35,7 +37,11 @@ def scenario_identity(scenario: Scenario) -> Identity:
     identity = {
         f"{table}.{key}": value for table in tables for key, value in resolved[table].items()
     }
-    identity = {key: value for key, value in identity.items() if key not in _IRRELEVANT}
+    identity = {
+        key: value
+        for key, value in identity.items()
+        if key not in _IRRELEVANT and value != _IMPLIED.get(key)
+    }
     if inputs.channels is not None:
         identity["the contents of channel.file"] = digest(c.tobytes() for c in inputs.channels)
     if inputs.files is not None:

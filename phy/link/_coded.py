@@ -9,12 +9,11 @@ from phy._types import Bits, Bytes, Flags, Indices, Real, Samples
 from phy.link._air import Air, transmit
 from phy.link._arrival import KEPT_SAMPLES, Arrival
 from phy.link._harq import Listeners, Round
-from phy.link._modem import BITS_PER_SYMBOL
 from phy.link._noise import noise_state
 from phy.link.nr._mcs import choose_mcs
 from phy.link.nr._scrambling import gold_sequences
 from phy.link.nr._transport import TransportCode, transport_code
-from phy.scenario._model import Link
+from phy.scenario._model import BITS_PER_SYMBOL, Link
 
 _VERSIONS = (0, 2, 3, 1)
 _BURST_SAMPLES = 2**21
@@ -37,7 +36,7 @@ class _Burst(NamedTuple):
     payloads: Bits  # (served, wanted, packets, bits)
     missed: Flags
     lost: Flags
-    slots: int
+    symbols: int  # that each stream had time for, repeats included
     attempts: int
     radiated: float
     energies: Real
@@ -49,12 +48,13 @@ def send_coded(
     codewords: Bytes,
     rebuilt: Bytes,
     codes: list[TransportCode],
-    max_transmissions: int,
+    lengths: list[float],
     rng: np.random.Generator,
 ) -> Arrival:
     """Carry codewords (intervals, streams, bytes), each interval with its own code.
 
-    `rebuilt` is (intervals, served, cached, bytes), from the users' own caches.
+    `rebuilt` is (intervals, served, cached, bytes), from the users' own caches. `lengths` has
+    one entry for each transmission allowed, as a share of the first.
     """
     shape = air.receivers.order.shape
     length, size = codewords.shape[2], codes[0].payload_bits
@@ -72,15 +72,13 @@ def send_coded(
                 code,
                 payloads[:, span],
                 known[:, :, span],
-                max_transmissions,
+                lengths,
                 rng,
             )
             decoded[:, :, span] = burst.payloads
             missed[i, :, :, span], lost[i, :, :, span] = burst.missed, burst.lost
             energies[i] += burst.energies
-            bursts.append(
-                (burst.slots * code.symbols, burst.attempts, burst.radiated, burst.samples)
-            )
+            bursts.append((burst.symbols, burst.attempts, burst.radiated, burst.samples))
         data[i] = np.packbits(decoded.reshape(*decoded.shape[:2], -1), axis=-1)[..., :length]
     symbols, attempts, radiated, samples = zip(*bursts, strict=True)
     return Arrival(
@@ -113,16 +111,17 @@ def _send_burst(
     code: TransportCode,
     payloads: Bits,
     known: Bits,
-    max_transmissions: int,
+    lengths: list[float],
     rng: np.random.Generator,
 ) -> _Burst:
     """Send payloads (streams, packets, bits), and again what any member of a group missed."""
     users, (streams, packets, size) = air.receivers, payloads.shape
     listeners = Listeners(users, code, packets)
     pending = np.ones((streams, packets), dtype=bool)
-    slots, attempts, radiated = 0, 0, 0.0
-    for attempt in range(max_transmissions):
-        sent = _plan_round(code, _VERSIONS[attempt % 4], pending, rng)
+    symbols, attempts, radiated = 0, 0, 0.0
+    for attempt, share in enumerate(lengths):
+        cut = transport_code(code.payload_bits, code.code_rate, code.bits_per_symbol, share)
+        sent = _plan_round(cut, _VERSIONS[attempt % 4], pending, rng)
         labels = sent.labels(payloads, np.arange(streams))
         rebuilt = sent.labels(known.reshape(-1, packets, size), users.cached.ravel())
         length = labels[0].size
@@ -137,14 +136,14 @@ def _send_burst(
             if users.successive:  # the decoders' input exists only now
                 error = samples - sent.points[labels[users.wanted]]
                 energies[..., 2] = np.sum(np.abs(error) ** 2, axis=(2, 3), dtype=float)
-        slots, attempts = slots + labels.shape[1], attempts + int(pending.sum())
+        symbols, attempts = symbols + length, attempts + int(pending.sum())
         radiated += heard.radiated
         pending[:] = False
         np.logical_or.at(pending, users.wanted, ~listeners.passed)
         if not pending.any():
             break
     return _Burst(
-        listeners.payloads, missed, ~listeners.passed, slots, attempts, radiated, energies, first
+        listeners.payloads, missed, ~listeners.passed, symbols, attempts, radiated, energies, first
     )
 
 

@@ -9,7 +9,6 @@ from phy._types import Bytes, Labels, Samples, Single
 from phy._vectors import WIDTH, at_least, at_most, load, store, to_integer, to_label
 from phy.link._blocks import BLOCK, ROW
 
-BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3} | {f"{2**n}qam": n for n in (4, 6, 8, 10)}
 _F = np.float32
 
 

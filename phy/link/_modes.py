@@ -9,9 +9,9 @@ from phy._types import Bytes, Real, Samples
 from phy.link._air import Air
 from phy.link._arrival import Arrival
 from phy.link._coded import choose_code, send_coded
-from phy.link._modem import BITS_PER_SYMBOL, constellation
+from phy.link._modem import constellation
 from phy.link._uncoded import send_uncoded
-from phy.scenario._model import Link
+from phy.scenario._model import BITS_PER_SYMBOL, Link
 
 
 def symbol_bits(link: Link | None) -> int | None:
@@ -54,4 +54,4 @@ class Modem:
         if self.points is not None:
             return send_uncoded(air, codewords, rebuilt, self.points, rng)
         codes = [choose_code(self.link, self.payload_bits, level) for level in target_db.tolist()]
-        return send_coded(air, codewords, rebuilt, codes, self.link.max_transmissions, rng)
+        return send_coded(air, codewords, rebuilt, codes, self.link.lengths, rng)

@@ -32,7 +32,8 @@ MAX_DRAWS = 10**7
 MAX_INTERVALS = 2 * 10**7
 MAX_SCHEMES = 100
 
-MODULATIONS = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam", "adaptive")
+BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3} | {f"{2**n}qam": n for n in (4, 6, 8, 10)}
+LOWEST_RATE, HIGHEST_RATE = 30 / 1024, 948 / 1024
 CHANNEL_AXES = ("draws", "users", "antennas")
 MATRIX_AXES = ("sub_intervals", "groups")
 
@@ -98,13 +99,14 @@ class Library(Table):
 class Link(Table):
     """The modem."""
 
-    modulation: Annotated[str, choice(*MODULATIONS)] = "16qam"
+    modulation: Annotated[str, choice(*BITS_PER_SYMBOL, "adaptive")] = "16qam"
     code: Annotated[str, choice("none", "nr-ldpc")] = "none"
     code_rate: Annotated[
-        float | None, real(30 / 1024, 948 / 1024, "from 30/1024 to 948/1024 (0.0293 to 0.9257)")
+        float | None, real(LOWEST_RATE, HIGHEST_RATE, "from 30/1024 to 948/1024 (0.0293 to 0.9257)")
     ] = None
     packet_bits: Annotated[int, integer(1, 10**6)] = 1024
     max_transmissions: Annotated[int, integer(1, 16)] = 1
+    repeat_lengths: Annotated[tuple[Annotated[float, real(0.01, 1)], ...], several(15)] = (1.0,)
     backoff_db: _Backoff = 0.0
 
     @property
@@ -113,6 +115,16 @@ class Link(Table):
         if self.code == "none":
             return self.packet_bits
         return self.packet_bits - (16 if self.packet_bits <= 3840 else 24)
+
+    @property
+    def lengths(self) -> list[float]:
+        """Of each transmission that a packet may have, as a share of the first.
+
+        >>> Link(max_transmissions=4, repeat_lengths=[0.1, 0.5]).lengths
+        [1.0, 0.1, 0.5, 0.5]
+        """
+        given = (1.0, *self.repeat_lengths)
+        return [given[min(n, len(given) - 1)] for n in range(self.max_transmissions)]
 
 
 class MatrixFile(Table):

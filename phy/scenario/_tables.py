@@ -136,7 +136,7 @@ def resolve_link(link: Link) -> Link:
                 'fixed modulation such as "16qam".'
             )
         reason = 'without a code. Set code = "nr-ldpc"'
-        refuse_unused(link, "link", ["code_rate", "max_transmissions"], reason)
+        refuse_unused(link, "link", ["code_rate", "max_transmissions", "repeat_lengths"], reason)
     elif link.packet_bits < 24 or 3840 < link.packet_bits <= 3848:
         raise InputError(
             f"link.packet_bits: no transport block has {link.packet_bits} bits with its CRC. "

@@ -14,9 +14,8 @@ from phy.link.nr._crc import CRC16, CRC24A, CRC24B, append_crc, crc_bits, remain
 from phy.link.nr._decoder import ITERATIONS, decode_blocks
 from phy.link.nr._encoder import encode_blocks
 from phy.link.nr._graph import LIFTING_SIZES, PUNCTURED_COLUMNS, Graph, lifted_graph
+from phy.scenario._model import BITS_PER_SYMBOL, HIGHEST_RATE, LOWEST_RATE
 
-LOWEST_RATE, HIGHEST_RATE = 30 / 1024, 948 / 1024
-_BITS_PER_SYMBOL = (1, 2, 3, 4, 6, 8, 10)
 _LONGEST_BLOCK = {1: 8448, 2: 3840}
 _FIRST_COLUMNS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}  # of each redundancy version
 Positions = NDArray[np.uint16]
@@ -27,6 +26,7 @@ class TransportCode:
     """CRCs, segmentation, LDPC code, rate matching and bit interleaver for packets of one size.
 
     `code_rate` is (payload + transport CRC) / coded bits, before rounding up to whole symbols.
+    A retransmission may have a `length` under 1: the same codeword, and that share of the symbols.
 
     >>> code = TransportCode(payload_bits=4200, code_rate=0.5, bits_per_symbol=2)
     >>> code.symbols
@@ -41,14 +41,15 @@ class TransportCode:
     payload_bits: int
     code_rate: float
     bits_per_symbol: int
+    length: float = 1.0
 
     def __post_init__(self) -> None:
         if self.payload_bits < 1:
             raise InputError(f"a packet needs at least 1 payload bit, not {self.payload_bits}")
         if not LOWEST_RATE <= self.code_rate <= HIGHEST_RATE:
             raise InputError(f"code_rate must be from 30/1024 to 948/1024, not {self.code_rate}")
-        if self.bits_per_symbol not in _BITS_PER_SYMBOL:
-            raise InputError(f"a symbol has {_BITS_PER_SYMBOL} bits, not {self.bits_per_symbol}")
+        if self.bits_per_symbol not in (sizes := tuple(BITS_PER_SYMBOL.values())):
+            raise InputError(f"a symbol has {sizes} bits, not {self.bits_per_symbol}")
 
     @cached_property
     def base_graph(self) -> int:
@@ -85,7 +86,7 @@ class TransportCode:
         fewest = self._checked_bits + self.graph.lifting // 2 + 1
         coded_bits = max(self._checked_bits / self.code_rate, fewest)
         # The allowance keeps a rate such as 1/3, which a float holds inexactly, from adding one.
-        return math.ceil(coded_bits / self.bits_per_symbol - 1e-7)
+        return math.ceil(self.length * coded_bits / self.bits_per_symbol - 1e-7)
 
     def encode(self, payloads: Bits, redundancy_version: int) -> Bits:
         """(packets, symbols × bits_per_symbol) from (packets, payload_bits)."""
@@ -149,9 +150,11 @@ class TransportCode:
 
 
 @lru_cache(maxsize=1024)
-def transport_code(payload_bits: int, code_rate: float, bits_per_symbol: int) -> TransportCode:
+def transport_code(
+    payload_bits: int, code_rate: float, bits_per_symbol: int, length: float = 1.0
+) -> TransportCode:
     """A shared `TransportCode`, whose sizes are worked out once."""
-    return TransportCode(payload_bits, code_rate, bits_per_symbol)
+    return TransportCode(payload_bits, code_rate, bits_per_symbol, length)
 
 
 def _require_shape(name: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:

@@ -15,10 +15,10 @@ ADAPTIVE = {
 AWGN = {"channel": {"model": "awgn"}, "library": {"file_bytes": 12_600, "save": True}}
 
 
-def awgn(simulate, snr_db, transmissions):
+def awgn(simulate, snr_db, transmissions, **keys):
     """100 packets of 1008 + 16 bits, at one bit a symbol."""
     link = {"code": "nr-ldpc", "modulation": "qpsk", "max_transmissions": transmissions}
-    return simulate((1, 1, 0), snr_db=snr_db, link=link, **AWGN)
+    return simulate((1, 1, 0), snr_db=snr_db, link=link | keys, **AWGN)
 
 
 def test_the_crc_counts_against_throughput(simulate):
@@ -31,6 +31,33 @@ def test_soft_combining_delivers_what_no_single_transmission_can(simulate):
     row = awgn(simulate, -1.5, 4).summary.iloc[0]
     assert (row.packet_errors, row.bit_errors, row.files_intact) == (100, 0, 1)
     assert (row.transmissions, row.throughput) == (2, 1008 / 2048)
+
+
+def test_short_repeats_add_up_and_cost_only_their_own_symbols(simulate):
+    # At −0.75 dB, 1024 + 16 symbols carry 917 bits at most. Even a plain copy would then bring
+    # 2.25 dB, well over the code's threshold of 1.4 dB.
+    row = awgn(simulate, -0.75, 4, repeat_lengths=[1 / 64, 1]).summary.iloc[0]
+    assert (row.transmissions, row.files_intact) == (3, 1)
+    assert row.throughput == pytest.approx(1008 / (1024 + 16 + 1024))
+
+
+def test_the_last_repeat_length_serves_all_later_repeats(simulate):
+    row = awgn(simulate, -1.5, 16, repeat_lengths=0.01).summary.iloc[0]
+    assert (row.transmissions, row.files_intact) == (16, 0)  # 1189 symbols carry 918 bits
+
+
+@pytest.mark.parametrize("delivery", ["linear", "no-cc", "signal-level", "sic"])
+def test_short_repeats_recover_a_scheme_chosen_too_boldly_for_less_than_full_ones(
+    simulate, delivery
+):
+    def run(**keys):
+        link = ADAPTIVE | {"backoff_db": -2, "max_transmissions": 16} | keys
+        schemes, library = [{"delivery": delivery}], {"file_bytes": 5000}
+        return simulate(draws=2, schemes=schemes, link=link, library=library).summary.iloc[0]
+
+    full, short = run(), run(repeat_lengths=0.1)
+    assert full.files_intact == short.files_intact == 1
+    assert full.throughput < short.throughput < short.symmetric_rate
 
 
 def test_an_incomplete_file_is_reported_and_not_saved_under_its_name(simulate):

@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from phy.link._blocks import BLOCK, new_block
-from phy.link._modem import BITS_PER_SYMBOL, constellation, decide, join_labels, split_bytes
+from phy.link._modem import constellation, decide, join_labels, split_bytes
 from phy.link._scoring import packet_errors
 from phy.link._theory import bit_error_rate
+from phy.scenario._model import BITS_PER_SYMBOL
 
 BITS = list(BITS_PER_SYMBOL.values())
 

@@ -69,6 +69,8 @@ def network(users, antennas, gain):
         (f"{CODED}; link.code_rate=0.95", "link.code_rate", "30/1024 to 948/1024"),
         (f"{CODED}; link.modulation=adaptive; link.code_rate=0.5", "link.code_rate", "picks"),
         ("link.code_rate=0.5", "link.code_rate", "without a code"),
+        ("link.repeat_lengths=0.5", "link.repeat_lengths", "without a code"),
+        (f"{CODED}; link.repeat_lengths=[0.5, 0]", "link.repeat_lengths", "from 0.01 to 1"),
         ("link.max_transmissions=2", "link.max_transmissions", "without a code"),
         (f"{CODED}; link.packet_bits=23", "link.packet_bits", "24 to 3,840"),
         (f"{CODED}; link.packet_bits=3841", "link.packet_bits", "3,849"),

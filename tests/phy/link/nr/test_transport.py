@@ -57,6 +57,21 @@ def test_segmented_packets_match_sionna(size, rate, bits, expected):
     assert digest(TransportCode(size, rate, bits).encode(fixed_payload(size), 0)) == expected
 
 
+@pytest.mark.parametrize("version", range(4))
+def test_a_short_repeat_carries_the_first_bits_that_a_full_one_reads_from_the_buffer(version):
+    def selected(length):
+        coded = TransportCode(4200, 0.5, 4, length).encode(fixed_payload(4200), version)
+        return coded.reshape(-1, 4).T.ravel()  # undoes the interleaver
+
+    assert np.array_equal(selected(1 / 8), selected(1)[: 8448 // 8])
+
+
+def test_a_repeat_with_fewer_symbols_than_code_blocks_adds_only_its_own_bits():
+    code = TransportCode(100_000, 0.9, 10, length=0.0005)
+    buffers = clean_buffers(code, fixed_payload(100_000), version=2)
+    assert (code.blocks, code.symbols, np.count_nonzero(buffers)) == (12, 6, 60)
+
+
 def test_crc16_is_the_standard_librarys():
     word = append_crc(fixed_payload(800), CRC16)
     expected = binascii.crc_hqx(np.packbits(word[0, :800]).tobytes(), 0)

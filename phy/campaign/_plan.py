@@ -1,10 +1,10 @@
 """The sizes of a scheme's delivery, and how a draw is cut into parts. Only counting."""
 
 from dataclasses import dataclass
-from math import ceil, comb
+from math import comb
 
 from cc import Placement
-from phy.scenario._limits import matrix_shape
+from phy.scenario._limits import matrix_shape, packet_memory, piece_bytes, receptions_and_streams
 from phy.scenario._model import Scenario, Scheme
 
 # Checkpoints and noise are keyed by part, so these sizes belong to the stored format.
@@ -38,11 +38,10 @@ class Plan:
         coded = scenario.link is not None and scenario.link.code != "none"
         slow = coded or not (closed_form or (quick and scheme.solver == "native"))
         part = _SLOW_PART_INTERVALS if slow else _PART_INTERVALS
+        _, streams = receptions_and_streams(network, scheme)
         if scheme.delivery == "no-cc":
-            return cls(1, alpha, alpha, users, users, part, closed_form)
-        delta, streams = matrix_shape(network, scheme)
-        if scheme.delivery == "signal-level":
-            streams *= gain + 1
+            return cls(1, streams, alpha, users, users, part, closed_form)
+        delta, _ = matrix_shape(network, scheme)
         pieces = Placement.coded(users, gain, alpha).pieces
         intervals = used = comb(users, gain + alpha)
         if network.sample_intervals and scheme.beamformer == "optimized":
@@ -76,10 +75,10 @@ def describe(scenario: Scenario) -> str:
         ]
         memory = 300e6  # Python, the libraries and the kernels' bounded batches
         if scenario.link:
-            local = network.caching_gain / network.users if scheme.delivery == "no-cc" else 0
-            piece = ceil((longest - int(longest * local)) / plan.pieces)
+            piece = piece_bytes(network, scheme, longest)
             lines.append(f"  bytes a piece        {piece:,}")
             memory += (network.caching_gain + 2) * network.files * max(piece * plan.pieces, longest)
+            memory += packet_memory(network, scheme, scenario.link, longest)
         lines.append(f"  memory a worker      about {memory / 1e6:,.0f} MB")
     return "\n".join(lines)
 

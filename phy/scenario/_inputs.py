@@ -15,6 +15,7 @@ from phy.scenario._model import (
     MAX_FILE_BYTES,
     Channel,
     Library,
+    Link,
     Network,
     Scheme,
 )
@@ -75,10 +76,12 @@ def _check_invertible(matrix: Complex, gain: int, multiplexing: int) -> None:
         )
 
 
-def check_library(network: Network, schemes: Sequence[Scheme], library: Library) -> None:
+def check_library(
+    network: Network, schemes: Sequence[Scheme], link: Link, library: Library
+) -> None:
     """Check the sizes of the files that a link will send, without reading them."""
     if library.file_bytes:
-        check_memory(network, schemes, "library.file_bytes", library.file_bytes)
+        check_memory(network, schemes, link, "library.file_bytes", library.file_bytes)
         return
     sizes = []
     for path in map(Path, library.paths or ()):
@@ -91,7 +94,7 @@ def check_library(network: Network, schemes: Sequence[Scheme], library: Library)
             "library.paths: every demanded file is empty, so there is nothing to send. "
             "Demand a file with some content."
         )
-    check_memory(network, schemes, "library.paths", max(sizes))
+    check_memory(network, schemes, link, "library.paths", max(sizes))
 
 
 def read_library(library: Library) -> tuple[bytes, ...] | None:

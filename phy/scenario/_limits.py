@@ -5,7 +5,7 @@ from math import comb
 
 from cc import Placement
 from phy._errors import InputError
-from phy.scenario._model import MAX_INTERVALS, Network, Scheme
+from phy.scenario._model import BITS_PER_SYMBOL, LOWEST_RATE, MAX_INTERVALS, Link, Network, Scheme
 from phy.scenario._values import shown
 from scheduler._random import expected_attempts
 
@@ -17,6 +17,35 @@ def matrix_shape(network: Network, scheme: Scheme) -> tuple[int, int]:
     """The sub-intervals δ and the groups of an interval."""
     gain, served = network.caching_gain, network.caching_gain + scheme.multiplexing
     return comb(served - 1, gain), comb(served, gain + 1)
+
+
+def receptions_and_streams(network: Network, scheme: Scheme) -> tuple[int, int]:
+    """How many streams the users of an interval decode in all, and how many are sent."""
+    if scheme.delivery == "no-cc":
+        return scheme.multiplexing, scheme.multiplexing
+    delta, groups = matrix_shape(network, scheme)
+    receptions = (network.caching_gain + scheme.multiplexing) * delta
+    return receptions, receptions if scheme.delivery == "signal-level" else groups
+
+
+def piece_bytes(network: Network, scheme: Scheme, file_bytes: int) -> int:
+    """The length of a codeword, when the longest file has `file_bytes`."""
+    users, gain, alpha = network.users, network.caching_gain, scheme.multiplexing
+    if scheme.delivery == "no-cc":
+        return -(-(file_bytes - file_bytes * gain // users) // alpha)
+    return -(-file_bytes // Placement.coded(users, gain, alpha).pieces)
+
+
+def packet_memory(network: Network, scheme: Scheme, link: Link, file_bytes: int) -> int:
+    """The bytes that one coded packet on every stream may take, at the link's lowest rate."""
+    if link.code == "none":
+        return 0
+    bits = min(link.packet_bits, 8 * piece_bytes(network, scheme, file_bytes))
+    symbol_bits = BITS_PER_SYMBOL.get(link.modulation, 2)
+    coded_bits = bits / (link.code_rate or LOWEST_RATE)
+    # Samples, soft values and decoder input. Measured peaks are 30 to 90% of this.
+    each = 12 * coded_bits / symbol_bits + 3 * coded_bits + 40 * bits
+    return int(each * sum(receptions_and_streams(network, scheme)))
 
 
 def check_sizes(network: Network, schemes: Sequence[Scheme], warnings: list[str]) -> None:
@@ -34,9 +63,8 @@ def check_sizes(network: Network, schemes: Sequence[Scheme], warnings: list[str]
 
 
 def _check_interval(network: Network, scheme: Scheme, name: str) -> None:
-    delta, groups = matrix_shape(network, scheme)
-    wanted = (network.caching_gain + scheme.multiplexing) * delta
-    streams = wanted if scheme.delivery == "signal-level" else groups
+    delta, _ = matrix_shape(network, scheme)
+    wanted, streams = receptions_and_streams(network, scheme)
 
     def limit(owner: str, quantity: str, size: int, most: int, other: str = "") -> None:
         if size > most:
@@ -83,8 +111,10 @@ def _check_interval_count(network: Network, scheme: Scheme, name: str, warnings:
         )
 
 
-def check_memory(network: Network, schemes: Sequence[Scheme], key: str, file_bytes: int) -> None:
-    """The library, the caches and the rebuilt files of a link must fit, padding included."""
+def check_memory(
+    network: Network, schemes: Sequence[Scheme], link: Link, key: str, file_bytes: int
+) -> None:
+    """The library, the caches and the rebuilt files must fit, and so must the packets in flight."""
     users, gain = network.users, network.caching_gain
     for scheme in schemes:
         if scheme.delivery == "no-cc":
@@ -101,4 +131,10 @@ def check_memory(network: Network, schemes: Sequence[Scheme], key: str, file_byt
             raise InputError(
                 f"{key}: (t+2) × files × padded file size is {total / 1e9:.4g} GB, and the limit "
                 f"with a link is 8 GB. {remedy}, or remove [link]."
+            )
+        if (total := packet_memory(network, scheme, link, file_bytes)) > MAX_DELIVERY_BYTES:
+            raise InputError(
+                f"link.packet_bits: at the lowest code rate in use, the packets of "
+                f"{scheme.label} may take {total / 1e9:.4g} GB, and the limit is 8 GB. Use shorter "
+                "packets, or a fixed modulation with a higher code_rate."
             )

@@ -50,7 +50,7 @@ def load_scenario(
     _tables.check_stop(document)
     check_sizes(network, schemes, warnings)
     if link:
-        _inputs.check_library(network, schemes, library)
+        _inputs.check_library(network, schemes, link, library)
 
     # Data comes last, so that no refusal of a key waits for a large file.
     matrices = _inputs.read_matrices(network, schemes)

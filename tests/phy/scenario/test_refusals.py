@@ -128,6 +128,11 @@ def test_both_cache_keys_must_agree(load, refusal):
         (f"{network(41, 6, 1)}; network.sample_intervals=9", ZF, "never sampled"),
         (f"{network(256, 9, 1)}; network.sample_intervals=9", network(256, 10, 1), "2^62"),
         (f"{network(256, 256, 128)}; scheme.delivery=no-cc", "scheme.delivery=linear", "is 128."),
+        (
+            f"{CODED}; link.modulation=adaptive; link.packet_bits=1000000",
+            "library.file_bytes=1000000",
+            "link.packet_bits: at the lowest code rate",
+        ),
         (f"{CODED}; library.file_bytes=533333330", "library.file_bytes=533333331", "8 GB"),
         (
             f"{CODED}; {network(36, 6, 1)}",

@@ -217,6 +217,24 @@ def test_a_file_that_is_cut_short_is_refused(load, save, name, share):
         load(f"channel.file={path}")
 
 
+@pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csc_array])
+@pytest.mark.parametrize("compressed", [False, True])
+def test_no_damaged_byte_of_a_matlab_file_crashes_the_reader(load, tmp_path, kind, compressed):
+    path, network = tmp_path / "h.mat", {"users": 2, "antennas": 3, "caching_gain": 1}
+    scipy.io.savemat(path, {"H": kind(CHANNELS[0, :2, :3])}, do_compression=compressed)
+    data, refused = path.read_bytes(), 0
+    for at in range(128, len(data)):
+        for value in (0, 255):
+            path.write_bytes(data[:at] + bytes([value]) + data[at + 1 :])
+            try:
+                channels = load(f"channel.file={path}", network=network).inputs.channels
+            except InputError:
+                refused += 1
+            else:  # only a compressed file has a checksum
+                assert not compressed or np.array_equal(channels[0], CHANNELS[0, :2, :3])
+    assert refused
+
+
 def test_a_matrix_must_have_its_shape_and_be_invertible_for_every_user(load, refusal, save):
     def table(matrix):
         network = {"users": 3, "antennas": 2, "caching_gain": 1}

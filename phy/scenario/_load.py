@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from phy._errors import InputError
 from phy.scenario import _inputs, _tables
 from phy.scenario._keys import validate
 from phy.scenario._limits import check_sizes
 from phy.scenario._model import Inputs, Scenario
 from phy.scenario._schemes import resolve_schemes
 from phy.scenario._text import locate
-from phy.scenario._toml import apply_override, plain, read_tables
+from phy.scenario._toml import apply_override, doubted, plain, read_tables
 
 
 def load_scenario(
@@ -32,15 +33,20 @@ def load_scenario(
     >>> scenario.channel.snr_db, scenario.network.multiplexing, scenario.schemes[0].label
     ((0.0, 10.0), 4, 'sparse-zf')
     """
-    warnings: list[str] = []
     if isinstance(source, Mapping):
-        tables, folder = plain(source), Path()
+        tables, doubts, folder = plain(source), list[str](), Path()
     else:
         path = locate("scenario", os.fspath(source), Path())
-        tables, folder = read_tables(path, warnings), path.parent
+        (tables, doubts), folder = read_tables(path), path.parent
     for override in overrides:
         apply_override(tables, override)
+    try:
+        return _resolve(tables, folder, warnings=list(doubts))
+    except InputError as refusal:
+        raise doubted(refusal, doubts) from None
 
+
+def _resolve(tables: dict[str, Any], folder: Path, warnings: list[str]) -> Scenario:
     document = validate(tables)
     network = _tables.resolve_network(document)
     link = document.link and _tables.resolve_link(document.link)

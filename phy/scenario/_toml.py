@@ -28,8 +28,8 @@ _REPLACES = {
 }
 
 
-def read_tables(path: Path, warnings: list[str]) -> dict[str, Any]:
-    """The contents of a scenario file."""
+def read_tables(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The contents of a scenario file, and a warning if its text may have been misread."""
     with reading("scenario", path):
         with path.open("rb") as file:
             data = file.read(MAX_SCENARIO_BYTES + 1)
@@ -38,16 +38,21 @@ def read_tables(path: Path, warnings: list[str]) -> dict[str, Any]:
         text, assumed = decode(data)
         # Text copied from a web page has no-break spaces round its keys.
         text = re.sub(r"(?m)^[^\"'#\n]+", lambda bare: bare[0].replace("\xa0", " "), text)
+        doubt = (
+            f"{path.name} is not UTF-8 and was read in a Windows code page. "
+            "If its text looks wrong, save the file as UTF-8."
+        )
         try:
             tables = _parse(text)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid TOML: {_explain(error, text)}") from None
-    if assumed and not str(tables).isascii():
-        warnings.append(
-            f"{path.name} is not UTF-8 and was read in a Windows code page. "
-            "If a label looks wrong, save the file as UTF-8."
-        )
-    return tables
+            refusal = InputError(f"is not valid TOML: {_explain(error, text)}")
+            raise doubted(refusal, [doubt] if assumed else []) from None
+    return tables, [doubt] if assumed and not str(tables).isascii() else []
+
+
+def doubted(refusal: InputError, doubts: list[str]) -> InputError:
+    """A refusal that quotes letters which may have been misread says so."""
+    return refusal if str(refusal).isascii() else InputError(" ".join([str(refusal), *doubts]))
 
 
 def _parse(text: str) -> dict[str, Any]:

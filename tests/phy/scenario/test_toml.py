@@ -41,6 +41,18 @@ def test_encodings_and_line_ends_give_the_clean_result(read, encoding, end):
     assert bool(scenario.warnings) == (encoding == "cp1252")
 
 
+@pytest.mark.parametrize(
+    ("typed", "encoding"),
+    [
+        ('title = "性能"', "cp932"),  # its last byte reads as a backslash
+        ('library.paths = "файл"', "cp1251"),
+    ],
+)
+def test_a_refusal_caused_by_another_code_page_names_the_encoding(read, typed, encoding):
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        read((typed + CLEAN[CLEAN.index("\n") :]).encode(encoding))
+
+
 def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_file(read):
     assert read(CLEAN.encode() + b"# 5\xb0").title == "Café"
 

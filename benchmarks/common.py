@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from phy.campaign._simulator import Simulator
-from phy.link._modes import uncoded_points
 from phy.scenario._load import load_scenario
 from phy.schemes._catalog import Designer, fixed_matrix
 
@@ -20,7 +19,7 @@ def simulator(size: tuple[int, int, int], *schemes: dict[str, Any], **more: Any)
     """What a worker runs for that scenario."""
     scenario = load_scenario(tables(size, *schemes, **more))
     designers = (Designer.of(scenario, s, fixed_matrix(scenario, s)) for s in scenario.schemes)
-    return Simulator(scenario, tuple(designers), uncoded_points(scenario.link))
+    return Simulator(scenario, tuple(designers))
 
 
 def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

@@ -29,6 +29,7 @@ _OPTIONS = {
     # copies round differently, so results would depend on the cache and on the other schemes.
     "forceinline": True,
 }
+_places: set[Path] = set()
 
 
 def kernel(function: _Function) -> _Function:
@@ -37,11 +38,17 @@ def kernel(function: _Function) -> _Function:
     A kernel may call kernels of its own folder only: the cache follows that folder's sources.
     """
     place = _cache_root() / _digest(Path(inspect.getfile(function)).parent)
+    _places.add(place)
     users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(place)
     try:
         return cast(_Function, numba.njit(**_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = users_choice
+
+
+def cache_is_cold() -> bool:
+    """Whether none of the kernels that this process has imported was ever compiled."""
+    return not any(any(place.rglob("*.nbi")) for place in _places)
 
 
 @cache

@@ -11,7 +11,7 @@ from phy.campaign._progress import Progress
 from phy.campaign._simulator import Simulator
 from phy.campaign._statistics import Scale, Tally
 from phy.campaign._workers import cluster_workers, local_workers
-from phy.link._modes import symbol_bits, uncoded_points
+from phy.link._modes import symbol_bits
 from phy.scenario._model import Scenario
 from phy.schemes._catalog import Designer, fixed_matrix
 
@@ -34,7 +34,7 @@ class Campaign:
             designers.append(Designer.of(scenario, scheme, matrix))
             ids.append(checkpoint.scheme_id(identity, matrix))
         self.scenario, self.checkpoint = scenario, checkpoint
-        self.simulator = Simulator(scenario, tuple(designers), uncoded_points(scenario.link))
+        self.simulator = Simulator(scenario, tuple(designers))
         self._dispatcher = Dispatcher(scenario, checkpoint, ids)
         self.point = self._dispatcher.point
         self.tallies = {

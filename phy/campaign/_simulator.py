@@ -15,7 +15,7 @@ from phy.campaign._seeds import Purpose, generator, link_generator
 from phy.link._air import Air
 from phy.link._content import Content
 from phy.link._delivery import Delivery, deliver, intervals_at_once
-from phy.link._modes import Modem
+from phy.link._modes import Modem, uncoded_points
 from phy.link._theory import decibels
 from phy.scenario._model import Scenario
 from phy.schemes._catalog import Designer
@@ -54,8 +54,6 @@ class Simulator:
 
     scenario: Scenario
     designers: tuple[Designer, ...]
-    points: Samples | None = None
-    """The link's `uncoded_points`, given so that no worker has to load commpy."""
     _contents: dict[tuple[str, int], Content] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -128,6 +126,11 @@ class Simulator:
             generator(scenario.seed, Purpose.LIBRARY, file).bytes(scenario.library.file_bytes or 0)
             for file in range(scenario.network.files)
         )
+
+    @cached_property
+    def points(self) -> Samples | None:
+        """The constellation of an uncoded link. Workers are handed it, and never load commpy."""
+        return uncoded_points(self.scenario.link)
 
     @cached_property
     def _plans(self) -> list[Plan]:

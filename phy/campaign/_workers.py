@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
@@ -15,12 +15,15 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
+import loky
 from threadpoolctl import threadpool_limits
 
 from phy._errors import InputError
-from phy._jit import share_cache_between_processes
+from phy._jit import cache_is_cold, share_cache_between_processes
+from phy._types import Samples
 from phy.campaign._outcome import Item, Outcome
 from phy.campaign._simulator import Simulator
+from phy.link._modes import symbol_bits, uncoded_points
 
 Answer = list[tuple[list[Outcome], float]]
 """For each item, its outcomes and the seconds that they took."""
@@ -39,8 +42,6 @@ class Workers:
 @contextmanager
 def local_workers(simulator: Simulator, count: int | None) -> Iterator[Workers]:
     """`count` processes that talk through pipes; by default one for each usable core."""
-    import loky
-
     count = count or loky.cpu_count()
     if count == 1:
         share_cache_between_processes()
@@ -53,18 +54,37 @@ def local_workers(simulator: Simulator, count: int | None) -> Iterator[Workers]:
         with threadpool_limits(1):
             yield Workers(compute, lambda: 1)
         return
-    pool = loky.ProcessPoolExecutor(
-        count,
-        initializer=_start_local_worker,
-        initargs=(_pack(simulator), os.getpid()),
-        env={f"{library}_NUM_THREADS": "1" for library in _THREAD_VARIABLES},
-    )
     try:
-        yield Workers(lambda items: pool.submit(_work_locally, items), lambda: count)
+        with _processes(simulator, count) as workers:
+            yield workers
     except loky.BrokenProcessPool as error:
         raise OSError(
             "a worker was killed, perhaps for want of memory; try fewer --workers"
         ) from error
+
+
+@contextmanager
+def _processes(simulator: Simulator, count: int) -> Iterator[Workers]:
+    points = None
+    if symbol_bits(link := simulator.scenario.link):  # commpy would hold 80 MB for the whole run
+        with _pool(1, b"") as helper:
+            points = helper.submit(uncoded_points, link).result()
+    # A process that compiles keeps 150 MB of the compiler's data, and the others can only wait
+    # for it. So on a cold cache the first task gets a process of its own.
+    compiling, job = cache_is_cold(), _pack(simulator, points)
+    pool = _pool(1 if compiling else count, job)
+
+    def submit(items: list[Item]) -> "Future[Answer]":
+        nonlocal compiling, pool
+        future: Future[Answer] = pool.submit(_work_locally, items)
+        if compiling:
+            wait([future])
+            pool.shutdown(kill_workers=True)
+            compiling, pool = False, _pool(count, job)
+        return future
+
+    try:
+        yield Workers(submit, lambda: count)
     finally:
         pool.shutdown(kill_workers=True)
 
@@ -73,7 +93,7 @@ def local_workers(simulator: Simulator, count: int | None) -> Iterator[Workers]:
 def cluster_workers(simulator: Simulator, client: Any) -> Iterator[Workers]:
     """The workers of a Dask client."""
     # As a task's result the scenario travels once to each worker, and outlives any of them.
-    job = client.submit(bytes, _pack(simulator), pure=False)
+    job = client.submit(bytes, _pack(simulator, simulator.points), pure=False)
     executor = client.get_executor(pure=False)
     try:
         yield Workers(
@@ -85,18 +105,30 @@ def cluster_workers(simulator: Simulator, client: Any) -> Iterator[Workers]:
         job.release()
 
 
-def _pack(simulator: Simulator) -> bytes:
+def _pool(count: int, job: bytes) -> Any:
+    return loky.ProcessPoolExecutor(
+        count,
+        initializer=_start_local_worker,
+        initargs=(job, os.getpid()),
+        env={f"{library}_NUM_THREADS": "1" for library in _THREAD_VARIABLES},
+    )
+
+
+def _pack(simulator: Simulator, points: Samples | None) -> bytes:
     """Without the channel file, since each item brings its own draw of it."""
     scenario = simulator.scenario
     light = replace(scenario, inputs=replace(scenario.inputs, channels=None))
-    return bytes(cloudpickle.dumps((light, simulator.designers, simulator.points)))
+    return bytes(cloudpickle.dumps((light, simulator.designers, points)))
 
 
 @lru_cache(maxsize=1)
 def _unpack(job: bytes) -> Simulator:
     share_cache_between_processes()
     threadpool_limits(1)
-    return Simulator(*pickle.loads(job))
+    scenario, designers, points = pickle.loads(job)
+    simulator = Simulator(scenario, designers)
+    simulator.points = points
+    return simulator
 
 
 def _answer(simulator: Simulator, items: list[Item]) -> Answer:

@@ -31,3 +31,15 @@ def test_two_workers_on_a_cold_cache_give_the_bytes_of_one_on_a_warm_cache(
         run = command(*line, "--out", tmp_path / name, "--workers", workers, env=empty)
         assert run.returncode == 0, run.stderr
     assert csv_bytes(tmp_path / "cold") == csv_bytes(tmp_path / "warm")
+
+
+def test_the_cache_is_cold_until_a_kernel_has_been_compiled(root, tmp_path):
+    script = """
+from phy._jit import cache_is_cold
+from phy.link._blocks import new_block
+print(cache_is_cold())
+new_block(1)
+"""
+    line, empty = [sys.executable, "-c", script], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = [subprocess.check_output(line, cwd=root, env=empty, text=True) for _ in range(2)]
+    assert printed == ["True\n", "False\n"]

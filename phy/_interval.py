@@ -23,7 +23,7 @@ class Interval:
     """A designed interval, made by `design_interval`. Users are rows of its channel, from 0.
 
     Attributes:
-        precoder: (sub-intervals, antennas, streams).
+        precoder: (sub-intervals, antennas, streams), with `layers` times the first and last.
         groups: for each stream, the users who want it.
         sinr: (users, wanted), linear, for each user's streams in ascending order.
         rate: what every stream can carry, in bits per channel use.
@@ -34,6 +34,7 @@ class Interval:
     sinr: Real = field(repr=False)
     rate: float
     _air: Air = field(repr=False)
+    _layer_sinr: Real = field(repr=False)
     _tables: dict[str, Any] = field(repr=False)
 
     def send(
@@ -59,7 +60,7 @@ class Interval:
         padded = b"".join(bytes(codeword).ljust(width, b"\0") for codeword in codewords)
         sent = np.frombuffer(padded, dtype=np.uint8).reshape(1, -1, width)
         users, rng = self._air.receivers, np.random.default_rng(scenario.seed)
-        target_db = decibels(self.sinr.min(keepdims=True)[0]) - scenario.link.backoff_db
+        target_db = decibels(self._layer_sinr) - scenario.link.backoff_db
         modem = Modem(scenario.link, uncoded_points(scenario.link), width)
         arrival = modem.send(self._air, sent, sent[:, users.cached], target_db, rng)
         return [
@@ -68,7 +69,7 @@ class Interval:
                 for n, stream in enumerate(streams)
                 if arrival.lost is None or not arrival.lost[0, user, n].any()
             }
-            for user, streams in enumerate(users.wanted.tolist())
+            for user, streams in enumerate(users.streams.tolist())
         ]
 
 
@@ -114,5 +115,6 @@ def design_interval(
         sinr=reception.sinr()[0],
         rate=float(1 / reception.airtime()[0]),
         _air=Air.of(transmission, channels, reception),
+        _layer_sinr=reception.layer_sinr(),
         _tables={name: tables[name] for name in ("network", "channel", "scheme")},
     )

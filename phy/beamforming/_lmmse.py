@@ -27,6 +27,7 @@ class _Problem(NamedTuple):
     cost: Real  # (streams, antennas): the noise that a unit of each coordinate's energy adds
     columns: Complex  # (streams, sub-intervals), used where rank is 1
     wanted: Indices  # (users, wanted)
+    layers: int
     sharpness: float
     prior: Real  # (users, wanted): the logarithms of the soft minimum's multipliers
 
@@ -41,7 +42,12 @@ class _Work(NamedTuple):
 
 
 def ascend(
-    channel: Complex, member: Flags, budget: float, start: Complex, columns: Complex | None
+    channel: Complex,
+    member: Flags,
+    budget: float,
+    start: Complex,
+    columns: Complex | None,
+    layers: int = 1,
 ) -> tuple[Complex, bool]:
     """One interval's best precoder met, of unit energy, and whether it is a local optimum.
 
@@ -51,6 +57,7 @@ def ascend(
         start: (streams, rank, antennas).
         columns: (streams, sub-intervals), unit coefficients, where only beams move and the rank
             is 1. With None the whole precoder moves, and the rank is the sub-intervals.
+        layers: how many neighbouring streams carry one codeword, so that their rates add.
     """
     wanted = where_true(member)
     columns = np.ones(start.shape[:2], complex) if columns is None else columns.copy()
@@ -65,7 +72,7 @@ def ascend(
         scaled = (axes * shrink[:, None, :]).swapaxes(1, 2)
         probes = np.ascontiguousarray((scaled @ channel.conj().T).transpose(2, 0, 1))
         prior = np.log(weight + 1e-3 / weight.size)
-        problem = _Problem(probes, shrink**2 / budget, columns, wanted, sharpness, prior)
+        problem = _Problem(probes, shrink**2 / budget, columns, wanted, layers, sharpness, prior)
         point = np.ascontiguousarray(current @ axes.conj() / shrink[:, None, :])
         peak, level, work = _climb(problem, point, steps)
         if not np.isfinite(level):
@@ -170,7 +177,7 @@ def _two_loop(
 @kernel
 def _soft_minimum(problem: _Problem, point: Complex, work: _Work) -> tuple[float, float]:
     """The soft and the true minimum of the log SINRs, at full power. Fills `work`."""
-    probes, cost, columns, wanted, sharpness, prior = problem
+    probes, cost, columns, wanted, layers, sharpness, prior = problem
     gains, filters, pulls, level, exposure, weight = work
     (streams, rank, antennas), sub_intervals = point.shape, columns.shape[1]
     noise, lowest = 0.0, np.inf
@@ -222,6 +229,9 @@ def _soft_minimum(problem: _Problem, point: Complex, work: _Work) -> tuple[float
                 gain = pulls[k, n, t]
                 pulls[k, n, t] = complex(by_power * gain.real, by_power * gain.imag)
             level[k, n], exposure[k, n] = np.log(signal / disturbance), norm / disturbance
+        if layers > 1:
+            _pool_layers(layers, level[k], exposure[k], pulls[k])
+        for n in range(wanted.shape[1]):
             lowest = min(lowest, level[k, n])
     total = 0.0
     for k in range(len(wanted)):
@@ -235,9 +245,25 @@ def _soft_minimum(problem: _Problem, point: Complex, work: _Work) -> tuple[float
 
 
 @kernel
+def _pool_layers(layers: int, level: Real, exposure: Real, pulls: Complex) -> None:
+    """Give a codeword's layers the one SINR that has their mean rate, and scale their slopes."""
+    for first in range(0, len(level), layers):
+        nats = 0.0
+        for n in range(first, first + layers):
+            level[n] = np.exp(level[n])
+            nats += np.log1p(level[n])
+        sinr = np.expm1(nats / layers)
+        for n in range(first, first + layers):
+            elasticity = level[n] / (1 + level[n]) * (1 + sinr) / sinr
+            level[n], exposure[n] = np.log(sinr), elasticity * exposure[n]
+            for t in range(pulls.shape[1]):
+                pulls[n, t] *= elasticity
+
+
+@kernel
 def _gradient(problem: _Problem, point: Complex, work: _Work, out: Complex) -> None:
     """The gradient of the soft minimum at the point that `work` was filled for."""
-    probes, cost, columns, wanted, _, _ = problem
+    probes, cost, columns, wanted, _, _, _ = problem
     _, filters, pulls, _, exposure, weight = work
     (streams, rank, antennas), sub_intervals = point.shape, columns.shape[1]
     by_noise = -2 * dot(weight.reshape(-1), exposure.reshape(-1))

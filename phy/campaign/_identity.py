@@ -21,7 +21,7 @@ _IRRELEVANT = {
     *("channel.file", "channel.variable", "channel.axes", "library.paths", "library.save"),
 }
 # A stored run may lack these keys. Each is left out at the value that such a run had in effect.
-_IMPLIED = {"link.repeat_lengths": [1.0]}
+_IMPLIED = {"link.repeat_lengths": [1.0], "layers": 1}
 
 
 def digest(parts: Iterable[Any]) -> str:
@@ -51,7 +51,9 @@ def scenario_identity(scenario: Scenario) -> Identity:
 
 def scheme_identity(scenario: Scenario, scheme: Scheme) -> Identity:
     """A scheme without its label, so that renaming it computes nothing."""
-    identity = scheme.settings()
+    identity = {
+        key: value for key, value in scheme.settings().items() if value != _IMPLIED.get(key)
+    }
     if scheme.label in scenario.inputs.matrices:
         matrix = scenario.inputs.matrices[scheme.label]
         identity["the contents of its coefficient file"] = digest([matrix.tobytes()])

@@ -163,7 +163,7 @@ class Simulator:
         assert scenario.link is not None
         keep = saves_files(scenario, item.scheme, snr_db, item.draw)
         air, sinr = Air.of(designed.transmission, true, designed.actual), designed.actual.sinr()
-        target_db = decibels(designed.expected.sinr().min(axis=(1, 2)))
+        target_db = decibels(designed.expected.layer_sinr())
         target_db -= scenario.schemes[item.scheme].backoff_db
         size, modem = intervals_at_once(content), Modem(scenario.link, self.points, content.width)
         for start in range(0, len(numbers), size):

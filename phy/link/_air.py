@@ -23,6 +23,12 @@ class Receivers(NamedTuple):
     wanted: Indices
     cached: Indices
     successive: bool
+    layers: int
+
+    @property
+    def streams(self) -> Indices:
+        """(served, wanted): each user's codewords. All the fields count a layer as a stream."""
+        return self.wanted[:, :: self.layers] // self.layers
 
 
 class Air(NamedTuple):
@@ -44,24 +50,22 @@ class Air(NamedTuple):
                 reception.coupling,
             )
         )
-        traffic = transmission.traffic
         receivers = Receivers(
             filters,
             coupling,
             reception.noise,
             reception.order,
-            traffic.wanted,
-            traffic.cached,
+            transmission.wanted,
+            transmission.traffic.cached,
             reception.successive,
+            transmission.layers,
         )
         return cls(precoder, paths, receivers)
 
     def part(self, run: slice) -> "Air":
         """A batch of just those intervals."""
-        filters, coupling, noise, order, wanted, cached, successive = self.receivers
-        users = Receivers(
-            filters[run], coupling[run], noise[run], order[run], wanted, cached, successive
-        )
+        filters, coupling, noise, order = self.receivers[:4]
+        users = Receivers(filters[run], coupling[run], noise[run], order[run], *self.receivers[4:])
         return Air(self.precoder[run], self.paths[run], users)
 
 

@@ -16,7 +16,7 @@ class Arrival:
         uses: the channel uses spent, repeats included.
         radiated: the energy at the antennas.
         symbols: (intervals,), the symbols of a stream's first transmissions.
-        energies: (..., 3) over those symbols, as in `Heard`.
+        energies: (..., 3) over those symbols, as in `Heard`, with a row for each layer.
         samples: the first equalised samples of the very first stream received.
         repeats: how many times a packet was sent again.
         missed: (..., packets), where the CRC failed the first time; None without a code.

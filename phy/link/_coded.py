@@ -1,4 +1,4 @@
-"""The modem with the NR code: packets, link adaptation and retransmissions."""
+"""The modem with the NR code: packets and their retransmissions."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,22 +9,13 @@ from phy._types import Bits, Bytes, Flags, Indices, Real, Samples
 from phy.link._air import Air, transmit
 from phy.link._arrival import KEPT_SAMPLES, Arrival
 from phy.link._harq import Listeners, Round
+from phy.link._layers import Mapper
 from phy.link._noise import noise_state
-from phy.link.nr._mcs import choose_mcs
 from phy.link.nr._scrambling import gold_sequences
 from phy.link.nr._transport import TransportCode, transport_code
-from phy.scenario._model import BITS_PER_SYMBOL, Link
 
 _VERSIONS = (0, 2, 3, 1)
 _BURST_SAMPLES = 2**21
-
-
-def choose_code(link: Link, payload_bits: int, expected_sinr_db: float) -> TransportCode:
-    """The link's fixed code, or the one that suits an interval's weakest stream."""
-    if link.code_rate is not None:
-        return transport_code(payload_bits, link.code_rate, BITS_PER_SYMBOL[link.modulation])
-    mcs = choose_mcs(expected_sinr_db, payload_bits)
-    return transport_code(payload_bits, mcs.code_rate, mcs.bits_per_symbol)
 
 
 def scrambling_seeds(rng: np.random.Generator, count: int) -> Indices:
@@ -47,7 +38,7 @@ def send_coded(
     air: Air,
     codewords: Bytes,
     rebuilt: Bytes,
-    codes: list[TransportCode],
+    formats: list[tuple[TransportCode, Mapper]],
     lengths: list[float],
     rng: np.random.Generator,
 ) -> Arrival:
@@ -56,20 +47,21 @@ def send_coded(
     `rebuilt` is (intervals, served, cached, bytes), from the users' own caches. `lengths` has
     one entry for each transmission allowed, as a share of the first.
     """
-    shape = air.receivers.order.shape
-    length, size = codewords.shape[2], codes[0].payload_bits
+    shape = (len(formats), *air.receivers.streams.shape)
+    length, size = codewords.shape[2], formats[0][0].payload_bits
     packets = -(-8 * length // size)
     data = np.empty((*shape, length), dtype=np.uint8)
     missed, lost = np.empty((2, *shape, packets), dtype=bool)
-    energies, bursts = np.zeros((*shape, 3)), []
-    listening = air.receivers.wanted.size + air.receivers.cached.size
-    for i, code in enumerate(codes):
+    energies, bursts = np.zeros((*air.receivers.order.shape, 3)), []
+    listening = air.receivers.streams.size + air.receivers.cached.size
+    for i, (code, mapper) in enumerate(formats):
         payloads, known = (_packets(part[i], packets, size) for part in (codewords, rebuilt))
         decoded = np.empty((*shape[1:], packets, size), dtype=np.uint8)
         for span in _bursts(packets, listening * max(code.symbols, size // 2)):
             burst = _send_burst(
                 air.part(slice(i, i + 1)),
                 code,
+                mapper,
                 payloads[:, span],
                 known[:, :, span],
                 lengths,
@@ -85,7 +77,7 @@ def send_coded(
         data=data,
         uses=air.precoder.shape[1] * sum(symbols),
         radiated=sum(radiated),
-        symbols=packets * np.array([code.symbols for code in codes]),
+        symbols=packets * np.array([code.symbols for code, _ in formats]),
         energies=energies,
         samples=samples[0],
         repeats=sum(attempts) - packets * codewords[..., 0].size,
@@ -109,6 +101,7 @@ def _bursts(packets: int, samples_a_slot: int) -> Iterator[slice]:
 def _send_burst(
     air: Air,
     code: TransportCode,
+    mapper: Mapper,
     payloads: Bits,
     known: Bits,
     lengths: list[float],
@@ -121,25 +114,26 @@ def _send_burst(
     symbols, attempts, radiated = 0, 0, 0.0
     for attempt, share in enumerate(lengths):
         cut = transport_code(code.payload_bits, code.code_rate, code.bits_per_symbol, share)
-        sent = _plan_round(cut, _VERSIONS[attempt % 4], pending, rng)
+        sent = _plan_round(cut, mapper, _VERSIONS[attempt % 4], pending, rng)
         labels = sent.labels(payloads, np.arange(streams))
         rebuilt = sent.labels(known.reshape(-1, packets, size), users.cached.ravel())
         length = labels[0].size
         rebuilt = rebuilt.reshape(1, *users.cached.shape, length)
-        flat, state = labels.reshape(1, streams, length), noise_state(rng)
-        heard = transmit(air, flat, rebuilt, sent.points, 0, length, state)
+        flat, state = labels.reshape(1, -1, length), noise_state(rng)
+        heard = transmit(air, flat, rebuilt, mapper.points, 0, length, state)
         samples = heard.samples.reshape(*users.wanted.shape, *labels.shape[1:])
         listeners.listen(sent, samples)
         if attempt == 0:
             missed, energies = ~listeners.passed, heard.energies[0]
-            first = samples[0, 0].ravel()[:KEPT_SAMPLES].copy()
+            clearest = users.noise[0, 0, : users.layers].argmin()
+            first = samples[0, clearest].ravel()[:KEPT_SAMPLES].copy()
             if users.successive:  # the decoders' input exists only now
-                error = samples - sent.points[labels[users.wanted]]
+                error = samples - mapper.points[labels[users.wanted]]
                 energies[..., 2] = np.sum(np.abs(error) ** 2, axis=(2, 3), dtype=float)
         symbols, attempts = symbols + length, attempts + int(pending.sum())
         radiated += heard.radiated
         pending[:] = False
-        np.logical_or.at(pending, users.wanted, ~listeners.passed)
+        np.logical_or.at(pending, users.streams, ~listeners.passed)
         if not pending.any():
             break
     return _Burst(
@@ -148,11 +142,11 @@ def _send_burst(
 
 
 def _plan_round(
-    code: TransportCode, version: int, pending: Flags, rng: np.random.Generator
+    code: TransportCode, mapper: Mapper, version: int, pending: Flags, rng: np.random.Generator
 ) -> Round:
     """Each stream sends its pending packets in turn, and falls silent when it has none left."""
     queue = np.argsort(~pending, axis=1, kind="stable")[:, : pending.sum(axis=1).max()]
     queue[~np.take_along_axis(pending, queue, axis=1)] = -1
     bits = code.symbols * code.bits_per_symbol
     sequences = gold_sequences(scrambling_seeds(rng, queue.size), bits)
-    return Round(code, version, queue, sequences.reshape(*queue.shape, bits))
+    return Round(code, mapper, version, queue, sequences.reshape(*queue.shape, bits), rng)

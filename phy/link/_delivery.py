@@ -13,6 +13,7 @@ from phy.link._counts import LinkCounts
 from phy.link._modes import Modem, symbol_bits
 from phy.link._scoring import packet_errors
 from phy.link._theory import bit_error_rate
+from phy.schemes._reception import pooled
 
 _BYTES_IN_FLIGHT = 2**21  # over all users' streams; bounds memory, whatever the size of the files
 
@@ -56,12 +57,12 @@ def deliver(
 
     Args:
         sinr: (intervals, served, wanted), used only to predict the errors.
-        expected_sinr_db: (intervals,), for link adaptation.
+        expected_sinr_db: (intervals, served, wanted × layers), for link adaptation.
         keep: whether to return the bytes received.
     """
     cargo = Cargo(content, users)
     counts, symbols = LinkCounts(), np.zeros(len(users), dtype=np.int64)
-    energies = np.zeros((*cargo.pieces.shape, 3))
+    energies = np.zeros((*air.receivers.noise.shape, 3))
     data = np.empty((*cargo.pieces.shape, content.width), dtype=np.uint8) if keep else None
     for span in _spans(content, modem.unit_bytes):
         arrival = modem.send(air, cargo.codewords(span), cargo.rebuilt(span), expected_sinr_db, rng)
@@ -77,7 +78,7 @@ def deliver(
         counts += LinkCounts(predicted_errors=float(predicted))
     # A user that cannot hear a stream has no filter for it, and so nothing to measure.
     signal = energies[..., :1] * np.isfinite(air.receivers.noise)[..., None]
-    measured = signal / np.maximum(energies[..., 1:], 1e-100)
+    measured = pooled(signal / np.maximum(energies[..., 1:], 1e-100), air.receivers.layers)
     return Delivery(counts, symbols, measured, samples, cargo.pieces, data)
 
 

@@ -1,37 +1,44 @@
 """The users of one interval on a coded link: soft combining, decoding and cancellation."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from phy._jit import kernel
-from phy._types import Bits, Flags, Indices, Labels, Samples, Single
+from phy._types import Bits, Flags, Indices, Labels, Real, Samples, Single
 from phy.link._air import Receivers
-from phy.link.nr._mapping import nr_constellation, soft_demap, to_labels
+from phy.link._layers import Mapper
 from phy.link.nr._transport import TransportCode
 
 
+@dataclass(frozen=True, eq=False)
 class Round:
     """What the control channel tells everyone about one round of transmissions.
 
     Attributes:
         queue: (streams, slots), the packet that each stream sends in each slot, or −1 for silence.
         sequences: (streams, slots, coded bits), the scrambling.
+        filler: the symbols of layers that carry no data.
     """
 
-    def __init__(self, code: TransportCode, version: int, queue: Indices, sequences: Bits) -> None:
-        self.code, self.version, self.queue, self.sequences = code, version, queue, sequences
-        self.points = np.append(nr_constellation(code.bits_per_symbol), 0).astype(np.complex64)
-        """The constellation, and a last label for silence."""
+    code: TransportCode
+    mapper: Mapper
+    version: int
+    queue: Indices
+    sequences: Bits
+    filler: np.random.Generator
 
     def labels(self, payloads: Bits, streams: Indices) -> Labels:
-        """(rows, slots, symbols) for the payloads (rows, packets, bits) of (rows,) streams."""
-        queue = self.queue[streams]
-        labels = np.full((*queue.shape, self.code.symbols), len(self.points) - 1, dtype=np.uint16)
+        """(rows × layers, slots, symbols) for payloads (rows, packets, bits) of (rows,) streams."""
+        queue, mapper = self.queue[streams], self.mapper
+        shape = (len(queue), mapper.layers, queue.shape[1], self.code.symbols)
+        labels = np.full(shape, len(mapper.points) - 1, dtype=np.uint16)
         row, slot = np.nonzero(queue >= 0)
         if len(row):
             coded = self.code.encode(payloads[row, queue[row, slot]], self.version)
             coded ^= self.sequences[streams[row], slot]
-            labels[row, slot] = to_labels(coded, self.code.bits_per_symbol)
-        return labels
+            labels[row, :, slot] = mapper.labels(coded, streams[row], self.filler)
+        return labels.reshape(-1, *shape[2:])
 
 
 class Listeners:
@@ -46,28 +53,26 @@ class Listeners:
         """`users` is a batch of one interval."""
         self._users = users
         self._buffers: dict[tuple[int, int, int], Single] = {}
-        self.passed = np.zeros((*users.wanted.shape, packets), dtype=bool)
+        self.passed = np.zeros((*users.streams.shape, packets), dtype=bool)
         self.payloads = np.zeros((*self.passed.shape, code.payload_bits), dtype=np.uint8)
 
     def listen(self, sent: Round, samples: Samples) -> None:
-        """Decode equalised samples (served, wanted, slots, symbols), which cancellation alters."""
-        users = self._users
+        """Decode samples (served, wanted × layers, slots, symbols), which cancellation alters."""
+        users, layers = self._users, self._users.layers
         everyone = np.arange(len(users.wanted))
-        # (served, streams, slots): what is on the air and has not been removed.
-        present = np.tile(sent.queue >= 0, (len(everyone), 1, 1))
+        # (served, streams × layers, slots): what is on the air and has not been removed.
+        present = np.tile(np.repeat(sent.queue >= 0, layers, axis=0), (len(everyone), 1, 1))
         present[everyone[:, None], users.cached] = False
-        for stage, turn in enumerate(users.order[0].T):
-            streams = users.wanted[everyone, turn]
-            leaks = np.abs(users.coupling[0, everyone, turn].astype(complex)) ** 2
-            leaks[everyone, streams] = 0
-            variance = users.noise[0, everyone, turn, None] + np.einsum(
-                "ks,ksn->kn", leaks, present
-            )
+        for stage, turn in enumerate(users.order[0, :, ::layers].T // layers):
+            streams = users.streams[everyone, turn]
+            rows = turn[:, None] * layers + np.arange(layers)
             queue = sent.queue[streams]
             user, slot = np.nonzero((queue >= 0) & ~self._has(turn, queue))
             if len(user):
-                llrs = soft_demap(
-                    samples[user, turn[user], slot], variance[user, slot], sent.code.bits_per_symbol
+                llrs = sent.mapper.soft_bits(
+                    samples[user[:, None], rows[user], slot[:, None]],
+                    self._variance(rows, present)[user, :, slot],
+                    streams[user],
                 )
                 _descramble(llrs, sent.sequences, streams[user], slot)
                 self._decode(sent, llrs, user, turn[user], queue[user, slot])
@@ -75,12 +80,19 @@ class Listeners:
             if users.successive and later.size:
                 # Only a packet that passed its CRC is subtracted. Any other stays as noise.
                 known = self._has(turn, queue)
-                symbols = sent.points[sent.labels(self.payloads[everyone, turn], streams)]
+                symbols = sent.mapper.points[sent.labels(self.payloads[everyone, turn], streams)]
                 symbols[~known] = 0
                 for target in later.T:
                     gain = users.coupling[0, everyone, target, streams]
                     samples[everyone, target] -= gain[:, None, None] * symbols
                 present[everyone, streams] &= ~known
+
+    def _variance(self, rows: Indices, present: Flags) -> Real:
+        """(served, layers, slots): noise and interference after the filters (served, layers)."""
+        users, everyone = self._users, np.arange(len(rows))[:, None]
+        leaks = np.abs(users.coupling[0, everyone, rows].astype(complex)) ** 2
+        np.put_along_axis(leaks, users.wanted[everyone, rows, None], 0, axis=2)
+        return np.asarray(users.noise[0, everyone, rows, None] + leaks @ present)
 
     def _has(self, turn: Indices, queue: Indices) -> Flags:
         """(served, slots): whether each user already has the packet queued on its stream."""

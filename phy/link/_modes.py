@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from phy._types import Bytes, Real, Samples
+from phy.link._adaptation import choose_format
 from phy.link._air import Air
 from phy.link._arrival import Arrival
-from phy.link._coded import choose_code, send_coded
+from phy.link._coded import send_coded
 from phy.link._modem import constellation
 from phy.link._uncoded import send_uncoded
 from phy.scenario._model import BITS_PER_SYMBOL, Link
@@ -49,9 +50,13 @@ class Modem:
 
         Args:
             rebuilt: (intervals, served, cached, bytes), from the users' own caches.
-            target_db: (intervals,), the SINR that link adaptation plans for.
+            target_db: (intervals, served, wanted × layers), what link adaptation plans for.
         """
         if self.points is not None:
             return send_uncoded(air, codewords, rebuilt, self.points, rng)
-        codes = [choose_code(self.link, self.payload_bits, level) for level in target_db.tolist()]
-        return send_coded(air, codewords, rebuilt, codes, self.link.lengths, rng)
+        wanted = air.receivers.streams
+        formats = [
+            choose_format(self.link, self.payload_bits, levels.reshape(*wanted.shape, -1), wanted)
+            for levels in target_db
+        ]
+        return send_coded(air, codewords, rebuilt, formats, self.link.lengths, rng)

@@ -82,8 +82,9 @@ def _check_interval(network: Network, scheme: Scheme, name: str) -> None:
     if scheme.coefficients == "equal-distance":
         limit("equal-distance", sub_intervals, delta, 35, sparse)
     if scheme.coefficients == "adaptive":
-        unknowns = delta * network.antennas * streams
-        limit("adaptive", "δ × antennas × streams", unknowns, 8192, sparse)
+        unknowns = delta * network.antennas * streams * scheme.layers**2
+        other = "fewer layers" if scheme.layers > 1 else sparse
+        limit("adaptive", "δ × antennas × streams × layers²", unknowns, 8192, other)
     if scheme.beamformer == "optimized":
         limit("optimized beamformers", "(t+α) × δ", wanted, 1024, 'beamformer = "zf"')
 

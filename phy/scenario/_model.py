@@ -161,6 +161,7 @@ class Scheme(Table):
     beamformer: Annotated[str, choice("optimized", "zf", "zf-equal-power")] = "optimized"
     solver: Annotated[str, choice("native", "cvxpy")] = "native"
     receiver: Annotated[str, choice("zf", "lmmse")] = "zf"
+    layers: Annotated[int, integer(1, 4)] = 1
     multiplexing: _Multiplexing = _PENDING
     csit_error: _CsitError = _PENDING
     backoff_db: _Backoff = _PENDING

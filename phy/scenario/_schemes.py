@@ -29,6 +29,11 @@ def resolve_schemes(
                 f'{name}.backoff_db: has no effect. Set link.modulation = "adaptive", or remove '
                 "the key."
             )
+        if scheme.layers > 1 and document.link and document.link.code == "none":
+            raise InputError(
+                f"{name}.layers: a weak layer leans on the others through the code. Set link.code "
+                '= "nr-ldpc", or remove [link] for rates alone.'
+            )
         _check_multiplexing(scheme, name, network)
         label = scheme.label or _default_label(scheme, shared)
         if label in by_label:
@@ -73,6 +78,8 @@ def _design(scheme: Scheme, name: str, folder: Path) -> dict[str, Any]:
                     f'{name}.{key}: adaptive coefficients need {key} = "{value}". Remove the key.'
                 )
         return _ADAPTIVE_IMPLIES | ({} if "ordering" in given else {"ordering": "search"})
+    if scheme.layers > 1:
+        refuse_unused(scheme, name, ["layers"], 'here. Set coefficients = "adaptive"')
     if scheme.delivery == "signal-level" and scheme.beamformer == "optimized":
         if "beamformer" in given:
             raise InputError(
@@ -123,6 +130,8 @@ def _default_label(scheme: Scheme, shared: dict[str, float]) -> str:
         parts.append(f"gf{scheme.field_order}")
     if scheme.ordering != ("search" if adaptive else "index"):
         parts.append(scheme.ordering.removeprefix("successive-"))
+    if scheme.layers > 1:
+        parts.append(f"{scheme.layers}-layers")
     if not adaptive:
         parts.append(scheme.beamformer)
         parts += [word for word in (scheme.receiver, scheme.solver) if word in ("lmmse", "cvxpy")]

@@ -17,17 +17,25 @@ def design(setting: Setting, channels: Complex, power: float) -> Transmission:
     """Climb from the sparse design, and never return less than it."""
     plain = replace(setting, scheme=setting.scheme.model_copy(update={"receiver": "zf"}))
     start = replace(_linear.design(plain, channels, power), receiver="lmmse")
-    _, sub_intervals, _, streams = start.precoder.shape
-    budget = sub_intervals * power
-    # The sparse matrix's zeros are a stationary point. A fixed nudge mixes each stream's
-    # sub-intervals and keeps its beam, so that it leaks no more than before.
-    nudge = np.random.default_rng(0).normal(size=(streams, sub_intervals, sub_intervals, 2))
+    single = _climb(start, channels, power)
+    if (layers := setting.scheme.layers) == 1:
+        return single
+    one_by_one = np.kron(single.precoder, np.eye(layers)[:, None]).astype(np.complex128)
+    return _climb(replace(single, precoder=one_by_one, layers=layers), channels, power)
+
+
+def _climb(start: Transmission, channels: Complex, power: float) -> Transmission:
+    _, sub_intervals, _, columns = start.precoder.shape
+    budget, member = sub_intervals * power, np.repeat(start.traffic.member, start.layers, axis=1)
+    # The sparse matrix's zeros are a stationary point, and so are equal layers. A fixed nudge
+    # mixes each stream's sub-intervals and keeps its beam, so that it leaks no more than before.
+    nudge = np.random.default_rng(0).normal(size=(columns, sub_intervals, sub_intervals, 2))
     mixing = np.eye(sub_intervals) + _PERTURBATION * nudge.view(complex)[..., 0]
     precoder, unconverged = np.empty_like(start.precoder), 0
     for i, channel in enumerate(channels):
         nudged = mixing @ start.precoder[i].transpose(2, 0, 1)
-        best, converged = ascend(channel, setting.traffic.member, budget, nudged, None)
+        best, converged = ascend(channel, member, budget, nudged, None, start.layers)
         precoder[i] = np.sqrt(budget) * best.transpose(1, 2, 0)
         unconverged += not converged
-    climbed = Transmission(precoder, setting.traffic, "lmmse", unconverged)
+    climbed = replace(start, precoder=precoder, unconverged=unconverged)
     return no_worse_than(start, climbed, channels)

@@ -16,6 +16,8 @@ _CODES = {"zf": _ZF, "lmmse": _LMMSE, "successive": _SUCCESSIVE}
 class Reception:
     """What each user derives from its own effective channel. Filters are unbiased.
 
+    The arrays count each layer as a stream.
+
     Attributes:
         filters: (intervals, served, wanted, sub-intervals).
         coupling: (intervals, served, wanted, streams), each stream's gain after each filter.
@@ -30,10 +32,15 @@ class Reception:
     interference: Real
     noise: Real
     successive: bool
+    layers: int
+
+    def layer_sinr(self, boost: float = 1) -> Real:
+        """Shaped like `noise`, with `boost` times the power behind the same filters."""
+        return np.asarray(1 / (self.interference + self.noise / boost))
 
     def sinr(self, boost: float = 1) -> Real:
-        """(intervals, served, wanted), with `boost` times the power behind the same filters."""
-        return np.asarray(1 / (self.interference + self.noise / boost))
+        """(intervals, served, wanted), with each stream's layers `pooled`."""
+        return pooled(self.layer_sinr(boost), self.layers)
 
     def airtime(self, boost: float = 1) -> Real:
         """(intervals,): the channel uses that carry one bit on every stream.
@@ -48,7 +55,19 @@ class Reception:
         else:
             nats = np.log1p(sinr.min(axis=(1, 2)))
         with np.errstate(divide="ignore"):
-            return np.asarray(self.filters.shape[3] * np.log(2) / nats)
+            return np.asarray(self.filters.shape[3] // self.layers * np.log(2) / nats)
+
+
+def pooled(sinr: Real, layers: int) -> Real:
+    """The one SINR that has the mean rate of a stream's layers, which are neighbours on axis 2.
+
+    >>> pooled(np.array([[[0.0, 8.0]]]), layers=2).round(12)
+    array([[[2.]]])
+    """
+    if layers == 1:
+        return sinr
+    by_stream = sinr.reshape(*sinr.shape[:2], -1, layers, *sinr.shape[3:])
+    return np.asarray(np.expm1(np.log1p(by_stream).mean(axis=3)))
 
 
 def receive(transmission: Transmission, channels: Complex) -> Reception:
@@ -56,9 +75,9 @@ def receive(transmission: Transmission, channels: Complex) -> Reception:
     traffic, receiver = transmission.traffic, _CODES[transmission.receiver]
     precoder = np.ascontiguousarray(transmission.precoder)
     parts = _receive(
-        precoder, np.ascontiguousarray(channels), traffic.wanted, traffic.cached, receiver
+        precoder, np.ascontiguousarray(channels), transmission.wanted, traffic.cached, receiver
     )
-    return Reception(*parts, successive=receiver == _SUCCESSIVE)
+    return Reception(*parts, successive=receiver == _SUCCESSIVE, layers=transmission.layers)
 
 
 def no_worse_than(start: Transmission, improved: Transmission, channels: Complex) -> Transmission:

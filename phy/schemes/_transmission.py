@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phy._types import Complex
+from phy._types import Complex, Indices
 from phy.beamforming._constraints import Constraints, stream_constraints
 from phy.scenario._model import Scheme
 from phy.schemes._traffic import Traffic
@@ -21,12 +21,22 @@ class Transmission:
         traffic: who wants each stream, and who has it cached.
         receiver: how users filter: "zf", "lmmse" or "successive".
         unconverged: how many of the designs stopped short of an optimum.
+        layers: how many symbols of each stream are precoded together. The precoder then has that
+            many times the sub-intervals and the columns, with a stream's layers side by side.
     """
 
     precoder: Complex
     traffic: Traffic
     receiver: str
     unconverged: int = 0
+    layers: int = 1
+
+    @property
+    def wanted(self) -> Indices:
+        """(served, wanted × layers): the columns of the precoder that each user wants."""
+        streams = self.traffic.wanted
+        columns = streams[..., None] * self.layers + np.arange(self.layers)
+        return columns.reshape(len(streams), -1)
 
 
 @dataclass(frozen=True, eq=False)

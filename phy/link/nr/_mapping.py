@@ -78,14 +78,18 @@ def soft_demap(samples: Samples, variance: Real, bits_per_symbol: int) -> Single
     return llrs
 
 
+def axis_levels(bits_per_symbol: int) -> Real:
+    """The levels of one axis of a QAM constellation, by that axis's bits."""
+    on_real_axis = (slice(None), 0) * (bits_per_symbol // 2)
+    points = nr_constellation(bits_per_symbol).reshape((2,) * bits_per_symbol)
+    return points[on_real_axis].real.ravel()
+
+
 @cache
 def _candidates(bits_per_symbol: int) -> Samples:
     """What one decision chooses among, by label: all of 8-PSK, or the levels of one QAM axis."""
-    points = nr_constellation(bits_per_symbol)
-    if bits_per_symbol % 2 == 0:
-        on_real_axis = (slice(None), 0) * (bits_per_symbol // 2)
-        points = points.reshape((2,) * bits_per_symbol)[on_real_axis].real.ravel().astype(complex)
-    return points.astype(np.complex64)
+    choices = nr_constellation if bits_per_symbol % 2 else axis_levels
+    return choices(bits_per_symbol).astype(np.complex64)
 
 
 @kernel

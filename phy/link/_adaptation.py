@@ -1,0 +1,91 @@
+"""The transmitter's choice of a code for an interval, and of the bits on each layer."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+from scipy.special import logsumexp
+
+from phy._types import Indices, Real
+from phy.link._layers import Mapper
+from phy.link.nr._mapping import axis_levels
+from phy.link.nr._mcs import MCS_TABLE, choose_mcs, thresholds_db
+from phy.link.nr._transport import TransportCode, transport_code
+from phy.scenario._model import BITS_PER_SYMBOL, LOWEST_RATE, Link
+
+_QAM_BITS = (2, 4, 6, 8, 10)
+_GRID_DB = np.arange(-30.0, 46.0, 0.5)
+_NODES = 24
+
+
+def choose_format(
+    link: Link, payload_bits: int, expected_db: Real, wanted: Indices
+) -> tuple[TransportCode, Mapper]:
+    """The link's fixed code, or the one that suits an interval's weakest stream.
+
+    Args:
+        expected_db: (served, wanted, layers), the SINRs to plan for.
+        wanted: (served, wanted), the stream that each of them belongs to.
+    """
+    streams, layers = int(wanted.max()) + 1, expected_db.shape[2]
+    size, rate = BITS_PER_SYMBOL.get(link.modulation), link.code_rate
+    if layers == 1 or size not in (None, *_QAM_BITS):
+        if size is None or rate is None:
+            size, rate = choose_mcs(float(expected_db.min()), payload_bits)
+        loading = np.full((streams, layers), size)
+    else:
+        loadings, shares = _best_loadings(expected_db, wanted, streams)
+        totals = loadings[:, 0].sum(axis=1)
+        if size is None or rate is None:
+            rates = _highest_rates(shares, payload_bits)
+            best = np.argmax(rates * totals)  # where nothing is met, the fewest bits
+            loading, rate = loadings[best], max(float(rates[best]), LOWEST_RATE)
+        else:
+            loading = loadings[totals == size * layers][0]
+    return transport_code(payload_bits, rate, int(loading[0].sum())), Mapper(loading)
+
+
+def _best_loadings(expected_db: Real, wanted: Indices, streams: int) -> tuple[Indices, Real]:
+    """For each total of bits, from QPSK on all layers up: how each stream best splits it.
+
+    Returns (totals, streams, layers), and (totals,) the information in a coded bit at the worst
+    user. A stream's users see its layers differently, and the split must serve them all.
+    """
+    layers = expected_db.shape[2]
+    splits = np.array(sorted(product((0, *_QAM_BITS), repeat=layers), key=max))  # even ones first
+    curves = [np.zeros_like(_GRID_DB), *map(information, _QAM_BITS)]
+    by_size = np.stack([np.interp(expected_db, _GRID_DB, curve) for curve in curves], axis=3)
+    worst = np.full((streams, len(splits)), np.inf)
+    np.minimum.at(worst, wanted, by_size[:, :, np.arange(layers), splits // 2].sum(axis=3))
+    totals = np.arange(_QAM_BITS[0] * layers, _QAM_BITS[-1] * layers + 1, 2)
+    carried = np.where(splits.sum(axis=1) == totals[:, None, None], worst, -np.inf)
+    return splits[carried.argmax(axis=2)], carried.max(axis=2).min(axis=1) / totals
+
+
+def _highest_rates(shares: Real, payload_bits: int) -> Real:
+    """The best NR code rate for each amount of information in a coded bit, or 0.
+
+    A rate needs what its scheme has at its threshold, which hardly depends on the constellation.
+    """
+    needed = [
+        np.interp(threshold, _GRID_DB, information(mcs.bits_per_symbol)) / mcs.bits_per_symbol
+        for mcs, threshold in zip(MCS_TABLE, thresholds_db(payload_bits), strict=True)
+    ]
+    rates = np.array([mcs.code_rate for mcs in MCS_TABLE])
+    return np.asarray(np.max(rates * (shares[:, None] >= np.array(needed)), axis=1))
+
+
+@cache
+def information(size: int) -> Real:
+    """The bits that the LLRs of a QAM symbol carry in Gaussian noise, at each SINR of the grid."""
+    levels = axis_levels(size)
+    nodes, weights = np.polynomial.hermite.hermgauss(_NODES)
+    labels = np.arange(len(levels))
+    agree = (labels[:, None] ^ labels) >> np.arange(size // 2)[:, None, None] & 1 == 0
+    lost = np.empty(len(_GRID_DB))
+    for n, gain in enumerate(10 ** (_GRID_DB / 20)):
+        exponents = -((gain * (levels[:, None] - levels) + nodes[:, None, None]) ** 2)
+        likely = np.exp(exponents - logsumexp(exponents, axis=2, keepdims=True))
+        right = np.einsum("nsc,bsc->nbs", likely, agree)
+        lost[n] = -weights @ np.log2(right).mean(axis=(1, 2)) / weights.sum()
+    return np.maximum.accumulate(size * (1 - lost))

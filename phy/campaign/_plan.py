@@ -37,7 +37,7 @@ class Plan:
         closed_form = quick and scheme.beamformer != "optimized"
         coded = scenario.link is not None and scenario.link.code != "none"
         slow = coded or not (closed_form or (quick and scheme.solver == "native"))
-        part = _SLOW_PART_INTERVALS if slow else _PART_INTERVALS
+        part = _SLOW_PART_INTERVALS // scheme.layers**2 if slow else _PART_INTERVALS
         _, streams = receptions_and_streams(network, scheme)
         if scheme.delivery == "no-cc":
             return cls(1, streams, alpha, users, users, part, closed_form)

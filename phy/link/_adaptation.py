@@ -16,6 +16,9 @@ from phy.scenario._model import BITS_PER_SYMBOL, LOWEST_RATE, Link
 _QAM_BITS = (2, 4, 6, 8, 10)
 _GRID_DB = np.arange(-30.0, 46.0, 0.5)
 _NODES = 24
+# Shuffled bits lose the NR interleaver's help, the more so the larger the constellation. This much
+# information in a coded bit, for each bit of a label, brings the losses back under 1%.
+_MARGIN = 0.001
 
 
 def choose_format(
@@ -37,7 +40,7 @@ def choose_format(
         loadings, shares = _best_loadings(expected_db, wanted, streams)
         totals = loadings[:, 0].sum(axis=1)
         if size is None or rate is None:
-            rates = _highest_rates(shares, payload_bits)
+            rates = _highest_rates(shares - _MARGIN * totals / layers, payload_bits)
             best = np.argmax(rates * totals)  # where nothing is met, the fewest bits
             loading, rate = loadings[best], max(float(rates[best]), LOWEST_RATE)
         else:

@@ -32,6 +32,7 @@ def test_four_keys_make_the_papers_scheme_on_rayleigh_channels(load):
         "beamformer": "optimized",
         "solver": "native",
         "receiver": "zf",
+        "layers": 1,
         "multiplexing": 4,
         "csit_error": 0,
         "backoff_db": 0,
@@ -99,6 +100,7 @@ def test_default_labels_name_what_sets_a_scheme_apart(load):
         "sparse-optimized-lmmse": {"receiver": "lmmse"},
         "random-gf4-zf": {"coefficients": "random", "field_order": 4, "beamformer": "zf"},
         "sic-optimized-cvxpy": {"delivery": "sic", "solver": "cvxpy"},
+        "adaptive-2-layers": {"coefficients": "adaptive", "layers": 2},
         "adaptive csit_error=0.1": {"coefficients": "adaptive", "csit_error": 0.1},
     }
     assert [each.label for each in load(scheme=list(schemes.values())).schemes] == list(schemes)

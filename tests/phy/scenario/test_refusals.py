@@ -81,6 +81,13 @@ def network(users, antennas, gain):
         ("scheme.field_order=4", "scheme.1.field_order", "random"),
         ("scheme.coefficients=random; scheme.field_order=100", "scheme.1.field_order", "97 or 101"),
         ("scheme.delivery=signal-level; scheme.beamformer=optimized", "scheme.1.beamformer", "zf"),
+        ("scheme.layers=2", "scheme.1.layers", 'coefficients = "adaptive"'),
+        ("scheme.coefficients=adaptive; scheme.layers=5", "scheme.1.layers", "from 1 to 4"),
+        (
+            "scheme.coefficients=adaptive; scheme.layers=2; link.modulation=qpsk",
+            "scheme.1.layers",
+            "nr-ldpc",
+        ),
         ("scheme.coefficients=adaptive; scheme.receiver=zf", "scheme.1.receiver", "lmmse"),
         ("scheme.receiver=lmmse; scheme.solver=cvxpy", "scheme.1.solver", "native"),
         ("network.caching_gain=2; scheme.multiplexing=4", "scheme.1.multiplexing", "1 to 3"),

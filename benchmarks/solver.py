@@ -1,7 +1,7 @@
 """The native solver against cvxpy, on one core and the same Rayleigh channels.
 
-`speed` times whole designs, `quality` compares mean rates, and `adaptive` sets the cost of the
-adaptive design beside a cvxpy solve. cvxpy runs a parametrised cone program, compiled before the
+`speed` times whole designs, `quality` compares mean rates, and `adaptive` and `layers` set the cost
+of those designs beside a cvxpy solve. cvxpy runs a parametrised cone program, compiled before the
 clock starts, with Clarabel, from ZF until the rate gains less than 1e-4 of itself.
 """
 
@@ -67,8 +67,16 @@ def adaptive() -> None:
             print(f"{size} {snr_db:3} dB: {cost}, {gain}", flush=True)
 
 
+def layers() -> None:
+    schemes = [{"coefficients": "adaptive", "layers": count} for count in (1, 2, 3, 4)]
+    for snr_db in range(0, 31, 10):
+        peer, *ours = designs((1, 4), snr_db, [10] * 5, {"solver": "cvxpy"}, *schemes)
+        costs = ", ".join(f"{seconds / peer[1]:.1f}" for _, seconds, _ in ours)
+        print(f"{snr_db:3} dB: 1 to 4 layers take {costs} cvxpy solves", flush=True)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, quality, adaptive)}
+    parts = {part.__name__: part for part in (speed, quality, adaptive, layers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     with threadpool_limits(1):

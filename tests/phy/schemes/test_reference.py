@@ -48,3 +48,11 @@ def test_every_reference_rate_is_reproduced(simulate, reference, name):
 def test_the_new_designs_reach_what_an_slsqp_prototype_did(simulate, reference, scheme, prototype):
     summary = simulate(channels=reference[0], snr_db=[0, 10, 20, 30], schemes=[scheme]).summary
     assert (summary.symmetric_rate >= prototype).all()
+
+
+def test_two_layers_close_four_fifths_of_the_gap_to_sic_at_10_db(simulate, reference):
+    channels, rates = reference
+    means = rates[rates.snr_db == 10].groupby("scheme").symmetric_rate.mean()
+    scheme = {"coefficients": "adaptive", "ordering": "index", "layers": 2}
+    ours = simulate(channels=channels, snr_db=10, schemes=[scheme]).summary.symmetric_rate[0]
+    assert ours >= 0.2 * means["sparse-optimized"] + 0.8 * means["sic-optimized"]

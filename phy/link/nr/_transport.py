@@ -16,6 +16,7 @@ from phy.link.nr._encoder import encode_blocks
 from phy.link.nr._graph import LIFTING_SIZES, PUNCTURED_COLUMNS, Graph, lifted_graph
 from phy.scenario._model import HIGHEST_RATE, LOWEST_RATE
 
+_SYMBOL_BITS = (1, 3, 9, *range(2, 41, 2))  # of one constellation, or of up to four layers in all
 _LONGEST_BLOCK = {1: 8448, 2: 3840}
 _FIRST_COLUMNS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}  # of each redundancy version
 Positions = NDArray[np.uint16]
@@ -48,8 +49,8 @@ class TransportCode:
             raise InputError(f"a packet needs at least 1 payload bit, not {self.payload_bits}")
         if not LOWEST_RATE <= self.code_rate <= HIGHEST_RATE:
             raise InputError(f"code_rate must be from 30/1024 to 948/1024, not {self.code_rate}")
-        if self.bits_per_symbol < 1:
-            raise InputError(f"a symbol needs at least 1 bit, not {self.bits_per_symbol}")
+        if self.bits_per_symbol not in _SYMBOL_BITS:
+            raise InputError(f"a symbol has {_SYMBOL_BITS} bits, not {self.bits_per_symbol}")
 
     @cached_property
     def base_graph(self) -> int:

@@ -189,7 +189,7 @@ def test_an_empty_batch_passes_through():
     assert (decoded.shape, passed.shape) == ((0, 9000), (0,))
 
 
-@pytest.mark.parametrize("case", [(0, 0.5, 2), (8, 0.02, 2), (8, 0.93, 2), (8, 0.5, 0)])
+@pytest.mark.parametrize("case", [(0, 0.5, 2), (8, 0.02, 2), (8, 0.93, 2), (8, 0.5, 5)])
 def test_a_code_outside_the_standard_is_refused(case):
     with pytest.raises(InputError):
         TransportCode(*case)

@@ -37,11 +37,7 @@ def scenario_identity(scenario: Scenario) -> Identity:
     identity = {
         f"{table}.{key}": value for table in tables for key, value in resolved[table].items()
     }
-    identity = {
-        key: value
-        for key, value in identity.items()
-        if key not in _IRRELEVANT and value != _IMPLIED.get(key)
-    }
+    identity = _decisive(identity)
     if inputs.channels is not None:
         identity["the contents of channel.file"] = digest(c.tobytes() for c in inputs.channels)
     if inputs.files is not None:
@@ -51,15 +47,21 @@ def scenario_identity(scenario: Scenario) -> Identity:
 
 def scheme_identity(scenario: Scenario, scheme: Scheme) -> Identity:
     """A scheme without its label, so that renaming it computes nothing."""
-    identity = {
-        key: value for key, value in scheme.settings().items() if value != _IMPLIED.get(key)
-    }
+    identity = _decisive(scheme.settings())
     if scheme.label in scenario.inputs.matrices:
         matrix = scenario.inputs.matrices[scheme.label]
         identity["the contents of its coefficient file"] = digest([matrix.tobytes()])
     if scheme.delivery not in DELIVERIES or scheme.coefficients not in (*COEFFICIENTS, "file"):
         identity["the function registered for it"] = _function_digest(scenario, scheme)
     return identity
+
+
+def _decisive(settings: Identity) -> Identity:
+    return {
+        key: value
+        for key, value in settings.items()
+        if key not in _IRRELEVANT and (key, value) not in _IMPLIED.items()
+    }
 
 
 def _function_digest(scenario: Scenario, scheme: Scheme) -> str:

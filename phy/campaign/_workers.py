@@ -20,7 +20,6 @@ from threadpoolctl import threadpool_limits
 
 from phy._errors import InputError
 from phy._jit import cache_is_cold, share_cache_between_processes
-from phy._types import Samples
 from phy.campaign._outcome import Item, Outcome
 from phy.campaign._simulator import Simulator
 from phy.link._modes import symbol_bits, uncoded_points
@@ -65,13 +64,12 @@ def local_workers(simulator: Simulator, count: int | None) -> Iterator[Workers]:
 
 @contextmanager
 def _processes(simulator: Simulator, count: int) -> Iterator[Workers]:
-    points = None
     if symbol_bits(link := simulator.scenario.link):  # commpy would hold 80 MB for the whole run
         with _pool(1, b"") as helper:
-            points = helper.submit(uncoded_points, link).result()
+            simulator.points = helper.submit(uncoded_points, link).result()
     # A process that compiles keeps 150 MB of the compiler's data, and the others can only wait
     # for it. So on a cold cache the first task gets a process of its own.
-    compiling, job = cache_is_cold(), _pack(simulator, points)
+    compiling, job = cache_is_cold(), _pack(simulator)
     pool = _pool(1 if compiling else count, job)
 
     def submit(items: list[Item]) -> "Future[Answer]":
@@ -93,7 +91,7 @@ def _processes(simulator: Simulator, count: int) -> Iterator[Workers]:
 def cluster_workers(simulator: Simulator, client: Any) -> Iterator[Workers]:
     """The workers of a Dask client."""
     # As a task's result the scenario travels once to each worker, and outlives any of them.
-    job = client.submit(bytes, _pack(simulator, simulator.points), pure=False)
+    job = client.submit(bytes, _pack(simulator), pure=False)
     executor = client.get_executor(pure=False)
     try:
         yield Workers(
@@ -114,11 +112,11 @@ def _pool(count: int, job: bytes) -> Any:
     )
 
 
-def _pack(simulator: Simulator, points: Samples | None) -> bytes:
+def _pack(simulator: Simulator) -> bytes:
     """Without the channel file, since each item brings its own draw of it."""
     scenario = simulator.scenario
     light = replace(scenario, inputs=replace(scenario.inputs, channels=None))
-    return bytes(cloudpickle.dumps((light, simulator.designers, points)))
+    return bytes(cloudpickle.dumps((light, simulator.designers, simulator.points)))
 
 
 @lru_cache(maxsize=1)

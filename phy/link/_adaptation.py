@@ -31,20 +31,21 @@ def choose_format(
         wanted: (served, wanted), the stream that each of them belongs to.
     """
     streams, layers = int(wanted.max()) + 1, expected_db.shape[2]
-    size, rate = BITS_PER_SYMBOL.get(link.modulation), link.code_rate
-    if layers == 1 or size not in (None, *_QAM_BITS):
-        if size is None or rate is None:
-            size, rate = choose_mcs(float(expected_db.min()), payload_bits)
+    if link.code_rate is not None:
+        rate, size = link.code_rate, BITS_PER_SYMBOL[link.modulation]
         loading = np.full((streams, layers), size)
+        if layers > 1 and size in _QAM_BITS:
+            loadings, _ = _best_loadings(expected_db, wanted, streams)
+            loading = loadings[loadings[:, 0].sum(axis=1) == size * layers][0]
+    elif layers == 1:
+        size, rate = choose_mcs(float(expected_db.min()), payload_bits)
+        loading = np.full((streams, 1), size)
     else:
         loadings, shares = _best_loadings(expected_db, wanted, streams)
         totals = loadings[:, 0].sum(axis=1)
-        if size is None or rate is None:
-            rates = _highest_rates(shares - _MARGIN * totals / layers, payload_bits)
-            best = np.argmax(rates * totals)  # where nothing is met, the fewest bits
-            loading, rate = loadings[best], max(float(rates[best]), LOWEST_RATE)
-        else:
-            loading = loadings[totals == size * layers][0]
+        rates = _highest_rates(shares - _MARGIN * totals / layers, payload_bits)
+        best = np.argmax(rates * totals)  # where nothing is met, the fewest bits
+        loading, rate = loadings[best], max(float(rates[best]), LOWEST_RATE)
     return transport_code(payload_bits, rate, int(loading[0].sum())), Mapper(loading)
 
 

@@ -78,8 +78,7 @@ def _design(scheme: Scheme, name: str, folder: Path) -> dict[str, Any]:
                     f'{name}.{key}: adaptive coefficients need {key} = "{value}". Remove the key.'
                 )
         return _ADAPTIVE_IMPLIES | ({} if "ordering" in given else {"ordering": "search"})
-    if scheme.layers > 1:
-        refuse_unused(scheme, name, ["layers"], 'here. Set coefficients = "adaptive"')
+    refuse_unused(scheme, name, ["layers"], 'here. Set coefficients = "adaptive"')
     if scheme.delivery == "signal-level" and scheme.beamformer == "optimized":
         if "beamformer" in given:
             raise InputError(

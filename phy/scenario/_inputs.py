@@ -3,55 +3,20 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from phy._errors import InputError
 from phy._types import Complex
-from phy.scenario._arrays import read_array
+from phy._wording import shown
+from phy.readers import read_array, reading
 from phy.scenario._limits import check_memory, matrix_shape
 from phy.scenario._model import (
     MATRIX_AXES,
-    MAX_DRAWS,
     MAX_FILE_BYTES,
-    Channel,
     Library,
     Link,
     Network,
     Scheme,
 )
-from phy.scenario._text import reading
-from phy.scenario._values import shown
 from scheduler import singular_users
-
-
-def read_channels(network: Network, channel: Channel, warnings: list[str]) -> Complex | None:
-    """(draws, users, antennas), or None without a file."""
-    if not channel.file:
-        return None
-    path = Path(channel.file)
-    sizes = {"draws": None, "users": network.users, "antennas": network.antennas}
-    with reading("channel.file", path):
-        channels = read_array(path, channel.variable, channel.axes, sizes)
-    held = len(channels)
-    draws = channel.draws if "draws" in channel.model_fields_set else held
-    if draws > min(held, MAX_DRAWS):
-        raise InputError(
-            f"channel.draws: {draws:,} is too many: {path.name} holds {held:,}, and the limit is "
-            f"{MAX_DRAWS:,}. Give an integer from 1 to {min(held, MAX_DRAWS):,}."
-        )
-    heard = np.asarray(channels[:draws].any(axis=2))
-    if not heard.all():
-        draw, user = divmod(int(heard.argmin()), network.users)
-        warnings.append(
-            f"channel.file: user {user + 1} has a zero channel in draw {draw}, and receives "
-            f"nothing. Draws with such a user: {draws - heard.all(axis=1).sum():,} of {draws:,}."
-        )
-    if network.antennas == 2 and held > 1 and not channels.imag.any():
-        warnings.append(
-            f"channel.file: {path.name} holds real numbers only. They are read as two antennas, "
-            "not as real and imaginary parts."
-        )
-    return channels
 
 
 def read_matrices(network: Network, schemes: Sequence[Scheme]) -> dict[str, Complex]:

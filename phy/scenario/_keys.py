@@ -6,13 +6,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from phy._errors import InputError
+from phy._wording import nearest, shown
 from phy.scenario import _model as model
-from phy.scenario._values import nearest, shown
+from phy.scenario._channel import Channel
+from phy.scenario._table import Table
 
-_TABLES: dict[str, type[model.Table]] = {
+_TABLES: dict[str, type[Table]] = {
     "": model.Document,
     "network": model.Network,
-    "channel": model.Channel,
+    "channel": Channel,
     "library": model.Library,
     "link": model.Link,
     "scheme": model.Scheme,

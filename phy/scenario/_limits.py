@@ -5,8 +5,8 @@ from math import comb
 
 from cc import Placement
 from phy._errors import InputError
+from phy._wording import shown
 from phy.scenario._model import BITS_PER_SYMBOL, LOWEST_RATE, MAX_INTERVALS, Link, Network, Scheme
-from phy.scenario._values import shown
 from scheduler._random import expected_attempts
 
 MAX_SAMPLED_INTERVALS = 2**62

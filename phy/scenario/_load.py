@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from phy._errors import InputError
+from phy.readers import locate
 from phy.scenario import _inputs, _tables
+from phy.scenario._channel import read_channels, resolve_channel
 from phy.scenario._keys import validate
 from phy.scenario._limits import check_sizes
 from phy.scenario._model import Inputs, Scenario
 from phy.scenario._schemes import resolve_schemes
-from phy.scenario._text import locate
 from phy.scenario._toml import apply_override, doubted, plain, read_tables
 
 
@@ -50,7 +51,7 @@ def _resolve(tables: dict[str, Any], folder: Path, warnings: list[str]) -> Scena
     document = validate(tables)
     network = _tables.resolve_network(document)
     link = document.link and _tables.resolve_link(document.link)
-    channel = _tables.resolve_channel(document, folder, warnings)
+    channel = resolve_channel(document.channel, network.users, bool(link), folder, warnings)
     library = _tables.resolve_library(document, folder)
     schemes = resolve_schemes(document, network, folder, warnings)
     _tables.check_stop(document)
@@ -60,7 +61,7 @@ def _resolve(tables: dict[str, Any], folder: Path, warnings: list[str]) -> Scena
 
     # Data comes last, so that no refusal of a key waits for a large file.
     matrices = _inputs.read_matrices(network, schemes)
-    channels = _inputs.read_channels(network, channel, warnings)
+    channels = read_channels(channel, network.users, network.antennas, warnings)
     if channels is not None and "draws" not in channel.model_fields_set:
         channel = channel.model_copy(update={"draws": len(channels)})
     files = _inputs.read_library(library) if link else None

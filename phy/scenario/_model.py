@@ -1,58 +1,38 @@
 """The tables of a scenario: every key with its own range.
 
-A default that depends on other keys is `_PENDING` here. `load_scenario` fills in all of them.
+A default that depends on other keys is `PENDING` here. `load_scenario` fills in all of them.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, Field
 
 from phy import _registry
 from phy._types import Complex
+from phy.scenario._channel import Channel, CsitError
+from phy.scenario._table import MAX_ANTENNAS, MAX_DRAWS, MAX_USERS, PENDING, Name, Table
 from phy.scenario._values import (
-    MAX_SNR_POINTS,
     choice,
-    expand_range,
     flag,
     integer,
     match_name,
-    nonempty_text,
     real,
     several,
     text,
 )
 
-MAX_USERS = 256
-MAX_ANTENNAS = 256
 MAX_FILES = 100_000
 MAX_FILE_BYTES = 10**9
-MAX_DRAWS = 10**7
 MAX_INTERVALS = 2 * 10**7
 MAX_SCHEMES = 100
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3} | {f"{2**n}qam": n for n in (4, 6, 8, 10)}
 LOWEST_RATE, HIGHEST_RATE = 30 / 1024, 948 / 1024
-CHANNEL_AXES = ("draws", "users", "antennas")
 MATRIX_AXES = ("sub_intervals", "groups")
 
-_PENDING: Any = None
-_BELOW_ONE = math.nextafter(1, 0)
-
-_Name = Annotated[str, BeforeValidator(nonempty_text)]
-_Decibels = Annotated[float, real(-100, 200)]
 _Multiplexing = Annotated[int, integer(1, MAX_ANTENNAS)]
-_CsitError = Annotated[float, real(0, 1)]
 _Backoff = Annotated[float, real(-10, 60)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    def resolved(self) -> dict[str, Any]:
-        """The table as TOML or JSON holds it."""
-        return self.model_dump(mode="json", exclude_none=True)
 
 
 class Network(Table):
@@ -60,39 +40,20 @@ class Network(Table):
 
     users: Annotated[int, integer(1, MAX_USERS)]
     antennas: Annotated[int, integer(1, MAX_ANTENNAS)]
-    caching_gain: Annotated[int, integer(0, MAX_USERS)] = _PENDING
+    caching_gain: Annotated[int, integer(0, MAX_USERS)] = PENDING
     cache_files: Annotated[float | None, real(0, MAX_FILES)] = None
     """Only read: loading turns it into `caching_gain`."""
-    files: Annotated[int, integer(1, MAX_FILES)] = _PENDING
-    demands: Annotated[tuple[Annotated[int, integer(1)], ...], several(MAX_USERS)] = _PENDING
-    multiplexing: _Multiplexing = _PENDING
+    files: Annotated[int, integer(1, MAX_FILES)] = PENDING
+    demands: Annotated[tuple[Annotated[int, integer(1)], ...], several(MAX_USERS)] = PENDING
+    multiplexing: _Multiplexing = PENDING
     sample_intervals: Annotated[int | None, integer(2, MAX_INTERVALS)] = None
-
-
-class Channel(Table):
-    """Where the channels come from, and at which SNRs they are used."""
-
-    model: Annotated[str, choice("rayleigh", "rician", "awgn", "file")] = _PENDING
-    file: _Name | None = None
-    variable: _Name | None = None
-    axes: Annotated[tuple[Annotated[str, choice(*CHANNEL_AXES)], ...] | None, several(3)] = None
-    draws: Annotated[int, integer(1, MAX_DRAWS)] = 200
-    snr_db: Annotated[tuple[_Decibels, ...], several(MAX_SNR_POINTS), BeforeValidator(expand_range)]
-    csit_error: _CsitError = 0.0
-    path_loss_db: Annotated[tuple[_Decibels, ...], several(MAX_USERS)] = (0.0,)
-    rician_factor: Annotated[float | None, real(0, 1e10, "from 0 to 1e10 (linear, not dB)")] = None
-    angles_deg: Annotated[
-        tuple[Annotated[float, real(-360, 360)], ...] | None, several(MAX_USERS)
-    ] = None
-    correlation: Annotated[float, real(0, _BELOW_ONE, "from 0 to below 1")] = 0.0
-    fading: Annotated[str, choice("draw", "interval")] = "draw"
 
 
 class Library(Table):
     """The files to deliver: random ones of one size, or the user's own."""
 
     file_bytes: Annotated[int | None, integer(1, MAX_FILE_BYTES)] = 40_000
-    paths: Annotated[tuple[_Name, ...] | None, several(MAX_FILES)] = None
+    paths: Annotated[tuple[Name, ...] | None, several(MAX_FILES)] = None
     save: Annotated[bool, BeforeValidator(flag)] = False
 
 
@@ -130,8 +91,8 @@ class Link(Table):
 class MatrixFile(Table):
     """Where a user's own coefficient matrix is stored."""
 
-    file: _Name
-    variable: _Name | None = None
+    file: Name
+    variable: Name | None = None
     axes: Annotated[tuple[Annotated[str, choice(*MATRIX_AXES)], ...] | None, several(2)] = None
 
 
@@ -147,7 +108,7 @@ def _coefficients(value: Any) -> str:
 class Scheme(Table):
     """One curve."""
 
-    label: _Name = _PENDING
+    label: Name = PENDING
     delivery: Annotated[
         str, choice(*_registry.DELIVERIES, registered=_registry.custom_deliveries)
     ] = "linear"
@@ -162,9 +123,9 @@ class Scheme(Table):
     solver: Annotated[str, choice("native", "cvxpy")] = "native"
     receiver: Annotated[str, choice("zf", "lmmse")] = "zf"
     layers: Annotated[int, integer(1, 4)] = 1
-    multiplexing: _Multiplexing = _PENDING
-    csit_error: _CsitError = _PENDING
-    backoff_db: _Backoff = _PENDING
+    multiplexing: _Multiplexing = PENDING
+    csit_error: CsitError = PENDING
+    backoff_db: _Backoff = PENDING
 
     def settings(self) -> dict[str, Any]:
         """Everything but the label and the place of a matrix file."""

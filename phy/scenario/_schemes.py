@@ -5,10 +5,10 @@ from typing import Any
 
 from phy._errors import InputError
 from phy._registry import DELIVERIES
+from phy._wording import shown
+from phy.readers import locate
 from phy.scenario._model import Document, Network, Scheme
-from phy.scenario._tables import refuse_unused
-from phy.scenario._text import locate
-from phy.scenario._values import shown
+from phy.scenario._table import refuse_unused
 
 _ADAPTIVE_IMPLIES = {"receiver": "lmmse", "beamformer": "optimized", "solver": "native"}
 

@@ -1,20 +1,13 @@
 """The rules between the keys of the network, channel, library, link and stop tables."""
 
-from collections import Counter
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from phy._errors import InputError
-from phy.scenario._model import Channel, Document, Library, Link, Network, Table
-from phy.scenario._text import locate
-
-
-def refuse_unused(table: Table, name: str, keys: list[str], reason: str) -> None:
-    """Refuse keys that are set and would have no effect. Their default values pass."""
-    for key in keys:
-        if getattr(table, key) != type(table).model_fields[key].default:
-            raise InputError(f"{name}.{key}: has no effect {reason}, or remove the key.")
+from phy.readers import locate
+from phy.scenario._model import Document, Library, Link, Network
+from phy.scenario._table import refuse_unused
 
 
 def resolve_network(document: Document) -> Network:
@@ -76,43 +69,6 @@ def _caching_gain(network: Network, files: int) -> int:
             f"the whole library, so there is nothing to send. {remedy}"
         )
     return gain
-
-
-def resolve_channel(document: Document, folder: Path, warnings: list[str]) -> Channel:
-    """Everything but the number of draws in a file."""
-    channel, users = document.channel, document.network.users
-    model = channel.model or ("file" if channel.file else "rayleigh")
-    if channel.file and model != "file":
-        raise InputError(f"channel.file: contradicts model = {model!r}. Keep one of the two keys.")
-    if model == "file" and not channel.file:
-        raise InputError('channel.file: missing. Add file = "h.npy", or choose another model.')
-    if model != "file":
-        refuse_unused(channel, "channel", ["variable", "axes"], "without a file. Set channel.file")
-    if model != "rician":
-        reason = f'with model = "{model}". Set model = "rician"'
-        refuse_unused(channel, "channel", ["rician_factor", "angles_deg"], reason)
-    elif channel.rician_factor is None:
-        raise InputError("channel.rician_factor: missing. Give the linear K-factor, 0 or more.")
-    if model in ("file", "awgn"):
-        reason = f'with model = "{model}". Use "rayleigh" or "rician"'
-        refuse_unused(channel, "channel", ["correlation", "fading"], reason)
-
-    snr, count = Counter(channel.snr_db).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"channel.snr_db: lists {snr:g} more than once. Give each SNR once.")
-    if document.link and max(channel.snr_db) > 110:
-        warnings.append(
-            "channel.snr_db: the link works in single precision, so above 110 dB its rounding "
-            "shows in the measured SINR."
-        )
-    losses = channel.path_loss_db * (users if len(channel.path_loss_db) == 1 else 1)
-    for key, values in (("path_loss_db", losses), ("angles_deg", channel.angles_deg)):
-        if values and len(values) != users:
-            raise InputError(
-                f"channel.{key}: lists {len(values)}. Give one number for each of {users} users."
-            )
-    file = channel.file and str(locate("channel.file", channel.file, folder))
-    return channel.model_copy(update={"model": model, "file": file, "path_loss_db": losses})
 
 
 def resolve_library(document: Document, folder: Path) -> Library:

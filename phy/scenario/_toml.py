@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from phy._errors import InputError
-from phy.scenario._text import decode, reading
-from phy.scenario._values import shown
+from phy._wording import shown
+from phy.readers import decode, reading
 
 MAX_SCENARIO_BYTES = 10**6
 

@@ -1,8 +1,6 @@
 """Validators that read a value as people type it, or say what is allowed in its place."""
 
-import difflib
 import math
-import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
@@ -10,28 +8,9 @@ from typing import Any
 
 from pydantic import BeforeValidator
 
+from phy._wording import letters, nearest, shown
+
 MAX_SNR_POINTS = 1000
-
-
-def shown(value: Any) -> str:
-    """A value for a message: as TOML writes it, and cut short."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int) and abs(value) >= 10**15:
-        return f"{Decimal(value):.2e}"
-    text = repr(value) if isinstance(value, str | list) else str(value)
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
-def nearest(word: str, valid: Iterable[str], cutoff: float = 0.0) -> str | None:
-    """The valid word that is most like `word`, if one is at least `cutoff` alike."""
-    by_letters = {_letters(each): each for each in valid}
-    matches = difflib.get_close_matches(_letters(word[:100]), by_letters, 1, cutoff)
-    return by_letters[matches[0]] if matches else None
-
-
-def _letters(word: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", word).casefold())
 
 
 def _number(value: Any) -> int | float | None:
@@ -84,7 +63,7 @@ def match_name(value: Any, valid: list[str]) -> str:
     if isinstance(value, str):
         # Registered names may differ in punctuation alone, so an exact match goes first.
         for name in sorted(valid, key=lambda name: name != value.strip().lower()):
-            if _letters(name) == _letters(value):
+            if letters(name) == letters(value):
                 return name
     raise ValueError(
         f"{shown(value)} is unknown. Did you mean {nearest(str(value), valid)!r}? "

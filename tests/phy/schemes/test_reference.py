@@ -1,4 +1,4 @@
-"""Against rates that were computed apart from this project, where they lie beside the checkout."""
+"""Against rates that were computed apart from this project."""
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,7 @@ SCHEMES = {
 
 @pytest.fixture(scope="module")
 def reference(root):
-    folder = root.parent / "shared" / "reference"
-    if not folder.is_dir():
-        pytest.skip("no reference data")
+    folder = root / "tests" / "reference"
     return np.load(folder / "k5_channels.npy"), pd.read_csv(folder / "k5_rates.csv")
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from phy._errors import InputError
-from phy.scenario._arrays import read_array
+from phy.readers._arrays import read_array
 
 TABLE = [[1.5 + 2j, -0.25j], [3, -1 - 1e-3j], [0, 1j]]
 ROWS = "1.5+2i,-0.25i\n3,-1-1e-3i\n0,1i\n"

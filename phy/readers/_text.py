@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from phy._errors import InputError
-from phy.scenario._values import nearest
+from phy._wording import nearest
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = {

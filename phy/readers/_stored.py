@@ -7,7 +7,7 @@ from typing import Literal
 
 from phy._errors import InputError
 from phy._types import Array
-from phy.scenario._values import shown
+from phy._wording import shown
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from phy._types import Array
-from phy.scenario._stored import Stored, pick_variable
+from phy.readers._stored import Stored, pick_variable
 
 _INTEGERS = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 _NUMERIC = {"double", "single", "logical", "sparse", *_INTEGERS}

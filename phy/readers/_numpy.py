@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 
 from phy._errors import InputError
 from phy._types import Array
-from phy.scenario._stored import Stored, pick_variable
+from phy.readers._stored import Stored, pick_variable
 
 
 def open_npy(path: Path) -> Stored:

@@ -8,11 +8,11 @@ import numpy as np
 
 from phy._errors import InputError
 from phy._types import Complex
-from phy.scenario._axes import find_layout
-from phy.scenario._csv import open_csv
-from phy.scenario._matlab import open_mat, open_mat73
-from phy.scenario._numpy import open_npy, open_npz
-from phy.scenario._stored import Stored, parsing
+from phy.readers._axes import find_layout
+from phy.readers._csv import open_csv
+from phy.readers._matlab import open_mat, open_mat73
+from phy.readers._numpy import open_npy, open_npz
+from phy.readers._stored import Stored, parsing
 
 MAX_ARRAY_BYTES = 2 * 10**9
 MAX_MAGNITUDE = 1e10

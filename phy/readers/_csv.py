@@ -10,9 +10,9 @@ import numpy as np
 
 from phy._errors import InputError
 from phy._types import Complex
-from phy.scenario._stored import Stored
-from phy.scenario._text import decode
-from phy.scenario._values import shown
+from phy._wording import shown
+from phy.readers._stored import Stored
+from phy.readers._text import decode
 
 MAX_CSV_BYTES = 250 * 10**6
 

@@ -6,7 +6,7 @@ from itertools import permutations
 from math import prod
 
 from phy._errors import InputError
-from phy.scenario._stored import Stored
+from phy.readers._stored import Stored
 
 Layout = dict[str, int]
 """The length of each named axis, in the order of the file."""

@@ -12,9 +12,8 @@ from phy.link._harq import Listeners, Round
 from phy.link._layers import Mapper
 from phy.link._noise import noise_state
 from phy.link.nr._scrambling import gold_sequences
-from phy.link.nr._transport import TransportCode, transport_code
+from phy.link.nr._transport import TransportCode
 
-_VERSIONS = (0, 2, 3, 1)
 _BURST_SAMPLES = 2**21
 
 
@@ -112,9 +111,8 @@ def _send_burst(
     listeners = Listeners(users, code, packets)
     pending = np.ones((streams, packets), dtype=bool)
     symbols, attempts, radiated = 0, 0, 0.0
-    for attempt, share in enumerate(lengths):
-        cut = transport_code(code.payload_bits, code.code_rate, code.bits_per_symbol, share)
-        sent = _plan_round(cut, mapper, _VERSIONS[attempt % 4], pending, rng)
+    for attempt, (cut, version) in enumerate(code.transmissions(lengths)):
+        sent = _plan_round(cut, mapper, version, pending, rng)
         labels = sent.labels(payloads, np.arange(streams))
         rebuilt = sent.labels(known.reshape(-1, packets, size), users.cached.ravel())
         length = labels[0].size

@@ -1,25 +1,25 @@
 """A packet as one transport block of 3GPP TS 38.212, section 7.2."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phy._errors import InputError
-from phy._jit import kernel
-from phy._types import Bits, Flags, Single
+from phy._types import Bits, Flags, Indices, Single
 from phy.link.nr._crc import CRC16, CRC24A, CRC24B, append_crc, crc_bits, remainders
 from phy.link.nr._decoder import ITERATIONS, decode_blocks
 from phy.link.nr._encoder import encode_blocks
 from phy.link.nr._graph import LIFTING_SIZES, PUNCTURED_COLUMNS, Graph, lifted_graph
+from phy.link.nr._rate_matching import accumulate, select, unbroken_runs
 from phy.scenario._model import HIGHEST_RATE, LOWEST_RATE
 
 _SYMBOL_BITS = (1, 3, 9, *range(2, 41, 2))  # of one constellation, or of up to four layers in all
 _LONGEST_BLOCK = {1: 8448, 2: 3840}
 _FIRST_COLUMNS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}  # of each redundancy version
-Positions = NDArray[np.uint16]
+_VERSIONS = (0, 2, 3, 1)
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class TransportCode:
 
     `code_rate` is (payload + transport CRC) / coded bits, before rounding up to whole symbols.
     A retransmission may have a `length` under 1: the same codeword, and that share of the symbols.
+    It reads on in the circular buffer after the `earlier_symbols` that were sent before it.
 
     >>> code = TransportCode(payload_bits=4200, code_rate=0.5, bits_per_symbol=2)
     >>> code.symbols
@@ -43,6 +44,7 @@ class TransportCode:
     code_rate: float
     bits_per_symbol: int
     length: float = 1.0
+    earlier_symbols: int = 0
 
     def __post_init__(self) -> None:
         if self.payload_bits < 1:
@@ -89,6 +91,27 @@ class TransportCode:
         # The allowance keeps a rate such as 1/3, which a float holds inexactly, from adding one.
         return math.ceil(self.length * coded_bits / self.bits_per_symbol - 1e-7)
 
+    def transmissions(self, lengths: Sequence[float]) -> Iterator[tuple["TransportCode", int]]:
+        """The code and the redundancy version of each transmission of a packet, in turn.
+
+        `lengths` are shares of a full transmission. If all are 1, the versions are NR's 0, 2, 3, 1.
+        Otherwise each starts where the last one ended: from NR's four fixed starting points, short
+        repeats would send the same few bits again and again.
+
+        >>> code = TransportCode(payload_bits=984, code_rate=0.5, bits_per_symbol=2)
+        >>> [(cut.earlier_symbols, cut.symbols) for cut, _ in code.transmissions([1, 0.1, 0.1])]
+        [(0, 1000), (1000, 100), (1100, 100)]
+        """
+        packet = self.payload_bits, self.code_rate, self.bits_per_symbol
+        all_full, earlier = all(length == 1 for length in lengths), 0
+        for attempt, length in enumerate(lengths):
+            if all_full:
+                yield transport_code(*packet), _VERSIONS[attempt % len(_VERSIONS)]
+            else:
+                cut = transport_code(*packet, length, earlier)
+                yield cut, 0
+                earlier += cut.symbols
+
     def encode(self, payloads: Bits, redundancy_version: int) -> Bits:
         """(packets, symbols × bits_per_symbol) from (packets, payload_bits)."""
         packets = len(payloads)
@@ -100,10 +123,11 @@ class TransportCode:
         messages = append_crc(padded, self._polynomial).reshape(-1, self._segment_bits)
         if self.blocks > 1:
             messages = append_crc(messages, CRC24B)
-        short, long, shorts = _rate_matching(self, redundancy_version)
-        words = encode_blocks(messages, self.graph, int(long.max()) + 1)
+        runs = _runs(self, redundancy_version)
+        words = encode_blocks(messages, self.graph, int((runs[:, 1] + runs[:, 3]).max()))
         coded = np.empty((packets, self.symbols * self.bits_per_symbol), dtype=np.uint8)
-        _select(words.reshape(packets, self.blocks, words.shape[1]), short, long, shorts, coded)
+        words = words.reshape(packets, self.blocks, words.shape[1])
+        select(words, runs, self.bits_per_symbol, coded)
         return coded
 
     def soft_buffers(self, packets: int) -> Single:
@@ -116,7 +140,7 @@ class TransportCode:
         _require_shape("buffers", buffers.shape, (packets, self.blocks, self.graph.length))
         _require_shape("llrs", llrs.shape, (packets, self.symbols * self.bits_per_symbol))
         llrs = np.ascontiguousarray(llrs, dtype=np.float32)
-        _accumulate(buffers, *_rate_matching(self, redundancy_version), llrs)
+        accumulate(buffers, _runs(self, redundancy_version), self.bits_per_symbol, llrs)
 
     def decode(
         self, buffers: Single, iterations: int = ITERATIONS, stop_early: bool = True
@@ -152,10 +176,14 @@ class TransportCode:
 
 @lru_cache(maxsize=1024)
 def transport_code(
-    payload_bits: int, code_rate: float, bits_per_symbol: int, length: float = 1.0
+    payload_bits: int,
+    code_rate: float,
+    bits_per_symbol: int,
+    length: float = 1.0,
+    earlier_symbols: int = 0,
 ) -> TransportCode:
     """A shared `TransportCode`, whose sizes are worked out once."""
-    return TransportCode(payload_bits, code_rate, bits_per_symbol, length)
+    return TransportCode(payload_bits, code_rate, bits_per_symbol, length, earlier_symbols)
 
 
 def _require_shape(name: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
@@ -164,48 +192,21 @@ def _require_shape(name: str, shape: tuple[int, ...], expected: tuple[int, ...])
         raise ValueError(f"{name} must have the shape {expected}, not {shape}")
 
 
-@lru_cache(maxsize=256)
-def _rate_matching(code: TransportCode, version: int) -> tuple[Positions, Positions, int]:
-    """Section 5.4.2: where in its codeword each bit sent comes from.
-
-    Returns those positions for the first blocks of a packet, the same for the others, which are
-    a symbol longer, and the number of the former.
-    """
+@lru_cache(maxsize=1024)
+def _runs(code: TransportCode, version: int) -> Indices:
+    """Where in its codeword each bit sent comes from, as `unbroken_runs`."""
     if version not in range(4):
         raise ValueError(f"the redundancy version must be from 0 to 3, not {version}")
-    graph, lifting = code.graph, code.graph.lifting
-    ring = np.arange(PUNCTURED_COLUMNS * lifting, graph.length, dtype=np.uint16)
-    ring = np.roll(ring, -_FIRST_COLUMNS[code.base_graph][version] * lifting)
-    ring = ring[(ring < code.block_bits) | (ring >= graph.message_columns * lifting)]
-    symbols, longs = divmod(code.symbols, code.blocks)
-    short, long = (
-        np.resize(ring, (code.bits_per_symbol, count)).T.ravel()
-        for count in (symbols, symbols + (longs > 0))
-    )
-    return short, long, code.blocks - longs
-
-
-@kernel
-def _select(words: Bits, short: Positions, long: Positions, shorts: int, coded: Bits) -> None:
-    for packet in range(len(words)):
-        start = 0
-        for block in range(words.shape[1]):
-            positions = short if block < shorts else long
-            word, target = words[packet, block], coded[packet, start:]
-            for n in range(len(positions)):
-                target[n] = word[positions[n]]
-            start += len(positions)
-
-
-@kernel
-def _accumulate(
-    buffers: Single, short: Positions, long: Positions, shorts: int, llrs: Single
-) -> None:
-    for packet in range(len(buffers)):
-        start = 0
-        for block in range(buffers.shape[1]):
-            positions = short if block < shorts else long
-            buffer, source = buffers[packet, block], llrs[packet, start:]
-            for n in range(len(positions)):
-                buffer[positions[n]] += source[n]
-            start += len(positions)
+    graph, bits = code.graph, code.bits_per_symbol
+    first = PUNCTURED_COLUMNS * graph.lifting
+    fillers = range(code.block_bits, graph.message_columns * graph.lifting)
+    start = first + _FIRST_COLUMNS[code.base_graph][version] * graph.lifting
+    offset = start - first - len(range(fillers.start, min(start, fillers.stop)))
+    # Symbols are dealt to the blocks in turn from the last, and a repeat takes up the deal where
+    # it stopped. So every block gains, even from repeats with fewer symbols than there are blocks.
+    stretches = []
+    for block in range(code.blocks):
+        before = (code.earlier_symbols + block) // code.blocks
+        after = (code.earlier_symbols + code.symbols + block) // code.blocks
+        stretches.append((offset + before * bits, after - before))
+    return unbroken_runs(stretches, bits, first, fillers, graph.length)

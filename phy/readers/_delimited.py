@@ -1,0 +1,48 @@
+"""Cuts text into lines and cells, whichever separator and quotes it was saved with."""
+
+import csv
+import re
+
+from phy._errors import InputError
+from phy._wording import shown
+
+Line = tuple[int, str]
+"""A line's number in the file, and its text."""
+
+_SKIPPED = re.compile(r"""[\s,;|"]*$|\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|sep=|```)""")
+
+
+def filled_lines(text: str) -> list[Line]:
+    """All lines but the empty ones and the comments."""
+    return [line for line in enumerate(text.split("\n"), 1) if not _SKIPPED.match(line[1])]
+
+
+def find_separator(row: str) -> str:
+    """The comma comes after the other marks, since between those it marks decimals."""
+    unquoted = re.sub(r'"[^"]*"', "x", row).strip()
+    spaced = len(split_cells(row, " ")) > 1
+    return next((mark for mark in ";\t|," if mark in unquoted), " " if spaced else ",")
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    """The cells of a line, without spaces around them and without empty ones at the end."""
+    if separator == " ":
+        line = " ".join(line.split())
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def check_column_order(names: list[str]) -> None:
+    """Columns are read by position, so numbered names that say otherwise must not pass."""
+    numbered = [[int(part) for part in re.findall(r"\d{1,9}", name)] for name in names]
+    if len({re.sub(r"\d", "", name) for name in names}) == 1 and numbered != sorted(numbered):
+        raise InputError(
+            f"has its columns out of order: {shown(names)}. Sort them, or remove the header to "
+            "read them as they stand."
+        )

@@ -1,0 +1,99 @@
+"""Finds the cells of a placement delivery array among the titles and labels of a text."""
+
+import re
+from collections.abc import Callable
+
+from phy._errors import InputError
+from phy._wording import shown
+from phy.readers._delimited import check_column_order, filled_lines, find_separator, split_cells
+
+Row = tuple[str, list[str]]
+"""Where a row is, in the words of a message, and its cells."""
+
+_CORNER = re.compile(r"(\W|(piece|packet|subfile|part|row|user|index|id|no)s?)*|[fk\W]{3}", re.I)
+
+
+def table_rows(text: str, is_entry: Callable[[str], bool]) -> list[Row]:
+    """Rows of equal length, without labels. `is_entry` knows stars and numbers."""
+    lines = filled_lines(text)
+
+    def entries(cells: list[str]) -> int:
+        return sum(map(is_entry, cells))
+
+    def cut(line: str) -> list[str]:
+        return split_cells(line, find_separator(line))
+
+    sample = next((line for _, line in reversed(lines) if entries(cut(line))), None)
+    if sample is None:
+        example = f", only text such as {shown(lines[-1][1])}" if lines else ""
+        raise InputError(f"holds no array{example}. Write a row such as *,1,2 for each piece.")
+    separator = find_separator(sample)
+    last = split_cells(sample, separator)
+    rows = [(number, split_cells(line, separator)) for number, line in lines]
+
+    header: list[str] = []
+    start = 0
+    while _is_heading(rows[start][1], last, is_entry):
+        header = rows[start][1] if len(rows[start][1]) >= entries(last) else header
+        start += 1
+    rows = rows[start:]
+    if _numbers_the_columns(rows, is_entry, named=bool(header)):
+        header, rows = rows[0][1], rows[1:]
+
+    used = {column for _, cells in rows for column, cell in enumerate(cells) if is_entry(cell)}
+    if len(used) > 1 and _numbers_the_rows(header, [cells for _, cells in rows], min(used)):
+        used.remove(min(used))
+    first, stop = min(used, default=0), max(used, default=0) + 1
+    check_column_order(header[first:stop])
+    return [
+        (f"row {row} (line {number})", (cells + [""] * stop)[first:stop])
+        for row, (number, cells) in enumerate(rows, 1)
+    ]
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(cells == [str(start + step) for step in range(len(cells))] for start in (0, 1))
+
+
+def _is_heading(cells: list[str], last: list[str], is_entry: Callable[[str], bool]) -> bool:
+    """A title or a header, as opposed to a row with a fault in it."""
+    entries = [cell for cell in cells if is_entry(cell)]
+    if not entries:
+        return any(re.search(r"[^\W\d]", cell) for cell in cells)
+    # Spaces cut a title such as "Array for 5 users" into words and numbers.
+    words = sum(cell[:1].isalpha() and not is_entry(cell) for cell in cells)
+    spare = sum(cell[:1].isalpha() and not is_entry(cell) for cell in last)
+    numeric = all(cell.isdecimal() for cell in entries)
+    prose = words >= max(len(entries), spare + 1) and len(cells) != len(last)
+    return numeric and prose and cells[0][:1].isalpha()
+
+
+def _numbers_the_columns(
+    rows: list[tuple[int, list[str]]], is_entry: Callable[[str], bool], named: bool
+) -> bool:
+    """Whether the first row is a header of users' numbers."""
+    (line, top), below = rows[0], [cells for _, cells in rows[1:]]
+    if not below:
+        return False
+    margin = next((column for column, cell in enumerate(top) if is_entry(cell)), 0)
+    if len(top) - margin < 2 or not _counts(top[margin:]):
+        return False
+    if margin and _CORNER.fullmatch(top[margin - 1]):
+        labels = [cell for cells in below for cell in cells[margin - 1 : margin]]
+        if _counts(labels) or (all(labels) and not any(map(is_entry, labels))):
+            return True
+    starred = all(any(is_entry(cell) and not cell.isdecimal() for cell in row) for row in below)
+    if starred and not named and not any(top[:margin]) and is_entry((below[0][margin:] or [""])[0]):
+        raise InputError(
+            f"line {line} may number the users or hold a piece's slots. Remove it if it is a "
+            "header, and otherwise put a header such as user 1, user 2 above it."
+        )
+    return False
+
+
+def _numbers_the_rows(header: list[str], rows: list[list[str]], column: int) -> bool:
+    """Whether a column only counts the pieces, as its header shows."""
+    labels = [cell for cells in rows for cell in cells[column : column + 1]]
+    corner = header[column : column + 1]
+    return bool(corner and _CORNER.fullmatch(corner[0])) and _counts(labels)

@@ -112,15 +112,16 @@ def project(
                 vector[a] = 0
             if triangle[own, own].real == 0:
                 independent = False
-                vector[_freest_antenna(basis, size, antennas)] = 1  # any beam that leaks nothing
+                # Any beam will do that leaks nothing.
+                vector[_freest_antenna(basis, clusters.size[c], channel.shape[1])] = 1
             # Going back through the basis undoes Gram–Schmidt's loss of orthogonality.
             for back in range(size):
-                n = size - one - back
-                missing, width = coordinates[n], antennas + extra * (n + one)
+                row = size - one - back
+                missing, width = coordinates[row], antennas + extra * (row + one)
                 for a in range(width):
-                    missing -= np.conj(basis[n, a]) * vector[a]
+                    missing -= np.conj(basis[row, a]) * vector[a]
                 for a in range(width):
-                    vector[a] += missing * basis[n, a]
+                    vector[a] += missing * basis[row, a]
             energy, user = 1e-300, np.uint64(clusters.users[c, own])
             for a in range(antennas):
                 energy += vector[a].real ** 2 + vector[a].imag ** 2
@@ -134,7 +135,7 @@ def project(
 def _freest_antenna(basis: Complex, size: int, antennas: int) -> int:
     """The antenna of which the basis takes the least."""
     freest, least = 0, np.inf
-    for a in range(np.int64(antennas)):
+    for a in range(antennas):
         taken = 0.0
         for n in range(size):
             taken += basis[n, a].real ** 2 + basis[n, a].imag ** 2

@@ -175,9 +175,9 @@ def _couple(
     system.fill(0)
     for c in range(len(clusters.size)):
         for own in range(clusters.first[c], clusters.size[c]):
-            stream = np.uint64(clusters.users[c, own])
+            stream = clusters.users[c, own]
             for n in range(clusters.size[c]):
-                user = np.uint64(clusters.users[c, n])
+                user = clusters.users[c, n]
                 system[stream, user] = -heard(channel, user, filters, stream)
             gains[stream], system[stream, stream] = -system[stream, stream], 0.0
 
@@ -227,10 +227,10 @@ def _downlink_powers(factors: Real, powers: Real) -> None:
         for k in range(s + one, users):
             powers[k] -= factors[s, k] * solved
     for back in range(users):
-        s = users - one - back
-        solved = powers[s]
-        for k in range(s):
-            powers[k] -= factors[s, k] * solved
+        row = users - one - back
+        solved = powers[row]
+        for k in range(row):
+            powers[k] -= factors[row, k] * solved
 
 
 @kernel
@@ -248,12 +248,12 @@ def _newton_step(factors: Real, gains: Real, power: float, uplink: Real, least: 
         least[s], uplink[s] = fixed, growth
     spare = power
     for back in range(users):
-        s = users - one - back
-        fixed, growth = least[s], uplink[s]
-        for k in range(s + one, users):
-            fixed, growth = fixed - factors[s, k] * least[k], growth - factors[s, k] * uplink[k]
-        least[s], uplink[s] = fixed * factors[s, s], growth * factors[s, s]
-        spare -= least[s]
+        row = users - one - back
+        fixed, growth = least[row], uplink[row]
+        for k in range(row + one, users):
+            fixed, growth = fixed - factors[row, k] * least[k], growth - factors[row, k] * uplink[k]
+        least[row], uplink[row] = fixed * factors[row, row], growth * factors[row, row]
+        spare -= least[row]
     _scale_to(max(spare, 0.0), uplink)
     for s in range(users):
         uplink[s] += least[s]

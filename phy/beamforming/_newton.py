@@ -27,6 +27,7 @@ class _Point(NamedTuple):
     level: Real  # (rows,): s
     by_signal: Real  # (rows,): ∂s/∂signal
     by_leak: Real  # (rows,): −∂s/∂disturbance
+    price: Real  # (rows,): the multipliers, which sum to one
 
 
 class _System(NamedTuple):
@@ -46,7 +47,18 @@ def maximise(
 
     `channels` is (intervals, users, antennas), and `tolerance` is relative to the rate.
     """
-    intervals, users, antennas = channels.shape
+    point, system = allocate(rows, channels.shape[1], channels.shape[2])
+    converged = np.empty(len(channels), np.bool_)
+    for i in range(len(channels)):
+        converged[i] = solve(
+            rows, channels[i], budget, beams[i], tolerance, 1.0, -np.inf, point, system
+        )
+    return converged
+
+
+@kernel
+def allocate(rows: Constraints, users: int, antennas: int) -> tuple[_Point, _System]:
+    """The working arrays of `solve`."""
     count, streams = rows.signal.shape
     point = _Point(
         np.empty((users, streams), np.complex128),
@@ -54,6 +66,7 @@ def maximise(
         np.empty(count),
         np.empty(count),
         np.empty(count),
+        np.zeros(count),
     )
     system = _System(
         np.empty((streams, antennas, antennas), np.complex128),
@@ -61,30 +74,34 @@ def maximise(
         np.ones((count + 1, streams)),
         np.empty((count + 1, count + 1)),
     )
-    converged = np.empty(intervals, np.bool_)
-    for i in range(intervals):
-        converged[i] = _solve(rows, channels[i], budget, beams[i], tolerance, point, system)
-    return converged
+    return point, system
 
 
 @kernel
-def _solve(
+def solve(
     rows: Constraints,
     channel: Complex,
     budget: float,
     beams: Complex,
     tolerance: float,
+    gap: float,
+    to_beat: float,
     point: _Point,
     system: _System,
 ) -> bool:
-    count, level = len(rows.user), point.level
+    """Improve one interval's beams in place, leaving the multipliers in `point`.
+
+    The barrier starts at `gap`, a guess of the log SINR still to be gained. The solve gives up,
+    unconverged, once it is unlikely to reach the log SINR `to_beat`.
+    """
+    count, level, price = len(rows.user), point.level, point.price
     step, trial = np.empty_like(beams), np.empty_like(beams)
     flat_beams, flat_step, flat_trial = beams.reshape(-1), step.reshape(-1), trial.reshape(-1)
-    price, aim, unit = np.empty(count), np.empty(count + 1), np.empty(count + 1)
+    aim, unit = np.empty(count + 1), np.empty(count + 1)
     normalise(beams)
     if not _evaluate(rows, channel, budget, beams, point):
         return True  # a user hears nothing, so no design has any rate
-    mu = 1 / count
+    mu = gap / count
     tau = _best_floor(level, mu)
     for j in range(count):
         price[j] = mu / (level[j] - tau)
@@ -125,6 +142,8 @@ def _solve(
         allowed = tolerance * (1 + sinr) * np.log1p(sinr) / sinr
         if mu * count <= 1.01 * allowed and promise < 0.1 * allowed:
             return True
+        if length == 1 and tau + mu * count + 2 * promise < to_beat:
+            return False
         if length == 1 or promise < mu:
             mu = max(min(mu, max(0.3 * mu, promise / count)), allowed / count)
     return False
@@ -136,7 +155,7 @@ def _evaluate(
 ) -> bool:
     """Fill `point`. False if some row has no signal."""
     user, signal, leak, noise, size = rows
-    gains, power, level, by_signal, by_leak = point
+    gains, power, level, by_signal, by_leak, _ = point
     for k in range(len(channel)):
         for t in range(len(beams)):
             gain = 0j

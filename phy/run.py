@@ -23,6 +23,7 @@ def _parser() -> argparse.ArgumentParser:
     action("scenario", nargs="?", metavar="SCENARIO.toml", help="the scenario to run")
     action("--replot", metavar="DIR", help="draw a results folder's plots again, and stop")
     action("--copy-examples", metavar="DIR", help="copy the example scenarios there, and stop")
+    action("--inspect", metavar="FILE", help="list what a channel file holds, and stop")
     place = parser.add_mutually_exclusive_group().add_argument
     place("--workers", type=int, metavar="N", help="local processes (default: one a core)")
     place("--cluster", metavar="ADDRESS", help="run on the Dask scheduler at this address")
@@ -55,6 +56,12 @@ def _run(arguments: argparse.Namespace) -> None:
         return phy.replot(arguments.replot)
     if arguments.copy_examples is not None:
         return print(*phy.copy_examples(arguments.copy_examples), sep="\n")
+    if arguments.inspect is not None:
+        from phy.readers import describe_file, locate, reading
+
+        path = locate("--inspect", arguments.inspect, Path())
+        with reading("--inspect", path):
+            return print(describe_file(path))
     if arguments.workers is not None and not 1 <= arguments.workers <= 1024:
         raise InputError(f"--workers must be from 1 to 1024; got {arguments.workers}.")
     for plugin in arguments.plugin:

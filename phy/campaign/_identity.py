@@ -19,6 +19,7 @@ _IRRELEVANT = {
     *("network.multiplexing", "network.cache_files", "link.backoff_db"),
     *("channel.draws", "channel.snr_db", "channel.csit_error"),
     *("channel.file", "channel.variable", "channel.axes", "library.paths", "library.save"),
+    *("channel.select", "channel.normalize"),
 }
 # A stored run may lack these keys. Each is left out at the value that such a run had in effect.
 _IMPLIED = {"link.repeat_lengths": [1.0], "layers": 1}

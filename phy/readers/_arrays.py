@@ -1,5 +1,6 @@
 """A file of any supported format becomes a checked complex array with its axes in order."""
 
+import json
 from collections.abc import Mapping, Sequence
 from math import prod
 from pathlib import Path
@@ -7,85 +8,117 @@ from pathlib import Path
 import numpy as np
 
 from phy._errors import InputError
-from phy._types import Complex
-from phy.readers._axes import find_layout
+from phy._types import Array, Complex
+from phy._wording import shown
+from phy.readers._axes import find_layout, parts_key
 from phy.readers._csv import open_csv
-from phy.readers._matlab import open_mat, open_mat73
-from phy.readers._numpy import open_npy, open_npz
-from phy.readers._stored import Stored, parsing
+from phy.readers._formats import open_file
+from phy.readers._layouts import PARTS, Layout, Wanted
+from phy.readers._stored import Stored, Variables, check_size
+from phy.readers._variables import advice, all_members, find_pair, join, pick, pick_pair
 
-MAX_ARRAY_BYTES = 2 * 10**9
 MAX_MAGNITUDE = 1e10
 
-_HDF5 = b"\x89HDF"
 _BLOCK = 2**18
 
 
 def read_array(
-    path: Path, variable: str | None, axes: Sequence[str] | None, sizes: Mapping[str, int | None]
+    path: Path,
+    variable: str | Sequence[str] | None,
+    axes: Sequence[str] | None,
+    sizes: Mapping[str, int | None],
+    *,
+    optional: Sequence[str] = (),
+    select: Mapping[str, Sequence[int]] | None = None,
+    notes: list[str] | None = None,
 ) -> Complex:
-    """The array with the axes of `sizes`, in which None is any length.
+    """The array with the axes of `sizes`. Refusals and notes are worded to follow the file's name.
 
-    A refusal is worded to follow the file's name.
+    Args:
+        variable: a name such as "H" or "S.H", or the names of a real and an imaginary part.
+        axes: the name of each axis of the file, which may also be "parts".
+        sizes: the length of each axis. "draws" has None, for any length.
+        optional: axes that the file may lack, which then have length 1.
+        select: for some axes, the entries to keep, counted from 1.
+        notes: is given what suggests that the wrong numbers were read.
     """
-    stored = _open(path, variable)
-    if min(stored.shape, default=1) < 1:
-        raise InputError(f"is empty: its shape is {stored.shape}. Save it with its numbers.")
-    if (size := 16 * prod(stored.shape)) > MAX_ARRAY_BYTES:
-        raise InputError(
-            f"has shape {stored.shape}, which is {size / 1e9:.4g} GB as complex128, and the limit "
-            "is 2 GB. Save fewer draws."
-        )
-    layout = find_layout(stored, sizes, axes)
-    layout |= {name: 1 for name in sizes if name not in layout}
-    order = [list(layout).index(name) for name in sizes]
-    with parsing(), np.errstate(all="ignore"):
-        values = stored.load().reshape(tuple(layout.values())).transpose(order)
-        array = np.ascontiguousarray(values, np.complex128)
-        _check_entries(array, list(sizes))
+    wanted = Wanted(sizes, optional, select or {})
+    with open_file(path, open_csv) as variables, np.errstate(all="ignore"):
+        if variable is None or isinstance(variable, str):
+            least = prod(sizes[name] or 1 for name in wanted.required)
+            name, stored = pick(variables, variable, lambda each: each.numeric, min(least, 2))
+        else:
+            name, stored = "", pick_pair(variables, variable)
+        check_size(stored)
+        try:
+            layout = find_layout(stored, wanted, axes)
+        except InputError as refusal:
+            if variable or not (rivals := _rivals(variables, name, stored)):
+                raise
+            raise InputError(f"{refusal} That is the variable {shown(name)}. {rivals}") from None
+        array = _arranged(stored.load(), layout, wanted)
+        _check_entries(array, wanted)
+        if notes is not None and not variable and (rivals := _rivals(variables, name, stored)):
+            notes.append(f"was read from the variable {shown(name)}, but holds others. {rivals}")
+        if notes is not None and not array.imag.any():
+            notes.append(_real_only(variables, name, stored, wanted))
     return array
 
 
-def _open(path: Path, variable: str | None) -> Stored:
-    """Goes by the first bytes where a format has a signature, since names can be wrong."""
-    with path.open("rb") as file:
-        head = file.read(516)
-    suffix = path.suffix.lower()
-    if not head:
-        raise InputError("is empty. Save or copy it again.")
-    with parsing():
-        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            return open_npz(path, variable)
-        if head.startswith(b"MATLAB 7.3") or head[512:] == _HDF5:
-            return open_mat73(path, variable)
-        if head.startswith(b"MATLAB 5") or (suffix == ".mat" and b"\0" in head[:4]):
-            return open_mat(path, variable)
-        if head.startswith(b"\x93NUMPY"):
-            stored = open_npy(path)
-        elif head.startswith((b"\x80", _HDF5)) or suffix in (".npy", ".npz", ".xls"):
-            raise InputError(
-                "is in none of the formats that are read, and pickles never are. Save it with "
-                "numpy.save, as .mat from MATLAB, or as CSV."
-            )
-        else:
-            stored = open_csv(path)
-    if variable:
-        raise InputError("holds a single array without a name. Remove the key variable.")
-    return stored
+def _rivals(variables: Variables, name: str, stored: Stored) -> str:
+    """Advice, if a struct or cell holds an array as large as the one that was taken unasked."""
+    if len(variables) == 1:
+        return ""
+    members = all_members(variables)
+    large = {
+        key: each for key, each in members.items() if each.numeric and each.size >= stored.size
+    }
+    return advice(large) if set(large) - {name} else ""
 
 
-def _check_entries(array: Complex, axes: list[str]) -> None:
+def _arranged(values: Array, layout: Layout, wanted: Wanted) -> Complex:
+    names = [name for name, _ in layout]
+    values = values.reshape([length for _, length in layout])
+    for name, entries in wanted.select.items():
+        values = values.take(np.array(entries) - 1, names.index(name))
+    if PARTS in names:
+        values = join(*np.moveaxis(values, names.index(PARTS), 0))
+        names.remove(PARTS)
+    groups = [[axis for axis, each in enumerate(names) if each == name] for name in wanted.sizes]
+    shape = [prod(values.shape[axis] for axis in group) for group in groups]
+    ordered = values.transpose([axis for group in groups for axis in group])
+    return np.ascontiguousarray(ordered, np.complex128).reshape(shape)
+
+
+def _check_entries(array: Complex, wanted: Wanted) -> None:
+    def in_file(name: str, index: int) -> int:
+        if name in wanted.select:
+            return wanted.select[name][index]
+        return index + (name != "draws")  # only draws count from 0
+
     flat = array.reshape(-1)
     for start in range(0, flat.size, _BLOCK):
         usable = np.abs(flat[start : start + _BLOCK]) <= MAX_MAGNITUDE  # false for NaN
         if not usable.all():
             first = start + int(usable.argmin())
+            indices = np.unravel_index(first, array.shape)
             place = ", ".join(
-                f"{name[:-1]} {index + (name != 'draws')}"  # only draws count from 0
-                for name, index in zip(axes, np.unravel_index(first, array.shape), strict=True)
+                f"{name[:-1].replace('_', ' ')} {in_file(name, int(index))}"
+                for name, index, length in zip(wanted.sizes, indices, array.shape, strict=True)
+                if length > 1 or name not in wanted.optional
             )
             value = "NaN" if np.isnan(flat[first]) else f"a magnitude of {abs(flat[first]):g}"
             raise InputError(
                 f"has {value} at {place}. Every entry must be finite, and at most 1e10 in "
                 "magnitude: correct it."
             )
+
+
+def _real_only(variables: Variables, name: str, stored: Stored, wanted: Wanted) -> str:
+    pair = find_pair(name, all_members(variables)) if name else None
+    key = f"variable = {json.dumps(pair)}" if pair else parts_key(stored, wanted)
+    remedy = f"set {key}" if key else 'name both in variable, or their axis "parts" in axes'
+    return (
+        "holds only real numbers where it was read, so the channels are real. If it keeps real "
+        f"and imaginary parts apart, {remedy}."
+    )

@@ -1,101 +1,177 @@
 """Decides which axis of a stored array is which, or asks."""
 
 import json
-from collections.abc import Mapping, Sequence
-from itertools import permutations
-from math import prod
+from collections.abc import Sequence
 
 from phy._errors import InputError
+from phy.readers._layouts import DRAWS, PARTS, Layout, Wanted, all_layouts, fits, long_axes
 from phy.readers._stored import Stored
 
-Layout = dict[str, int]
-"""The length of each named axis, in the order of the file."""
+MAX_AXES = 12
 
 
-def find_layout(
-    stored: Stored, sizes: Mapping[str, int | None], axes: Sequence[str] | None
-) -> Layout:
-    """The layout of a file.
-
-    Args:
-        sizes: the length of each axis, in the standard order. None is an axis of any length,
-            which a file may leave out.
-        axes: the order that the user has stated, if any.
-    """
-    fixed = [name for name, size in sizes.items() if size]
-    if axes and (len(set(axes)) < len(axes) or not set(fixed) <= set(axes)):
-        raise InputError(
-            f"needs axes that name {' and '.join(fixed)} once each, as in {_key(list(sizes))}."
-        )
-    if axes and (stated := _fit(stored, sizes, axes)):
-        return stated
-    layouts = _all_layouts(stored, sizes, fixed)
-    if not axes and (evident := _evident(stored, sizes, fixed, layouts)):
+def find_layout(stored: Stored, wanted: Wanted, axes: Sequence[str] | None) -> Layout:
+    """The layout of a file. `axes` is the order that the user has stated, if any."""
+    if len(stored.shape) > MAX_AXES:
+        raise InputError(f"has {len(stored.shape)} axes. Save it with at most {MAX_AXES}.")
+    if axes:
+        return _stated(stored, wanted, axes)
+    layouts = all_layouts(stored, wanted)
+    if evident := _evident(stored, wanted, [each for each in layouts if PARTS not in dict(each)]):
         return evident
-    order = axes or list(sizes)
-    expected = ", ".join(f"{name} = {sizes[name]}" if sizes[name] else name for name in order)
-    options = " or ".join(_key(list(layout)) for layout in layouts[:3])
-    if axes and layouts:
-        raise InputError(f"has shape {stored.shape}, but axes says ({expected}). Set {options}.")
-    if layouts:
-        cause, remedy = (
-            f"leaves the order of ({expected}) open",
-            f"Set {options}, if it is so stored.",
-        )
-    else:
-        cause, remedy = (
-            f"does not fit ({expected})",
-            "Save that shape, or change [network] to match.",
-        )
-    if stored.kind == "csv" and stored.shape[1] != sizes[fixed[-1]]:
-        remedy += f" In CSV the columns are normally the {fixed[-1]}, one number in each cell."
+    expected = _expected(wanted, _standard(wanted))
+    cause = f"leaves the order of {expected} open" if layouts else f"does not fit {expected}"
+    if stored.parts is not None:
+        cause = "is labelled as real and imaginary parts"
+    remedy = _remedy(stored, wanted, layouts)
     raise InputError(f"has shape {stored.shape}, which {cause}. {remedy}")
 
 
-def _key(axes: list[str]) -> str:
-    return f"axes = {json.dumps(axes)}"
+def parts_key(stored: Stored, wanted: Wanted) -> str:
+    """The values of `axes` that would read real and imaginary parts, if any would."""
+    return _options([layout for layout in all_layouts(stored, wanted) if PARTS in dict(layout)])
 
 
-def _fit(stored: Stored, sizes: Mapping[str, int | None], axes: Sequence[str]) -> Layout | None:
-    """The layout in this order of axes, if the file can be one."""
-    count = prod(stored.shape)
-    free = count // prod(size for size in sizes.values() if size)
-    layout = {name: sizes[name] or free for name in axes}
-    shape = tuple(layout.values())
-    if stored.kind == "csv":
-        # The last axes run along a row, and the others down the file.
-        fits = any(prod(shape[split:]) == stored.shape[1] for split in range(len(shape) + 1))
-    else:
-        # MATLAB drops trailing axes of length 1.
-        fits = stored.shape + (1,) * (len(shape) - len(stored.shape)) == shape
-    return layout if fits and prod(shape) == count else None
-
-
-def _all_layouts(stored: Stored, sizes: Mapping[str, int | None], fixed: list[str]) -> list[Layout]:
-    """The layouts that fit and differ. Where an axis of length 1 stands makes no difference."""
-    distinct: dict[tuple[str, ...], Layout] = {}
-    for axes in [*permutations(fixed), *permutations(sizes)]:
-        if layout := _fit(stored, sizes, axes):
-            distinct.setdefault(tuple(name for name in axes if layout[name] > 1), layout)
-    return list(distinct.values())
-
-
-def _evident(
-    stored: Stored, sizes: Mapping[str, int | None], fixed: list[str], layouts: list[Layout]
-) -> Layout | None:
-    """The layout that may be taken without asking."""
-    lengths = tuple(sizes[name] for name in fixed)
-    if stored.shape == lengths:
-        return _fit(stored, sizes, fixed)
-    if stored.kind == "csv":
-        square = lengths[0] == lengths[1] != 1  # stacked blocks would fit transposed as well
-        return (
-            _fit(stored, sizes, list(sizes))
-            if stored.shape[1] == lengths[1] and not square
-            else None
+def _stated(stored: Stored, wanted: Wanted, axes: Sequence[str]) -> Layout:
+    once = [name for name in axes if name != DRAWS]
+    if len(set(once)) < len(once) or not set(wanted.required) <= set(axes):
+        raise InputError(
+            f"needs axes that name {' and '.join(wanted.required)} once each, and repeat nothing "
+            f"but draws, as in {_key(_standard(wanted))}."
         )
-    if len(stored.shape) != 3:
+    layouts = fits(stored, wanted, axes)
+    if len(layouts) == 1:
+        return layouts[0]
+    if layouts:
+        one, other = (tuple(length for _, length in layout) for layout in layouts[:2])
+        remedy = "Save it as .npy or .mat" if stored.kind == "csv" else "Name every axis"
+        raise InputError(
+            f"has shape {stored.shape}, in which the axes may have the lengths {one} or {other}. "
+            f"{remedy}, so that each length shows."
+        )
+    for name, length in zip(axes, stored.shape, strict=False):
+        positional = len(axes) == len(stored.shape) and stored.kind != "csv"
+        if positional and name in wanted.optional and length > (wanted.length(name) or length):
+            count = wanted.sizes[name] or 1
+            raise InputError(
+                f'has {length} {name}, but the scenario has {count}. Call that axis "draws", or '
+                f"keep {'one' if count == 1 else count} with {_select(name, count)}."
+            )
+    remedy = _remedy(stored, wanted, all_layouts(stored, wanted))
+    labels = "" if stored.parts is None else " and labels for real and imaginary parts"
+    raise InputError(
+        f"has shape {stored.shape}{labels}, but axes says {_expected(wanted, axes)}. {remedy}"
+    )
+
+
+def _standard(wanted: Wanted) -> list[str]:
+    return [name for name in wanted.sizes if name == DRAWS or name in wanted.required]
+
+
+def _evident(stored: Stored, wanted: Wanted, layouts: list[Layout]) -> Layout | None:
+    """The layout that may be taken without asking."""
+    required, standard, rank = wanted.required, _standard(wanted), len(stored.shape)
+    if any(name not in standard for layout in layouts for name, _ in long_axes(layout)):
+        return None  # an optional axis, such as the subcarriers, fits where draws would
+    if stored.kind == "csv":
+        return _evident_table(stored, wanted)
+    usual = fits(stored, wanted, required if rank == len(required) else standard)
+    if stored.kind == "numpy" and rank in (len(required), len(standard)):
+        return usual[0] if usual else None
+    if rank <= 2 and not (rank == len(required) and usual):
         return None
+    if rank == 2 and not wanted.select:
+        return usual[0]
+    if len(layouts) != 1:
+        return None
+    names = [name for name, _ in long_axes(layouts[0])]
     if stored.kind == "numpy":
-        return _fit(stored, sizes, list(sizes))
-    return layouts[0] if len(layouts) == 1 else None
+        return layouts[0] if names == [name for name in standard if name in names] else None
+    return layouts[0] if names.count(DRAWS) <= 1 else None
+
+
+def _evident_table(stored: Stored, wanted: Wanted) -> Layout | None:
+    """One matrix, or matrices one below the other."""
+    if len(wanted.required) != 2 or not (rows := wanted.length(wanted.required[0])):
+        return None
+    columns = stored.shape[1]
+    if stored.shape[0] != rows and rows == columns != 1:
+        return None  # square blocks would fit transposed as well
+    layouts = fits(stored, wanted, _standard(wanted))
+    return layouts[0] if len(layouts) == 1 and layouts[0][-1][1] == columns else None
+
+
+def _remedy(stored: Stored, wanted: Wanted, layouts: list[Layout]) -> str:
+    """A wrong number of users or antennas comes first: another order may fit by chance."""
+    mismatch = _mismatch(stored, wanted)
+    if mismatch and stored.kind == "csv":
+        # Draws in the columns fit whatever number of columns is left, so that says nothing.
+        layouts = [each for each in layouts if long_axes(each)[-1:] != ((DRAWS, stored.shape[1]),)]
+    parts = _options([layout for layout in layouts if PARTS in dict(layout)])
+    others = _options([layout for layout in layouts if PARTS not in dict(layout)])
+    sentences = [f"If it holds real and imaginary parts, set {parts}."] if parts else []
+    if mismatch:
+        sentences += [f"If not, it {mismatch}" if parts else f"It {mismatch}"]
+        sentences += [f"Only if it is stored in another order, set {others}."] if others else []
+    elif others:
+        sentences += [f"If not, set {others}." if parts else f"Set {others}, if it is so stored."]
+    if sentences:
+        return " ".join(sentences)
+    if stored.parts is not None:
+        return "Put real parts before imaginary ones, or each number in one cell, as in 1+2i."
+    if stored.size == 1 and stored.kind == "matlab":
+        return "It is a single number. Save the whole array, as in save -v7 h.mat H."
+    if DRAWS not in wanted.sizes:
+        return "Save that shape, or change [network] to match."
+    return "Change [network] to match, or name its axes with axes and keep a part with select."
+
+
+def _mismatch(stored: Stored, wanted: Wanted) -> str:
+    """What is wrong with the file if it is in the standard order, where only one length is."""
+    required, shape = wanted.required, stored.shape
+    if DRAWS not in wanted.sizes or stored.parts is not None:
+        return ""
+    if stored.kind == "csv":
+        rows = wanted.length(required[0])
+        if len(required) != 2 or not rows or shape[0] % rows:
+            return ""
+        shape = (rows, shape[1])
+    elif len(shape) - len(required) not in ((0, 1) if stored.kind == "numpy" else (0,)):
+        return ""
+    lengths = zip(required, shape[-len(required) :], strict=True)
+    wrong = [(name, length) for name, length in lengths if not wanted.allows(name, length)]
+    if len(wrong) != 1:
+        return ""
+    ((name, length),) = wrong
+    count = wanted.sizes[name] or 1
+    found = f"seems to have {length} {name}" + (", one a column" * (stored.kind == "csv"))
+    if name in wanted.select:
+        return f"{found}: select none above {length}."
+    if length < count:
+        return f"{found}: add what is missing, or set network.{name} = {length}."
+    return f"{found}: keep some with {_select(name, count)}."
+
+
+def _expected(wanted: Wanted, axes: Sequence[str]) -> str:
+    def length(name: str) -> str:
+        if name in wanted.select:
+            return f" >= {max(wanted.select[name])}"
+        return f" = {wanted.length(name)}" if wanted.length(name) else ""
+
+    return f"({', '.join(name + length(name) for name in axes)})"
+
+
+def _options(layouts: list[Layout]) -> str:
+    keys = list(dict.fromkeys(_key([name for name, _ in layout]) for layout in layouts))
+    return " or ".join(keys[: 3 if sum(map(len, keys[:3])) < 150 else 2])
+
+
+def _key(axes: Sequence[str]) -> str:
+    return f"axes = {json.dumps(list(axes))}"
+
+
+def _select(name: str, count: int) -> str:
+    entries = (
+        list(range(1, count + 1)) if count <= 8 else f"{{ start = 1, stop = {count}, step = 1 }}"
+    )
+    return f"select = {{ {name} = {entries} }}"

@@ -10,10 +10,10 @@ import numpy as np
 from phy._errors import InputError
 from phy._types import Indices
 from phy._wording import shown
-from phy.readers._arrays import _open
+from phy.readers._formats import open_file
 from phy.readers._slot_text import Row, table_rows
-from phy.readers._stored import parsing
-from phy.readers._text import decode
+from phy.readers._stored import Stored
+from phy.readers._variables import pick
 
 MAX_CELLS = 2 * 10**6
 MAX_TEXT_BYTES = 20 * 10**6
@@ -29,14 +29,31 @@ def read_slots(path: Path, variable: str | None, star: str | float | None = None
     A star is `*` or a look-alike, or the user's own mark `star`. In a file that has neither, it is
     one of NaN, Inf and −1. A refusal is worded to follow the file's name.
     """
-    if path.suffix.lower() not in (".npy", ".npz", ".mat"):
-        if path.stat().st_size > MAX_TEXT_BYTES:
-            raise InputError("is over the limit of 20 MB for an array as text. Save it as .npy.")
-        return _from_text(decode(path.read_bytes())[0], star)
-    stored = _open(path, variable)
-    _check_shape(stored.shape)
-    with parsing():
-        return _from_rows(_numbered(stored.load().tolist()), star)
+
+    def from_text(text: str) -> Stored:
+        slots = _from_text(text, star)
+        return Stored("csv", slots.shape, "text", "real", lambda: slots)
+
+    with open_file(path, from_text, MAX_TEXT_BYTES) as variables:
+        _, stored = pick(variables, variable, _may_hold_slots)
+        _check_shape(stored.shape)
+        table = stored.load()
+    if stored.kind == "csv":
+        return table
+    if stored.content == "letters":
+        lines = ["".join(row) for row in table.tolist()]
+        # Without separators, as in ['*12'; '1*3'], each letter is a cell.
+        if any(re.search(r"\S[\s,;|]+\S", line) for line in lines):
+            return _from_text("\n".join(lines), star)
+    rows = [(f"row {row}", list(map(str, cells))) for row, cells in enumerate(table.tolist(), 1)]
+    return _from_rows(rows, star)
+
+
+def _may_hold_slots(stored: Stored) -> bool:
+    """One line of letters, or one string, is a note."""
+    if stored.content == "letters":
+        return stored.shape[0] > 1
+    return stored.numeric or (stored.content == "text" and stored.size > 1)
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -48,10 +65,6 @@ def _check_shape(shape: tuple[int, ...]) -> None:
         raise InputError(
             f"has shape {shape}, and the limit is {MAX_CELLS:,} cells. Use a smaller array."
         )
-
-
-def _numbered(table: list[list[object]]) -> list[Row]:
-    return [(f"row {row}", list(map(str, cells))) for row, cells in enumerate(table, 1)]
 
 
 def _from_text(text: str, star: str | float | None) -> Indices:

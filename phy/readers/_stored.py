@@ -1,22 +1,73 @@
 """An array in a file, whose shape is known before its numbers are read."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from math import prod
 from typing import Literal
 
 from phy._errors import InputError
 from phy._types import Array
-from phy._wording import shown
+
+MAX_ARRAY_BYTES = 2 * 10**9
+
+Kind = Literal["numpy", "matlab", "csv"]
+"""Whose habits an array's axes follow. Octave's are MATLAB's."""
 
 
 @dataclass(frozen=True)
 class Stored:
-    """`shape` is the one that the program which wrote the file shows, and `load` returns."""
+    """One array, or something else that a file holds under a name.
 
-    kind: Literal["numpy", "matlab", "csv"]
+    Attributes:
+        shape: the one that the program which wrote the file shows, and `load` returns.
+        type: that program's word for it, such as "double" or "struct".
+        content: "letters" has one letter an entry, and "text" a word.
+        parts: where labels in the file say so, 0 for a real and 1 for an imaginary part. It
+            broadcasts to `shape`.
+    """
+
+    kind: Kind
     shape: tuple[int, ...]
+    type: str
+    content: Literal["real", "complex", "letters", "text", "other"]
     load: Callable[[], Array]
+    parts: Array | None = None
+
+    @property
+    def numeric(self) -> bool:
+        return self.content in ("real", "complex")
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+
+Members = dict[str, Stored]
+"""All that a variable holds, by what follows its name: "" for itself, and ".H" for a field."""
+
+Variables = dict[str, Stored | Callable[[], Members]]
+"""A file's contents by name, which is "" in a format without names. Structs and cells are slow to
+go through, so that is left until they are needed."""
+
+
+def unreadable(kind: Kind, shape: tuple[int, ...], type: str) -> Stored:
+    """Something that is listed, and never loaded."""
+
+    def load() -> Array:
+        raise InputError(f"holds {type}, not an array. Save the numbers as one full array.")
+
+    return Stored(kind, shape, type, "other", load)
+
+
+def check_size(stored: Stored) -> None:
+    if min(stored.shape, default=1) < 1:
+        raise InputError(f"is empty: its shape is {stored.shape}. Save it with its numbers.")
+    if (size := 16 * stored.size) > MAX_ARRAY_BYTES:
+        raise InputError(
+            f"has shape {stored.shape}, which is {size / 1e9:.4g} GB as complex128, and the limit "
+            "is 2 GB. Save fewer draws."
+        )
 
 
 @contextmanager
@@ -30,17 +81,3 @@ def parsing() -> Iterator[None]:
         raise InputError(
             f"is damaged or cut short ({str(error)[:80]}). Save or copy it again."
         ) from None
-
-
-def pick_variable(numeric: Sequence[str], variable: str | None) -> str:
-    """The variable that was asked for, or else the only numeric one."""
-    if not numeric:
-        raise InputError(
-            "holds no plain numeric array. Save the numbers as one full array, not in a struct, "
-            "cell or object."
-        )
-    if variable in numeric or (variable is None and len(numeric) == 1):
-        return variable or numeric[0]
-    names = ", ".join(map(shown, numeric[:8])) + (", ..." if len(numeric) > 8 else "")
-    cause = f"has no numeric array {shown(variable)}" if variable else "holds several arrays"
-    raise InputError(f"{cause}. Set the key variable to one of {names}.")

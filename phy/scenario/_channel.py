@@ -1,24 +1,63 @@
-"""The [channel] table: its keys, the rules between them, and the file that it names."""
+"""The [channel] table: its keys, and the rules between them."""
 
 import math
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-import numpy as np
 from pydantic import BeforeValidator
 
 from phy._errors import InputError
-from phy._types import Complex
-from phy.readers import locate, read_array, reading
+from phy._wording import shown
+from phy.readers import MAX_AXES, locate
 from phy.scenario._table import MAX_DRAWS, MAX_USERS, PENDING, Name, Table, refuse_unused
-from phy.scenario._values import MAX_SNR_POINTS, choice, expand_range, integer, real, several
+from phy.scenario._values import (
+    MAX_SNR_POINTS,
+    choice,
+    expand_range,
+    flag,
+    integer,
+    match_name,
+    nonempty_text,
+    real,
+    several,
+)
 
-CHANNEL_AXES = ("draws", "users", "antennas")
+CHANNEL_AXES = ("draws", "subcarriers", "users", "receive_antennas", "antennas")
 CsitError = Annotated[float, real(0, 1)]
 
 _BELOW_ONE = math.nextafter(1, 0)
 _Decibels = Annotated[float, real(-100, 200)]
+_Entries = Annotated[
+    tuple[Annotated[int, integer(1)], ...] | None, several(10**5), BeforeValidator(expand_range)
+]
+
+
+def _variable(value: Any) -> str | tuple[str, ...]:
+    names = tuple(map(nonempty_text, value if isinstance(value, list) else [value]))
+    if len(names) not in (1, 2):
+        raise ValueError(
+            f"{shown(value)} is not allowed. Give one name, or those of the real and the "
+            'imaginary part, as in ["H_re", "H_im"].'
+        )
+    return names if len(names) == 2 else names[0]
+
+
+class Selection(Table):
+    """The entries to keep on some axes of a file, counted from 1."""
+
+    users: _Entries = None
+    antennas: _Entries = None
+    receive_antennas: _Entries = None
+    subcarriers: _Entries = None
+
+
+def _selection(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError(f"{shown(value)} is not a table. Write select = {{ users = [1, 2, 5] }}.")
+    if "draws" in value:
+        raise ValueError("draws cannot be selected. Set channel.draws to take the first ones.")
+    return {match_name(axis, list(Selection.model_fields)): each for axis, each in value.items()}
 
 
 class Channel(Table):
@@ -26,8 +65,12 @@ class Channel(Table):
 
     model: Annotated[str, choice("rayleigh", "rician", "awgn", "file")] = PENDING
     file: Name | None = None
-    variable: Name | None = None
-    axes: Annotated[tuple[Annotated[str, choice(*CHANNEL_AXES)], ...] | None, several(3)] = None
+    variable: Annotated[str | tuple[str, str] | None, BeforeValidator(_variable)] = None
+    axes: Annotated[
+        tuple[Annotated[str, choice(*CHANNEL_AXES, "parts")], ...] | None, several(MAX_AXES)
+    ] = None
+    select: Annotated[Selection | None, BeforeValidator(_selection)] = None
+    normalize: Annotated[bool, BeforeValidator(flag)] = False
     draws: Annotated[int, integer(1, MAX_DRAWS)] = 200
     snr_db: Annotated[tuple[_Decibels, ...], several(MAX_SNR_POINTS), BeforeValidator(expand_range)]
     csit_error: CsitError = 0.0
@@ -40,9 +83,7 @@ class Channel(Table):
     fading: Annotated[str, choice("draw", "interval")] = "draw"
 
 
-def resolve_channel(
-    channel: Channel, users: int, link: bool, folder: Path, warnings: list[str]
-) -> Channel:
+def resolve_channel(channel: Channel, users: int, folder: Path) -> Channel:
     """Everything but the number of draws in a file."""
     model = channel.model or ("file" if channel.file else "rayleigh")
     if channel.file and model != "file":
@@ -50,7 +91,8 @@ def resolve_channel(
     if model == "file" and not channel.file:
         raise InputError('channel.file: missing. Add file = "h.npy", or choose another model.')
     if model != "file":
-        refuse_unused(channel, "channel", ["variable", "axes"], "without a file. Set channel.file")
+        keys = ["variable", "axes", "select", "normalize"]
+        refuse_unused(channel, "channel", keys, "without a file. Set channel.file")
     if model != "rician":
         reason = f'with model = "{model}". Set model = "rician"'
         refuse_unused(channel, "channel", ["rician_factor", "angles_deg"], reason)
@@ -63,11 +105,6 @@ def resolve_channel(
     snr, count = Counter(channel.snr_db).most_common(1)[0]
     if count > 1:
         raise InputError(f"channel.snr_db: lists {snr:g} more than once. Give each SNR once.")
-    if link and max(channel.snr_db) > 110:
-        warnings.append(
-            "channel.snr_db: the link works in single precision, so above 110 dB its rounding "
-            "shows in the measured SINR."
-        )
     losses = channel.path_loss_db * (users if len(channel.path_loss_db) == 1 else 1)
     for key, values in (("path_loss_db", losses), ("angles_deg", channel.angles_deg)):
         if values and len(values) != users:
@@ -76,35 +113,3 @@ def resolve_channel(
             )
     file = channel.file and str(locate("channel.file", channel.file, folder))
     return channel.model_copy(update={"model": model, "file": file, "path_loss_db": losses})
-
-
-def read_channels(
-    channel: Channel, users: int, antennas: int, warnings: list[str]
-) -> Complex | None:
-    """(draws, users, antennas), or None without a file."""
-    if not channel.file:
-        return None
-    path = Path(channel.file)
-    sizes = {"draws": None, "users": users, "antennas": antennas}
-    with reading("channel.file", path):
-        channels = read_array(path, channel.variable, channel.axes, sizes)
-    held = len(channels)
-    draws = channel.draws if "draws" in channel.model_fields_set else held
-    if draws > min(held, MAX_DRAWS):
-        raise InputError(
-            f"channel.draws: {draws:,} is too many: {path.name} holds {held:,}, and the limit is "
-            f"{MAX_DRAWS:,}. Give an integer from 1 to {min(held, MAX_DRAWS):,}."
-        )
-    heard = np.asarray(channels[:draws].any(axis=2))
-    if not heard.all():
-        draw, user = divmod(int(heard.argmin()), users)
-        warnings.append(
-            f"channel.file: user {user + 1} has a zero channel in draw {draw}, and receives "
-            f"nothing. Draws with such a user: {draws - heard.all(axis=1).sum():,} of {draws:,}."
-        )
-    if antennas == 2 and held > 1 and not channels.imag.any():
-        warnings.append(
-            f"channel.file: {path.name} holds real numbers only. They are read as two antennas, "
-            "not as real and imaginary parts."
-        )
-    return channels

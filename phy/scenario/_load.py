@@ -8,8 +8,10 @@ from typing import Any
 from phy._errors import InputError
 from phy.readers import locate
 from phy.scenario import _inputs, _tables
-from phy.scenario._channel import read_channels, resolve_channel
+from phy.scenario._channel import resolve_channel
+from phy.scenario._channel_file import read_channels
 from phy.scenario._keys import validate
+from phy.scenario._levels import level_notes
 from phy.scenario._limits import check_sizes
 from phy.scenario._model import Inputs, Scenario
 from phy.scenario._schemes import resolve_schemes
@@ -51,7 +53,7 @@ def _resolve(tables: dict[str, Any], folder: Path, warnings: list[str]) -> Scena
     document = validate(tables)
     network = _tables.resolve_network(document)
     link = document.link and _tables.resolve_link(document.link)
-    channel = resolve_channel(document.channel, network.users, bool(link), folder, warnings)
+    channel = resolve_channel(document.channel, network.users, folder)
     library = _tables.resolve_library(document, folder)
     schemes = resolve_schemes(document, network, folder, warnings)
     _tables.check_stop(document)
@@ -64,6 +66,7 @@ def _resolve(tables: dict[str, Any], folder: Path, warnings: list[str]) -> Scena
     channels = read_channels(channel, network.users, network.antennas, warnings)
     if channels is not None and "draws" not in channel.model_fields_set:
         channel = channel.model_copy(update={"draws": len(channels)})
+    warnings += level_notes(channel, channels, bool(link), [each.csit_error for each in schemes])
     files = _inputs.read_library(library) if link else None
     return Scenario(
         seed=document.seed,

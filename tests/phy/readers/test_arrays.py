@@ -20,38 +20,7 @@ CHANNELS = np.arange(1, 141).reshape(7, 5, 4) * (1 - 0.5j)
 examples = settings(max_examples=20, deadline=None, derandomize=True)
 
 
-def save_mat73(path, variables):
-    """As MATLAB writes it: a header of 512 bytes, reversed axes and (real, imag) records."""
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, array in variables.items():
-            records = np.empty(array.T.shape, [("real", "f8"), ("imag", "f8")])
-            records["real"], records["imag"] = array.T.real, array.T.imag
-            file[name] = records
-            file[name].attrs["MATLAB_class"] = np.bytes_("double")
-        file["note"] = np.array([[104], [105]], np.uint16)
-        file["note"].attrs["MATLAB_class"] = np.bytes_("char")
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
-
-
-WRITERS = {
-    "h.npy": lambda path, variables: np.save(path, variables["H"]),
-    "h.npz": lambda path, variables: np.savez_compressed(path, **variables),
-    "v6.mat": lambda path, variables: scipy.io.savemat(path, variables | {"note": "hi"}),
-    "v7.mat": lambda path, variables: scipy.io.savemat(path, variables, do_compression=True),
-    "v73.mat": save_mat73,
-}
-
-
-@pytest.fixture(scope="module")
-def save(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("arrays")
-
-    def save(name, array, **others):
-        WRITERS[name](folder / name, {"H": array, **others})
-        return folder / name
-
-    return save
+WRITERS = ["h.npy", "h.npz", "v6.mat", "v7.mat", "v73.mat"]
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -137,17 +106,7 @@ def test_an_unusable_entry_is_located(refusal, save, name, value):
     assert "at draw 6, user 2, antenna 3" in refusal(f"channel.file={save(name, stored)}")
 
 
-def test_doubtful_channels_are_warned_of(load, save):
-    stored = CHANNELS.copy()
-    stored[2, 4] = 0
-    (warning,) = load(f"channel.file={save('h.npy', stored)}").warnings
-    assert "user 5 has a zero channel in draw 2" in warning
-    path = save("h.npy", CHANNELS.real[:, :, :2])
-    (warning,) = load(f"channel.file={path}; network.antennas=2").warnings
-    assert "real and imaginary" in warning
-
-
-@pytest.mark.parametrize("name", list(WRITERS)[1:])
+@pytest.mark.parametrize("name", WRITERS[1:])
 def test_one_of_several_variables_must_be_named(load, refusal, save, name):
     file = f"channel.file={save(name, CHANNELS, G=2 * CHANNELS)}"
     for message in refusal(file), refusal(f"{file}; channel.variable=h"):

@@ -1,4 +1,7 @@
 import io
+import json
+import re
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -61,10 +64,29 @@ def test_every_dialect_gives_the_numbers_exactly(read, table, marks, form, top, 
         '"","V1","V2"\n"1",1.5+2i,0-0.25i\n"2",3+0i,-1-0.001i\n"3",0+0i,0+1i\n',
         ",,\n,1.5+2i,-0.25i,checked\n,3,-1-1e-3i\n,0,1i,new\n",
         "   1.5000 + 2.0000i   0.0000 - 0.2500i\n   3   -1.0000 - 0.0010i\n   0   1i\n",
+        "1.5 + 2.0im\t0.0 - 0.25im\n3.0 + 0.0im\t-1.0 - 0.001im\n0.0 + 0.0im\t0.0 + 1.0im\n",
+        "(1.5,2) (0,-0.25)\n(3,0) (-1,-1e-3)\n(0,0) (0,1)\n",
+        '(1.5,2),"(0, -0.25)"\n(3,0),(-1,-1e-3)\n( 0 , 0 ),(0,+1)\n',
+        "1.5 +2.0j 0.0 -0.25j\n3.0 +0.0j -1.0 -0.001j\n0.0 +0.0j 0.0 +1.0j\n",
+        "1.5 +2.0j, 0.0 -0.25j\n3.0 +0.0j, -1.0 -0.001j\n0.0 +0.0j, 0.0 +1.0j\n",
         pd.DataFrame(TABLE).to_csv(),
         pd.DataFrame(TABLE).to_csv(index=False),
     ],
-    ids=["excel", "quoted", "named", "r", "margins", "matlab", "index", "pandas"],
+    ids=[
+        "excel",
+        "quoted",
+        "named",
+        "r",
+        "margins",
+        "matlab",
+        "julia",
+        "c++",
+        "pairs",
+        "signed",
+        "signed-commas",
+        "index",
+        "pandas",
+    ],
 )
 def test_exports_of_common_programs_are_read(read, text):
     assert read(text).tolist() == [TABLE]
@@ -73,6 +95,39 @@ def test_exports_of_common_programs_are_read(read, text):
 def test_numpys_own_text_is_read(read):
     np.savetxt(text := io.StringIO(), TABLE, header="two antennas")
     assert read(text.getvalue()).tolist() == [TABLE]
+
+
+def test_an_imaginary_number_between_spaces_stays_a_cell_of_its_own(read):
+    assert read("1 -1i\n2 -3i\n", 2, 2).tolist() == [[[1, -1j], [2, -3j]]]
+    assert read("1 +1i\n2i 3\n", 2, 2).tolist() == [[[1, 1j], [2j, 3]]]
+
+
+@pytest.mark.parametrize(
+    ("text", "axes"),
+    [
+        ("# real\n1,2\n3,4\n5,6\n# imag\n7,8\n9,1\n2,3", ["parts", "users", "antennas"]),
+        ("Real part\n1 2\n3 4\n5 6\nImag part\n7 8\n9 1\n2 3", ["parts", "users", "antennas"]),
+        ("re,1,2\nim,7,8\nre,3,4\nim,9,1\nre,5,6\nim,2,3", ["users", "parts", "antennas"]),
+        ("re1,im1,re2,im2\n1,7,2,8\n3,9,4,1\n5,2,6,3", ["users", "antennas", "parts"]),
+        ("re1,re2,im1,im2\n1,2,7,8\n3,4,9,1\n5,6,2,3", ["users", "parts", "antennas"]),
+    ],
+)
+def test_labelled_parts_are_read_only_in_the_order_that_the_labels_show(read, text, axes):
+    assert read(text, axes=axes).tolist() == [
+        [[1 + 7j, 2 + 8j], [3 + 9j, 4 + 1j], [5 + 2j, 6 + 3j]]
+    ]
+    wrong = [
+        list(order) for order in permutations(axes) if order.index("parts") != axes.index("parts")
+    ]
+    for other in None, ["draws", "users", "antennas"], *wrong:
+        with pytest.raises(InputError, match=re.escape(json.dumps(axes))):
+            read(text, axes=other)
+
+
+def test_a_missing_column_is_named_and_no_other_order_is_advised(read):
+    with pytest.raises(InputError, match="seems to have 3 antennas") as caught:
+        read("1i,2,3\n" * 20, 5, 4)  # as many numbers as three whole draws
+    assert "axes" not in str(caught.value)
 
 
 def test_one_column_may_have_a_header(read):
@@ -90,7 +145,7 @@ def test_draws_are_stacked_unless_axes_says_otherwise(read):
     }
     for text, axes in layouts.items():
         assert read(text, 2, 2, axes).tolist() == expected
-        with pytest.raises(InputError, match="Set axes"):
+        with pytest.raises(InputError, match="et axes"):
             read(text, 2, 2)
 
 
@@ -105,14 +160,16 @@ def test_draws_are_stacked_unless_axes_says_otherwise(read):
         (ROWS.replace("3,", "3,4,"), "line 2 has 3 values"),
         ("1\n" + ROWS, "line 1 has 1 values"),
         (ROWS.replace("3,", "NaN,"), "NaN at draw 0, user 2, antenna 1"),
-        ("re,im\n1,2\n3,4\n5,6", "one cell"),
+        ("re,im\n1,2\n3,4\n5,6", "labelled as real and imaginary"),
+        ("abs,phase\n1,2\n3,4\n5,6", "one cell"),
         ("user,gain\n1,2\n2,4\n3,6", "column 'user'"),
         ("h2,h1\n" + ROWS, "out of order"),
         ('"1,250",2\n3,4\n5,6', "thousands"),
         ("1.250,5;2\n3;4\n5;6", "thousands"),
         ("a,b\n", "no numbers"),
         (ROWS + "1,2", "does not fit"),
-        ("# Created by Octave 9\n1 2", "-v7"),
+        ("1+2k,3k\n1k,2k", "'1\\+2k'"),
+        ("(1,5);2\n3;4\n5;6", "complex or negative"),
     ],
 )
 def test_a_doubtful_table_is_refused_and_never_guessed_at(read, text, words):

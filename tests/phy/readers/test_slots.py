@@ -79,3 +79,25 @@ def test_numeric_arrays_mark_a_star_with_a_number_that_is_no_slot(tmp_path, mark
     scipy.io.savemat(tmp_path / "a.mat", {"P": array})
     for name in "a.npy", "a.mat":
         np.testing.assert_array_equal(read_slots(tmp_path / name, None), SLOTS, strict=True)
+
+
+@pytest.mark.parametrize(
+    "name", ["octave-text.mat", "octave-v6.mat", "octave-v7.mat", "matio-v7.mat", "matio-v7.3.mat"]
+)
+def test_matlab_cells_letters_and_strings_are_read(samples, name):
+    for variable in "cells", "strings" if "matio" in name else "spaced":
+        assert read_slots(samples / name, variable).tolist() == SLOTS
+    assert read_slots(samples / name, "letters").tolist() == [[-1, 1, 2], [1, -1, 3], [2, 3, -1]]
+
+
+@pytest.mark.parametrize("kind", ["U", "S"])
+def test_numpy_text_is_read(save, kind):
+    assert read_slots(save("h.npy", np.array(CELLS, kind)), None).tolist() == SLOTS
+
+
+def test_an_empty_element_of_a_cell_is_located(save):
+    cells = np.array(CELLS, object)
+    assert read_slots(save("v6.mat", cells), None).tolist() == SLOTS
+    cells[2, 1] = np.zeros((0, 0))
+    with pytest.raises(InputError, match="row 3, column 2 is empty"):
+        read_slots(save("v6.mat", cells), None)

@@ -1,0 +1,98 @@
+"""Reads the channels of the file that [channel] names."""
+
+import math
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from phy._errors import InputError
+from phy._types import Complex
+from phy.readers import mean_gain_db, read_array, reading
+from phy.scenario._channel import CHANNEL_AXES, Channel
+from phy.scenario._table import MAX_DRAWS
+
+
+def read_channels(
+    channel: Channel,
+    users: int,
+    antennas: int,
+    warnings: list[str],
+    receive_antennas: int = 1,
+    subcarriers: int | None = None,
+) -> Complex | None:
+    """Every draw of the file, or None without one.
+
+    Returns:
+        (draws, users, antennas) for one receive antenna without OFDM. Otherwise (draws, users,
+        receive antennas, antennas), with the subcarriers after the draws if `subcarriers` is
+        given and the file has that axis.
+    """
+    if not channel.file:
+        return None
+    path, notes = Path(channel.file), list[str]()
+    lengths = (None, subcarriers or 1, users, receive_antennas, antennas)
+    sizes = dict(zip(CHANNEL_AXES, lengths, strict=True))
+    select = channel.select.resolved() if channel.select else {}
+    for axis, entries in select.items():
+        _check_selection(axis, entries, sizes[axis] or 1)
+    optional = ["subcarriers", *["receive_antennas"] * (receive_antennas == 1)]
+    with reading("channel.file", path):
+        channels = read_array(
+            path,
+            channel.variable,
+            channel.axes,
+            sizes,
+            optional=optional,
+            select=select,
+            notes=notes,
+        )
+        if channel.normalize:
+            channels = _normalized(channels)
+    warnings += _silent_users(channels[: _draws(channel, len(channels), path)])
+    warnings += [f"channel.file: {path.name} {note}" for note in notes]
+    if subcarriers is None:
+        return channels[:, 0] if receive_antennas > 1 else channels[:, 0, :, 0]
+    return channels if "subcarriers" in (*(channel.axes or ()), *select) else channels[:, 0]
+
+
+def _check_selection(axis: str, entries: list[int], needed: int) -> None:
+    entry, count = Counter(entries).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"channel.select.{axis}: lists {entry} more than once. Give each once.")
+    if len(entries) != needed:
+        raise InputError(
+            f"channel.select.{axis}: lists {len(entries):,}, but the scenario has {needed:,}. "
+            "Give one number for each, counted from 1."
+        )
+
+
+def _normalized(channels: Complex) -> Complex:
+    """By all the draws of the file, so that a run with more of them continues one with fewer."""
+    gain_db = mean_gain_db(channels)
+    if gain_db < 20 * math.log10(np.finfo(float).tiny):
+        raise InputError("holds only zeros, which normalize cannot scale. Check what was saved.")
+    return np.asarray(channels * 10 ** (-gain_db / 20))
+
+
+def _draws(channel: Channel, held: int, path: Path) -> int:
+    draws = channel.draws if "draws" in channel.model_fields_set else held
+    if draws > min(held, MAX_DRAWS):
+        raise InputError(
+            f"channel.draws: {draws:,} is too many: {path.name} holds {held:,}, and the limit is "
+            f"{MAX_DRAWS:,}. Give an integer from 1 to {min(held, MAX_DRAWS):,}."
+        )
+    return draws
+
+
+def _silent_users(channels: Complex) -> list[str]:
+    """`channels` has all of `CHANNEL_AXES`."""
+    heard = np.asarray(channels.any(axis=(1, 3, 4)))
+    if heard.all():
+        return []
+    draws, users = heard.shape
+    draw, user = divmod(int(heard.argmin()), users)
+    return [
+        f"channel.file: user {user + 1} has a zero channel in draw {draw}, and receives "
+        f"nothing. Draws with such a user: {draws - heard.all(axis=1).sum():,} of {draws:,}."
+    ]

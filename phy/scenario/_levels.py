@@ -1,0 +1,71 @@
+"""Notes on power levels that are allowed, but probably not what was meant."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from phy._types import Complex
+from phy.readers import FAR_FROM_UNIT_DB, mean_gain_db
+from phy.scenario._channel import Channel
+
+_SINGLE_PRECISION_DB = 110
+_USUAL_SNR_DB = (0, 40)
+
+
+def level_notes(
+    channel: Channel, channels: Complex | None, link: bool, csit_errors: Sequence[float]
+) -> list[str]:
+    """On a file's gain beside the SNRs and errors, and on the precision of a link.
+
+    Args:
+        channel: resolved, with a path loss for each user.
+        channels: as `read_channels` gives them.
+        csit_errors: those of the schemes.
+    """
+    gains_db, notes = np.zeros(len(channel.path_loss_db)), []
+    if channels is not None:
+        by_user = np.moveaxis(channels[: channel.draws], 2 if channels.ndim == 5 else 1, 0)
+        gains_db = np.array([mean_gain_db(user) for user in by_user])
+        if math.isfinite(gain_db := mean_gain_db(by_user)):
+            notes += _gain_note(channel, gain_db)
+            notes += _error_note(max(csit_errors, default=0), gain_db)
+    received_db = max(channel.snr_db) + (gains_db - channel.path_loss_db).max()
+    if link and received_db > _SINGLE_PRECISION_DB:
+        notes.append(
+            f"channel.snr_db: a user receives {received_db:.0f} dB. The link works in single "
+            f"precision, so above {_SINGLE_PRECISION_DB} dB rounding shows in the measured SINR."
+        )
+    return notes
+
+
+def _gain_note(channel: Channel, gain_db: float) -> list[str]:
+    """Unless the SNRs or the path loss make up for the gain."""
+    shift = gain_db - float(np.mean(channel.path_loss_db))
+    low, high = min(channel.snr_db) + shift, max(channel.snr_db) + shift
+    weak = gain_db < -FAR_FROM_UNIT_DB and (low + high) / 2 < _USUAL_SNR_DB[0]
+    strong = gain_db > FAR_FROM_UNIT_DB and (low + high) / 2 > _USUAL_SNR_DB[1]
+    if not (weak or strong):
+        return []
+    span = f"{low:.0f}" if low == high else f"{low:.0f} to {high:.0f}"
+    return [
+        f"channel.file: the mean gain is {gain_db:.0f} dB, so users receive an SNR of {span} dB. "
+        "Set normalize = true if snr_db is meant as the received SNR."
+    ]
+
+
+def _error_note(error: float, gain_db: float) -> list[str]:
+    """`csit_error` is a variance in the file's units, and is easily taken for a share."""
+    if not error:
+        return []
+    above_db = 10 * math.log10(error) - gain_db
+    # On weak channels, an error well under the gain has been scaled to the file on purpose.
+    swamps = above_db > (-10 if gain_db < -FAR_FROM_UNIT_DB else 3)
+    if not (swamps or gain_db > FAR_FROM_UNIT_DB):
+        return []
+    return [
+        f"channel.csit_error: {error:g} is {abs(above_db):.0f} dB "
+        f"{'above' if above_db > 0 else 'below'} the channel, since the file's mean gain is "
+        f"{gain_db:.0f} dB. Set normalize = true to make it a share of that gain, and put any "
+        "loss in path_loss_db."
+    ]

@@ -4,6 +4,8 @@ A CRC is linear: it is the XOR of one weight for each set bit. That sum vectoris
 register does not.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,31 +30,39 @@ def append_crc(messages: Bits, polynomial: int) -> Bits:
     return words
 
 
-@kernel
 def remainders(words: Bits, polynomial: int) -> Weights:
     """(words,): each row modulo the polynomial, which is zero where it ends in a valid CRC."""
-    weights = crc_weights(words.shape[1], polynomial)
     result = np.empty(len(words), dtype=np.uint32)
-    for n in range(len(words)):
-        result[n] = remainder(words[n], weights)
+    _remainders(words, crc_weights(words.shape[1], polynomial), result)
     return result
 
 
-@kernel
+@lru_cache(maxsize=32)
 def crc_weights(length: int, polynomial: int) -> Weights:
     """(length,): the remainder of each word that has a single set bit."""
     weights = np.empty(length, dtype=np.uint32)
-    power = 1
-    for n in range(length):
-        weights[length - 1 - n] = power
-        power = min(2 * power, 2 * power ^ polynomial)
+    _fill_weights(weights, polynomial)
     return weights
 
 
 @kernel
-def remainder(word: Bits, weights: Weights) -> np.uint32:
-    """The remainder of one word."""
+def remainder(words: Bits, row: int, weights: Weights) -> np.uint32:
+    """The remainder of one row."""
     total = np.uint32(0)
     for n in range(len(weights)):
-        total = np.uint32(total ^ np.uint32(weights[n] * word[n]))
+        total = np.uint32(total ^ np.uint32(weights[n] * words[np.uint64(row), n]))
     return total
+
+
+@kernel
+def _remainders(words: Bits, weights: Weights, result: Weights) -> None:
+    for row in range(len(words)):
+        result[row] = remainder(words, row, weights)
+
+
+@kernel
+def _fill_weights(weights: Weights, polynomial: int) -> None:
+    power = 1
+    for n in range(len(weights)):
+        weights[len(weights) - 1 - n] = power
+        power = 2 * power ^ polynomial if 2 * power ^ polynomial < 2 * power else 2 * power

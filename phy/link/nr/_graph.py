@@ -23,6 +23,7 @@ LIFTING_SIZES = sorted(_LIFTING_SETS)
 class Graph(NamedTuple):
     """Check i of a row meets bit (i + shift) mod `lifting` of the column of each of its edges."""
 
+    number: int
     lifting: int
     message_columns: int
     starts: Indices
@@ -51,10 +52,12 @@ def lifted_graph(base_graph: int, lifting: int) -> Graph:
     rows, columns = edges[:, 1], edges[:, 2].copy()
     degrees = np.bincount(rows)
     # Rows with few unknown and few noisy neighbours are the first with something to say.
-    schedule = np.lexsort((degrees, np.bincount(rows, columns < PUNCTURED_COLUMNS)))
+    punctured = np.bincount(rows, columns < PUNCTURED_COLUMNS)
+    schedule = np.lexsort((degrees, punctured, np.arange(len(degrees)) < CORE_ROWS))
     starts = np.concatenate([[0], degrees.cumsum()])
     shifts = edges[:, 3 + _LIFTING_SETS[lifting]] % lifting
-    return Graph(lifting, 22 if base_graph == 1 else 10, starts, columns, shifts, schedule)
+    message_columns = 22 if base_graph == 1 else 10
+    return Graph(base_graph, lifting, message_columns, starts, columns, shifts, schedule)
 
 
 @cache

@@ -6,9 +6,10 @@ import pytest
 from scipy.stats import fisher_exact
 
 from phy.link.nr._crc import CRC16, append_crc
-from phy.link.nr._decoder import COMMON_SLOPE, LIMIT, REACH, SLOPE, UNIT, decode_blocks
+from phy.link.nr._decoder import CHANNEL_LIMIT, decode_blocks
 from phy.link.nr._encoder import encode_blocks
 from phy.link.nr._graph import lifted_graph
+from phy.link.nr._min_sum import COMMON_REACH, LARGEST_ANSWER, REACH, UNIT
 from phy.link.nr._transport import TransportCode
 
 # By message bits: [Eb/N0, errors, blocks], from `benchmarks/ldpc_error_rate.py --record`.
@@ -28,44 +29,54 @@ def received(code, packets, eb_n0_db, seed=0):
     return payloads, buffers
 
 
-def fold(a, b, slope):
-    def tail(x):
-        return np.maximum(REACH - x, 0)
-
-    return np.minimum(a, b) - ((tail(abs(a - b)) - tail(a + b)) * slope >> 16)
+def fold(a, b, reach):
+    """min(a, b) − f(|a − b|) + f(a + b), with both halvings of the slope of 1/4 rounded."""
+    low = np.minimum(a, b)
+    return low - np.clip(reach - (abs(a - b) + 1) // 2, 0, low) // 2
 
 
 def numpy_decoder(llrs, graph, bits, iterations):
-    lifting = graph.lifting
-    beliefs = np.rint(np.clip(llrs * UNIT, -LIMIT, LIMIT)).astype(int)
-    heard = beliefs.reshape(-1, lifting).any(axis=1)[graph.message_columns :]
-    beliefs[bits : graph.message_columns * lifting] = 8 * LIMIT
+    lifting, first_parity = graph.lifting, graph.message_columns
+    beliefs = np.rint(np.clip(llrs * UNIT, -CHANNEL_LIMIT, CHANNEL_LIMIT)).astype(int)
+    beliefs[bits : first_parity * lifting] = 127
     places = (
         graph.columns[:, None] * lifting + (np.arange(lifting) + graph.shifts[:, None]) % lifting
     )
     answers = np.zeros_like(places)
-    for row in [row for row in graph.schedule if row < 4 or heard[row]] * iterations:
-        edges = slice(graph.starts[row], graph.starts[row + 1])
-        questions = np.clip(beliefs[places[edges]] - answers[edges], -32768, 32767)
-        weakest = others = np.full(lifting, LIMIT)
+    fillers = (graph.columns * lifting >= bits) & (graph.columns < first_parity)
+    shared = np.flatnonzero(~fillers & (graph.columns < first_parity + 4))
+    for row in list(graph.schedule) * iterations:
+        edges = shared[(graph.starts[row] <= shared) & (shared < graph.starts[row + 1])]
+        own = beliefs[places[graph.starts[row + 1] - 1]] if row >= 4 else np.full(lifting, 127)
+        before = beliefs[places[edges]]
+        questions = np.clip(before - answers[edges], -128, 127)
+        weakest, others = abs(own), np.full(lifting, 255)
         for size in abs(questions):
-            others = fold(others, np.maximum(size, weakest), SLOPE)
+            others = fold(others, np.maximum(size, weakest), REACH)
             weakest = np.minimum(size, weakest)
         signs = np.where(questions < 0, -1, 1)
-        sizes = np.where(abs(questions) == weakest, others, fold(others, weakest, COMMON_SLOPE))
-        answers[edges] = sizes * signs * signs.prod(axis=0)
-        beliefs[places[edges]] = np.clip(questions + answers[edges], -32768, 32767)
+        sizes = np.where(abs(questions) == weakest, others, fold(others, weakest, COMMON_REACH))
+        fresh = (
+            sizes.clip(0, LARGEST_ANSWER) * signs * signs.prod(axis=0) * np.where(own < 0, -1, 1)
+        )
+        beliefs[places[edges]] = np.clip(before + fresh - answers[edges], -128, 127)
+        answers[edges] += beliefs[places[edges]] - before
     return beliefs[:bits] < 0
 
 
 @pytest.mark.parametrize("base_graph", [1, 2])
-@pytest.mark.parametrize("lifting", [5, 15, 32, 36, 104, 384])
-@pytest.mark.parametrize("iterations", [1, 4])
-def test_the_kernel_makes_the_same_mistakes_as_numpy(base_graph, lifting, iterations):
+@pytest.mark.parametrize(
+    ("lifting", "blocks"), [(5, 3), (15, 27), (32, 3), (36, 12), (52, 2), (104, 2), (384, 2)]
+)
+@pytest.mark.parametrize(("iterations", "filler_columns", "strong"), [(1, 0, 0), (4, 2, 0.1)])
+def test_the_kernel_makes_the_same_mistakes_as_numpy(
+    base_graph, lifting, blocks, iterations, filler_columns, strong
+):
     graph, random = lifted_graph(base_graph, lifting), np.random.default_rng(lifting)
-    bits = graph.message_columns * lifting - 7
-    messages = append_crc(random.integers(0, 2, (3, bits - 16), dtype=np.uint8), CRC16)
-    llrs = noisy(encode_blocks(messages, graph, graph.length), 1.2, random)
+    bits = (graph.message_columns - filler_columns) * lifting - 3
+    messages = append_crc(random.integers(0, 2, (blocks, bits - 16), dtype=np.uint8), CRC16)
+    words = encode_blocks(messages, graph, graph.length)
+    llrs = noisy(words, np.where(random.random(words.shape) < strong, 20, 0.7), random)
     llrs[:, : 2 * lifting] = llrs[:, graph.length * 5 // 9 :] = 0
     decoded, _ = decode_blocks(llrs, graph, bits, CRC16, iterations, False)
     assert (decoded != messages).any()
@@ -116,7 +127,7 @@ def test_noise_alone_does_not_pass(scale):
     assert not code.decode(buffers)[1].any()
 
 
-@pytest.mark.parametrize("scale", [1e-20, 1e-3, 1, 1e3, 1e30])
+@pytest.mark.parametrize("scale", [1e-20, 1e-3, 0.1, 1, 3, 10, 30, 1e3, 1e30])
 def test_errors_are_corrected_at_any_scale_of_the_llrs(scale):
     code = TransportCode(4200, 0.5, 1)
     payloads, buffers = received(code, 20, eb_n0_db=2.5)
@@ -142,3 +153,30 @@ def test_decoding_changes_no_buffer_and_no_other_packet():
     assert 0 < passed.sum() < 30
     assert np.array_equal(buffers, before)
     assert np.array_equal(code.decode(buffers[::-1])[0], decoded[::-1])
+
+
+@pytest.mark.parametrize("size", [8, 100, 400])
+def test_a_block_decodes_alone_as_it_does_among_others(size):
+    code = TransportCode(size, 0.5, 1)
+    _, buffers = received(code, 150, eb_n0_db=1)
+    buffers[::7, :, 25 * code.graph.lifting :] = 0.5  # rows that the others have not heard
+    decoded, passed = code.decode(buffers)
+    alone = [code.decode(buffer[None]) for buffer in buffers]
+    assert 0 < passed.sum() < 150
+    assert np.array_equal(decoded, [payloads[0] for payloads, _ in alone])
+    assert np.array_equal(passed, [flags[0] for _, flags in alone])
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_llrs_that_are_not_finite_are_unknown_or_certain(value):
+    code = TransportCode(500, 0.5, 1)
+    payloads, buffers = received(code, 4, eb_n0_db=6)
+    sent = code.soft_buffers(4)
+    code.combine(sent, 1 - 2.0 * code.encode(payloads, 0), 0)
+    if np.isnan(value):
+        buffers[:2, :, ::10], buffers[2:] = value, value
+    else:
+        buffers[sent == np.sign(value)] = value
+    decoded, passed = code.decode(buffers)
+    assert passed.tolist() == [True, True, *[not np.isnan(value)] * 2]
+    assert np.array_equal(decoded[passed], payloads[passed])

@@ -10,14 +10,14 @@ import numpy as np
 
 from phy._types import Complex, Flags
 from phy.beamforming._constraints import Constraints, row_sinr, stream_constraints
-from phy.beamforming._max_min import regularised_start
+from phy.beamforming._max_min import improve_on, regularised_start
 from phy.beamforming._newton import maximise
 from phy.beamforming._order_search import search_orders
 from phy.beamforming._orders import first_orders, lowest_stage_sinr
 from phy.beamforming._stacking import stacked_powers
 from phy.beamforming._zero_forcing import directions
 
-MOST_STAGES = 420
+MOST_STAGES = 300
 """The largest `stage_count` that is designed for. A solve's time grows with its cube."""
 
 _TOLERANCE = 1e-4
@@ -57,6 +57,9 @@ def successive_beams(
     zero_forcing = _zero_forcing(channels, member, power, moves)
     if beamformer == "zf":
         return zero_forcing, np.ones(len(channels), bool)
+    if member[0].sum() == 1:  # with one stream for each user there is no order to choose
+        rows, group_size = stream_constraints(member), int(member[:, 0].sum())
+        return improve_on(rows, channels, power, zero_forcing, group_size)
 
     def searched(start: Complex, trials: int) -> Complex:
         return search_orders(channels, member, power, start, trials, _SEARCH_TOLERANCE)[0]
@@ -87,10 +90,12 @@ def _check(channels: Complex, member: Flags, beamformer: str) -> None:
 
 
 def _effort(member: Flags) -> tuple[int, int]:
-    """How many orders are tried by power loading, and how many by solving for the beams."""
+    """How many orders are tried by power loading, and how many by solving for the beams.
+
+    The caps keep each search to about a second at any size, and count work rather than time, so
+    that a result does not depend on the machine's speed.
+    """
     stages, wanted = int(member.sum()), int(member[0].sum())
-    if wanted == 1:
-        return 0, 0
     pairs = stages * (wanted - 1) // 2  # of streams that can change places at a user
     return min(300 * pairs, 20_000_000 // stages), min(12 * pairs, 400_000_000 // stages**3)
 

@@ -146,7 +146,7 @@ def test_hard_channels_get_the_budget_and_no_less_than_zero_forcing(rayleigh, di
         for w in (beams, loaded_zero_forcing(channels, disturbs))
     )
     assert (found >= floor * (1 - 1e-9)).all()
-    assert converged.all() or snr_db == 200
+    assert converged.all()
 
 
 @patterns

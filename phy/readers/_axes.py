@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 
 from phy._errors import InputError
 from phy.readers._layouts import DRAWS, PARTS, Layout, Wanted, all_layouts, fits, long_axes
@@ -49,19 +50,25 @@ def _stated(stored: Stored, wanted: Wanted, axes: Sequence[str]) -> Layout:
             f"has shape {stored.shape}, in which the axes may have the lengths {one} or {other}. "
             f"{remedy}, so that each length shows."
         )
-    for name, length in zip(axes, stored.shape, strict=False):
-        positional = len(axes) == len(stored.shape) and stored.kind != "csv"
-        if positional and name in wanted.optional and length > (wanted.length(name) or length):
-            count = wanted.sizes[name] or 1
-            raise InputError(
-                f'has {length} {name}, but the scenario has {count}. Call that axis "draws", or '
-                f"keep {'one' if count == 1 else count} with {_select(name, count)}."
-            )
+    _check_optional(stored, wanted, axes)
     remedy = _remedy(stored, wanted, all_layouts(stored, wanted))
     labels = "" if stored.parts is None else " and labels for real and imaginary parts"
     raise InputError(
         f"has shape {stored.shape}{labels}, but axes says {_expected(wanted, axes)}. {remedy}"
     )
+
+
+def _check_optional(stored: Stored, wanted: Wanted, axes: Sequence[str]) -> None:
+    """Refuses a file that would fit if it had no more subcarriers, say, than the scenario."""
+    names = [name for name in axes if name in wanted.optional and name not in wanted.select]
+    any_length = replace(wanted, sizes={**wanted.sizes, **dict.fromkeys(names)})
+    for layout in fits(stored, any_length, axes):
+        for name, length in layout:
+            if name in names and length > (count := wanted.sizes[name] or 1):
+                raise InputError(
+                    f"has more {name} than the scenario, which has {count}. Call that axis "
+                    f'"draws", or keep {count} with {_select(name, count)}.'
+                )
 
 
 def _standard(wanted: Wanted) -> list[str]:
@@ -118,7 +125,7 @@ def _remedy(stored: Stored, wanted: Wanted, layouts: list[Layout]) -> str:
     if sentences:
         return " ".join(sentences)
     if stored.parts is not None:
-        return "Put real parts before imaginary ones, or each number in one cell, as in 1+2i."
+        return "Give each user and antenna a real part, and after it an imaginary one."
     if stored.size == 1 and stored.kind == "matlab":
         return "It is a single number. Save the whole array, as in save -v7 h.mat H."
     if DRAWS not in wanted.sizes:
@@ -144,7 +151,8 @@ def _mismatch(stored: Stored, wanted: Wanted) -> str:
         return ""
     ((name, length),) = wrong
     count = wanted.sizes[name] or 1
-    found = f"seems to have {length} {name}" + (", one a column" * (stored.kind == "csv"))
+    found = f"seems to have {length} {name[:-1] if length == 1 else name}"
+    found += ", one in each column" if stored.kind == "csv" else ""
     if name in wanted.select:
         return f"{found}: select none above {length}."
     if length < count:

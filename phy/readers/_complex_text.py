@@ -48,12 +48,13 @@ def close_gaps(line: str) -> str:
 def join_signed(lines: list[Line]) -> list[Line]:
     """Between spaces, 1.0 +2.0j is one number, unless the table shows that it is two.
 
-    It does so by an imaginary number that cannot be such a second half, or by having no plus
-    sign before any: 1 -1i is then a row of two numbers.
+    It does so by an imaginary number that cannot be such a second half, by rows with different
+    numbers of halves, or by having no plus sign before any: 1 -1i is then two numbers.
     """
-    halves = [match[2] for _, line in lines for match in _SIGNED.finditer(line)]
-    if not any(half[0] == "+" for half in halves):
+    if not any(half[0] == "+" for _, line in lines for _, half in _SIGNED.findall(line)):
         return lines
-    if len(halves) < sum(len(_ONLY_IMAGINARY.findall(line)) for _, line in lines):
+    rows = [line for _, line in lines if None not in map(parse_number, line.split()[-2:])]
+    halves = {len(pattern.findall(row)) for row in rows for pattern in (_SIGNED, _ONLY_IMAGINARY)}
+    if len(halves) > 1:
         return lines
     return [(number, _SIGNED.sub(r"\1\2", line)) for number, line in lines]

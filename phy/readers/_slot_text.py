@@ -1,10 +1,12 @@
 """Finds the cells of a placement delivery array among the titles and labels of a text."""
 
+import math
 import re
 from collections.abc import Callable
 
 from phy._errors import InputError
 from phy._wording import shown
+from phy.readers._complex_text import parse_number
 from phy.readers._delimited import check_column_order, filled_lines, find_separator, split_cells
 
 Row = tuple[str, list[str]]
@@ -41,9 +43,15 @@ def table_rows(text: str, is_entry: Callable[[str], bool]) -> list[Row]:
         header, rows = rows[0][1], rows[1:]
 
     used = {column for _, cells in rows for column, cell in enumerate(cells) if is_entry(cell)}
-    if len(used) > 1 and _numbers_the_rows(header, [cells for _, cells in rows], min(used)):
-        used.remove(min(used))
+    table = [cells for _, cells in rows]
+    used -= {column for column in used if _numbers_the_rows(header, table, column, is_entry)}
+    # A user whom the header names like the others must have a column, even if it is empty.
+    names = [re.sub(r"\d+", "0", name) for name in header]
+    users = {names[column] for column in used if column < len(names) and "0" in names[column]}
+    used |= {column for column, name in enumerate(names) if name in users}
     first, stop = min(used, default=0), max(used, default=0) + 1
+    if len(used) < stop - first and (gap := min(set(range(first, stop)) - used)) < len(header):
+        raise InputError(f"has a column {shown(header[gap])} among the users. Remove it.")
     check_column_order(header[first:stop])
     return [
         (f"row {row} (line {number})", (cells + [""] * stop)[first:stop])
@@ -51,9 +59,18 @@ def table_rows(text: str, is_entry: Callable[[str], bool]) -> list[Row]:
     ]
 
 
+def _slot(cell: str) -> float | None:
+    number = parse_number(cell)
+    return number.real if number is not None and 0 <= number.real < math.inf else None
+
+
+def _has_star(cells: list[str], is_entry: Callable[[str], bool]) -> bool:
+    return any(is_entry(cell) and _slot(cell) is None for cell in cells)
+
+
 def _counts(cells: list[str]) -> bool:
     """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return any(cells == [str(start + step) for step in range(len(cells))] for start in (0, 1))
+    return any(all(_slot(cell) == n for n, cell in enumerate(cells, start)) for start in (0, 1))
 
 
 def _is_heading(cells: list[str], last: list[str], is_entry: Callable[[str], bool]) -> bool:
@@ -64,9 +81,8 @@ def _is_heading(cells: list[str], last: list[str], is_entry: Callable[[str], boo
     # Spaces cut a title such as "Array for 5 users" into words and numbers.
     words = sum(cell[:1].isalpha() and not is_entry(cell) for cell in cells)
     spare = sum(cell[:1].isalpha() and not is_entry(cell) for cell in last)
-    numeric = all(cell.isdecimal() for cell in entries)
     prose = words >= max(len(entries), spare + 1) and len(cells) != len(last)
-    return numeric and prose and cells[0][:1].isalpha()
+    return prose and cells[0][:1].isalpha() and not _has_star(cells, is_entry)
 
 
 def _numbers_the_columns(
@@ -83,7 +99,7 @@ def _numbers_the_columns(
         labels = [cell for cells in below for cell in cells[margin - 1 : margin]]
         if _counts(labels) or (all(labels) and not any(map(is_entry, labels))):
             return True
-    starred = all(any(is_entry(cell) and not cell.isdecimal() for cell in row) for row in below)
+    starred = all(_has_star(row, is_entry) for row in below)
     if starred and not named and not any(top[:margin]) and is_entry((below[0][margin:] or [""])[0]):
         raise InputError(
             f"line {line} may number the users or hold a piece's slots. Remove it if it is a "
@@ -92,8 +108,13 @@ def _numbers_the_columns(
     return False
 
 
-def _numbers_the_rows(header: list[str], rows: list[list[str]], column: int) -> bool:
-    """Whether a column only counts the pieces, as its header shows."""
+def _numbers_the_rows(
+    header: list[str], rows: list[list[str]], column: int, is_entry: Callable[[str], bool]
+) -> bool:
+    """Whether a column only numbers the pieces, as its header shows."""
+    if column >= len(header) or not _CORNER.fullmatch(name := header[column]):
+        return False
     labels = [cell for cells in rows for cell in cells[column : column + 1]]
-    corner = header[column : column + 1]
-    return bool(corner and _CORNER.fullmatch(corner[0])) and _counts(labels)
+    if not name:
+        return _counts(labels)
+    return header.count(name) == 1 and not _has_star(labels, is_entry)

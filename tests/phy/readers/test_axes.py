@@ -63,8 +63,9 @@ def test_further_axes_become_draws_with_the_last_one_fastest(save):
 def test_subcarriers_need_ofdm_or_a_selection(save):
     stored = numbered(2, 5, 1, 1, 4, 1, 6)
     path, flat = save("h.npy", stored), stored[:, :, 0, 0, :, 0]
-    with pytest.raises(InputError, match=r'"draws".*select = \{ subcarriers = \[1\] \}'):
-        read(path, axes=SIONNA)
+    for axes in SIONNA, ["draws", "users", "antennas", "subcarriers"]:
+        with pytest.raises(InputError, match=r'"draws".*select = \{ subcarriers = \[1\] \}'):
+            read(path, axes=axes)
     np.testing.assert_array_equal(read(path, axes=SIONNA, select={"subcarriers": 2}), flat[..., 1])
     channels = read(path, subcarriers=6, axes=SIONNA)
     np.testing.assert_array_equal(channels, np.moveaxis(flat, 3, 1)[:, :, :, None], strict=True)

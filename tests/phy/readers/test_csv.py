@@ -100,6 +100,7 @@ def test_numpys_own_text_is_read(read):
 def test_an_imaginary_number_between_spaces_stays_a_cell_of_its_own(read):
     assert read("1 -1i\n2 -3i\n", 2, 2).tolist() == [[[1, -1j], [2, -3j]]]
     assert read("1 +1i\n2i 3\n", 2, 2).tolist() == [[[1, 1j], [2j, 3]]]
+    assert read("1 +1i\n2 3\n", 2, 2).tolist() == [[[1, 1j], [2, 3]]]
 
 
 @pytest.mark.parametrize(

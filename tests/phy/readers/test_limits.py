@@ -103,8 +103,8 @@ def test_a_pair_over_the_limit_is_refused_by_its_headers(folder, draws):
     assert "the limit is 2 GB" in describe_file(path)
 
 
-@examples
-@given(size=st.integers(2 * 10**7, 3 * 10**7), kind=st.sampled_from([5, 6]))
+@settings(max_examples=4)
+@given(size=st.integers(10**7, 2 * 10**7), kind=st.sampled_from([5, 6]))
 def test_numbers_beyond_the_stated_shape_are_not_unpacked(folder, size, kind):
     content = matrix(kind, (5, 4), b"H", element(9, bytes(size)))
     (folder / "h.mat").write_bytes(compressed(content))

@@ -33,6 +33,8 @@ def read(tmp_path):
         'sep=;\nMy array;;\n;;\n"*";1,0;2.0\r\n1;\'*;13\r\n2;13; * ;\r\n',
         ",user 1,user 2,user 3\npiece 1,*,1,2\npiece 2,1,*,13\npiece 3,2,13,*,checked",
         "piece,1,2,3\n1,*,1,2\n2,1,*,13\n3,2,13,*",
+        "piece,u1,u2,u3\n1.0,*,1,2\n2.0,1,*,13\n3.0,2,13,*",
+        "u1,u2,u3,piece\n*,1,2,10\n1,*,13,20\n2,13,*,30",
         ",1,2,3\nA,*,1,2\nB,1,*,13\nC,2,13,*",
         pd.DataFrame(CELLS).to_csv(),
     ],
@@ -64,6 +66,8 @@ def test_a_first_column_that_counts_is_kept_if_it_is_a_users(read):
         (TEXT.replace("*,13", "*,-2"), "row 2 .*column 3 holds '-2'"),
         ("1,2,3\n" + TEXT, "may number the users"),
         ("u2,u1,u3\n" + TEXT, "out of order"),
+        ("u1,u2,u3,u4\n" + TEXT, "row 1 .*column 4 is empty"),
+        ("u1,piece,u2\n*,1,1\n1,2,*", "column 'piece' among the users"),
         ("a,b\n", "holds no array"),
     ],
 )

@@ -68,7 +68,7 @@ def _demap(
     chunk_units: NDArray[Any],
     llr_units: NDArray[Any],
 ) -> None:
-    decisions, units = real.shape[1], len(chunk_units) // bits
+    decisions, units = real.shape[1], WIDTH // 2 if imag is None else WIDTH
     for packet in range(len(real)):
         scale = precision[packet]
         for start in range(0, decisions, WIDTH):
@@ -77,11 +77,11 @@ def _demap(
                 x = load(real, packet * decisions + start)
             else:
                 for n in range(count):
-                    chunk[n] = real[packet, start + n]
+                    chunk[n] = real[packet, np.uint64(start + n)]
                 x = load(chunk, 0)
             if imag is not None:
                 for n in range(count):
-                    chunk[n] = imag[packet, start + n]
+                    chunk[n] = imag[packet, np.uint64(start + n)]
             y, nearest = load(chunk, 0), full(np.inf, np.float32)
             for label in range(1 << bits):
                 across = x - points[np.uint64(2 * label)]

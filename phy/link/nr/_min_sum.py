@@ -6,7 +6,7 @@ the minimum less a correction. The weakest is answered with that fold, and the o
 of all.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,34 +20,45 @@ from phy.link.nr._graph import CORE_ROWS
 from phy.link.nr._lanes import LANES, full, load
 from phy.link.nr._layout import Layout
 
-UNIT = 8
-"""Steps in an LLR of 1."""
 CERTAIN = 127
 LARGEST_ANSWER = 63
 """The difference of two answers must fit a byte."""
-REACH = 10
-"""ln(1 + e^−x) is taken as max(2 × REACH − x, 0) / 4 steps."""
-COMMON_REACH = 9
-"""The fold of all questions includes the asker's own and so is too weak: it is corrected less."""
 Steps = NDArray[np.int8]
 _U = np.uint64  # an unsigned index needs no test for counting from the end
 _FREE = -1
 
 
+class Resolution(NamedTuple):
+    """What a step of the 8-bit numbers is worth."""
+
+    unit: int
+    """Steps in an LLR of 1."""
+    reach: int
+    """ln(1 + e^−x) is taken as max(2 × reach − x, 0) / 4 steps."""
+    common_reach: int
+    """The fold of all questions includes the asker's own and is too weak: it is corrected less."""
+
+
+FINE, COARSE = Resolution(8, 10, 9), Resolution(4, 5, 5)
+
+
 def propagate(
-    channel: Steps, plan: Layout, weights: Weights, fewest: int, most: int
-) -> tuple[Bits, Flags]:
-    """Messages, and which passed, from (blocks, codeword bits); `fewest` to `most` iterations."""
+    channel: Steps, plan: Layout, resolution: Resolution, weights: Weights, fewest: int, most: int
+) -> tuple[Bits, Flags, Indices]:
+    """Run `fewest` to `most` iterations on each block of `channel` (blocks, codeword bits).
+
+    Returns the messages, which of them passed, and the lanes in which each breaks a core row.
+    """
     beliefs = _aligned((channel.shape[1] // plan.lifting + 1) * plan.pitch)
     beliefs[-plan.pitch :] = CERTAIN
     answers = _aligned(len(plan.reads) * LANES)
     scratch = _aligned((3 + int(plan.rows[:, 0].max())) * plan.pitch)
     occupants, ages = np.full((2, plan.slots), _FREE)
     messages = np.empty((len(channel), len(weights)), dtype=np.uint8)
-    passed = np.zeros(len(channel), dtype=bool)
+    passed, flaws = np.zeros(len(channel), dtype=bool), np.zeros(len(channel), dtype=np.int64)
     state = beliefs, answers, scratch, occupants, ages
-    _propagate(channel, plan, weights, fewest, most, *state, messages, passed)
-    return messages, passed
+    _propagate(channel, plan, resolution, weights, fewest, most, *state, messages, passed, flaws)
+    return messages, passed, flaws
 
 
 def _aligned(length: int) -> Steps:
@@ -60,6 +71,7 @@ def _aligned(length: int) -> Steps:
 def _propagate(
     channel: Steps,
     plan: Layout,
+    resolution: Resolution,
     weights: Weights,
     fewest: int,
     most: int,
@@ -70,6 +82,7 @@ def _propagate(
     ages: Indices,
     messages: Bits,
     passed: Flags,
+    flaws: Indices,
 ) -> None:
     """A block leaves its slot as soon as it is done, and the next in line takes its place."""
     started = finished = len(channel) * 0  # a literal would have callees compiled twice
@@ -84,21 +97,21 @@ def _propagate(
                 started += 1
         if started > before:
             _settle(plan, beliefs, answers, scratch)
-        _iterate(plan, beliefs, answers, scratch)
+        _iterate(plan, resolution, beliefs, answers, scratch)
         _check_core(plan, beliefs, scratch)
         for slot in range(plan.slots):
             block = occupants[slot]
             ages[slot] += 1
             if block == _FREE or ages[slot] < fewest:
                 continue
-            unmet = np.int8(0)
+            unmet = np.int16(0)
             for n in range(plan.lifting):
-                unmet = np.int8(unmet | scratch[_U(n * plan.slots + slot)])
-            if unmet >= 0 or ages[slot] >= most:
+                unmet = np.int16(unmet + (scratch[_U(n * plan.slots + slot)] < 0))
+            if unmet == 0 or ages[slot] >= most:
                 decided = _decide(plan, beliefs, slot, messages, block)
-                passed[block] = unmet >= 0 and decided and remainder(messages, block, weights) == 0
+                passed[block] = unmet == 0 and decided and remainder(messages, block, weights) == 0
                 if passed[block] or ages[slot] >= most:
-                    occupants[slot] = _FREE
+                    occupants[slot], flaws[block] = _FREE, unmet
                     finished += 1
 
 
@@ -146,10 +159,13 @@ def _fold(left: Any, right: Any, reach: Any) -> Any:
 
 
 @kernel
-def _iterate(plan: Layout, beliefs: Steps, answers: Steps, scratch: Steps) -> None:
+def _iterate(
+    plan: Layout, resolution: Resolution, beliefs: Steps, answers: Steps, scratch: Steps
+) -> None:
     """Update every row once. `answers` holds what each check last told each of its bits."""
     padded, first, group = plan.vectors * LANES, 0, 0
-    reach, common_reach, largest = full(REACH), full(COMMON_REACH), full(LARGEST_ANSWER)
+    reach, common_reach = full(resolution.reach), full(resolution.common_reach)
+    largest = full(LARGEST_ANSWER)
     for row in range(len(plan.rows)):
         parity, step = plan.rows[row, 1], first
         for vector in range(plan.vectors):

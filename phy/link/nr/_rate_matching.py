@@ -6,9 +6,12 @@ bit j of every symbol.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phy._jit import kernel
 from phy._types import Bits, Indices, Single
+
+_U = np.uint64  # an unsigned index needs no test for counting from the end
 
 
 def unbroken_runs(
@@ -38,23 +41,62 @@ def unbroken_runs(
     return np.array(runs, dtype=np.int64).reshape(-1, 4)
 
 
-@kernel
-def select(words: Bits, runs: Indices, bits_per_symbol: int, coded: Bits) -> None:
-    """Fill `coded` (packets, bits sent) from `words` (packets, blocks, codeword bits)."""
-    for packet in range(len(words)):
-        for run in range(len(runs)):
-            word = words[packet, runs[run, 0], runs[run, 1] :]
-            target = coded[packet, runs[run, 2] :]
-            for n in range(runs[run, 3]):
-                target[np.uint64(n * bits_per_symbol)] = word[n]
+def select(words: Bits, runs: Indices, bits_per_symbol: int, symbols: int) -> Bits:
+    """(packets, symbols × bits_per_symbol) from `words` (packets, blocks, codeword bits)."""
+    coded = np.zeros((len(words), symbols * bits_per_symbol), dtype=np.uint8)
+    if bits_per_symbol == 2:
+        _select_pairs(words, runs, coded.view("<u2"))
+    else:
+        _select(words, runs, bits_per_symbol, coded)
+    return coded
 
 
-@kernel
 def accumulate(buffers: Single, runs: Indices, bits_per_symbol: int, llrs: Single) -> None:
     """Add `llrs` (packets, bits sent) to `buffers` (packets, blocks, codeword bits)."""
+    if bits_per_symbol == 2:
+        _accumulate_pairs(buffers, runs, llrs.view("<u8"))
+    else:
+        _accumulate(buffers, runs, bits_per_symbol, llrs)
+
+
+@kernel
+def _select(words: Bits, runs: Indices, step: int, coded: Bits) -> None:
+    for packet in range(len(words)):
+        for run in range(len(runs)):
+            block, place, sent = _U(runs[run, 0]), runs[run, 1], runs[run, 2]
+            for n in range(runs[run, 3]):
+                coded[packet, _U(sent + n * step)] = words[packet, block, _U(place + n)]
+
+
+@kernel
+def _accumulate(buffers: Single, runs: Indices, step: int, llrs: Single) -> None:
     for packet in range(len(buffers)):
         for run in range(len(runs)):
-            buffer = buffers[packet, runs[run, 0], runs[run, 1] :]
-            source = llrs[packet, runs[run, 2] :]
+            block, place, sent = _U(runs[run, 0]), runs[run, 1], runs[run, 2]
             for n in range(runs[run, 3]):
-                buffer[n] += source[np.uint64(n * bits_per_symbol)]
+                buffers[packet, block, _U(place + n)] += llrs[packet, _U(sent + n * step)]
+
+
+# QPSK has the longest packets. With the two values of a symbol as one integer, its loops have no
+# gaps, and so they vectorise.
+
+
+@kernel
+def _select_pairs(words: Bits, runs: Indices, pairs: NDArray[np.uint16]) -> None:
+    for packet in range(len(words)):
+        for run in range(len(runs)):
+            block, place = _U(runs[run, 0]), runs[run, 1]
+            symbol, weight = runs[run, 2] >> 1, np.uint16(256 if runs[run, 2] & 1 else 1)
+            for n in range(runs[run, 3]):
+                pairs[packet, _U(symbol + n)] |= weight * words[packet, block, _U(place + n)]
+
+
+@kernel
+def _accumulate_pairs(buffers: Single, runs: Indices, pairs: NDArray[np.uint64]) -> None:
+    for packet in range(len(buffers)):
+        for run in range(len(runs)):
+            block, place = _U(runs[run, 0]), runs[run, 1]
+            symbol, shift = runs[run, 2] >> 1, _U(32 * (runs[run, 2] & 1))
+            for n in range(runs[run, 3]):
+                llr = np.uint32(pairs[packet, _U(symbol + n)] >> shift).view(np.float32)
+                buffers[packet, block, _U(place + n)] += llr

@@ -125,10 +125,8 @@ class TransportCode:
             messages = append_crc(messages, CRC24B)
         runs = _runs(self, redundancy_version)
         words = encode_blocks(messages, self.graph, int((runs[:, 1] + runs[:, 3]).max()))
-        coded = np.empty((packets, self.symbols * self.bits_per_symbol), dtype=np.uint8)
         words = words.reshape(packets, self.blocks, words.shape[1])
-        select(words, runs, self.bits_per_symbol, coded)
-        return coded
+        return select(words, runs, self.bits_per_symbol, self.symbols)
 
     def soft_buffers(self, packets: int) -> Single:
         """(packets, blocks, codeword bits): the LLRs of packets of which nothing is known yet."""

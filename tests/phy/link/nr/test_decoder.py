@@ -9,7 +9,7 @@ from phy.link.nr._crc import CRC16, append_crc
 from phy.link.nr._decoder import CHANNEL_LIMIT, decode_blocks
 from phy.link.nr._encoder import encode_blocks
 from phy.link.nr._graph import lifted_graph
-from phy.link.nr._min_sum import COMMON_REACH, LARGEST_ANSWER, REACH, UNIT
+from phy.link.nr._min_sum import FINE, LARGEST_ANSWER
 from phy.link.nr._transport import TransportCode
 
 # By message bits: [Eb/N0, errors, blocks], from `benchmarks/ldpc_error_rate.py --record`.
@@ -37,7 +37,7 @@ def fold(a, b, reach):
 
 def numpy_decoder(llrs, graph, bits, iterations):
     lifting, first_parity = graph.lifting, graph.message_columns
-    beliefs = np.rint(np.clip(llrs * UNIT, -CHANNEL_LIMIT, CHANNEL_LIMIT)).astype(int)
+    beliefs = np.rint(np.clip(llrs * FINE.unit, -CHANNEL_LIMIT, CHANNEL_LIMIT)).astype(int)
     beliefs[bits : first_parity * lifting] = 127
     places = (
         graph.columns[:, None] * lifting + (np.arange(lifting) + graph.shifts[:, None]) % lifting
@@ -52,10 +52,12 @@ def numpy_decoder(llrs, graph, bits, iterations):
         questions = np.clip(before - answers[edges], -128, 127)
         weakest, others = abs(own), np.full(lifting, 255)
         for size in abs(questions):
-            others = fold(others, np.maximum(size, weakest), REACH)
+            others = fold(others, np.maximum(size, weakest), FINE.reach)
             weakest = np.minimum(size, weakest)
         signs = np.where(questions < 0, -1, 1)
-        sizes = np.where(abs(questions) == weakest, others, fold(others, weakest, COMMON_REACH))
+        sizes = np.where(
+            abs(questions) == weakest, others, fold(others, weakest, FINE.common_reach)
+        )
         fresh = (
             sizes.clip(0, LARGEST_ANSWER) * signs * signs.prod(axis=0) * np.where(own < 0, -1, 1)
         )
@@ -180,3 +182,17 @@ def test_llrs_that_are_not_finite_are_unknown_or_certain(value):
     decoded, passed = code.decode(buffers)
     assert passed.tolist() == [True, True, *[not np.isnan(value)] * 2]
     assert np.array_equal(decoded[passed], payloads[passed])
+
+
+@pytest.mark.parametrize("rate", [0.7, 0.9])
+def test_two_neighbouring_strong_errors_among_the_least_protected_bits_are_corrected(rate):
+    # The two meet three checks and share one, whose answers support both. So each must be put
+    # right by a single answer, stronger than 8-bit steps of 1/8 can give.
+    code = TransportCode(8424, rate, 1)
+    payloads = np.random.default_rng(0).integers(0, 2, (1, 8424), dtype=np.uint8)
+    buffers = code.soft_buffers(1)
+    code.combine(buffers, 20 - 40.0 * code.encode(payloads, 0), 0)
+    buffers[0, 0, [24 * 384 + 5, 25 * 384 + 5]] *= -0.45
+    decoded, passed = code.decode(buffers)
+    assert passed.all()
+    assert np.array_equal(decoded, payloads)

@@ -1,6 +1,7 @@
 """The equal-distance coefficient matrix: unit columns as far apart as a search can put them."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +11,9 @@ from scheduler._rank import user_columns
 
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
+
+TABLE_FILE = Path(__file__).with_name("equal_distance.npz")
+"""The search's results for the usual sizes, written by scripts/equal_distance_table.py."""
 
 # Norms of rising order lead to the largest inner product, which itself is not smooth.
 _ORDERS = (4, 16, 64, 256, 2048)
@@ -33,16 +37,35 @@ def equal_distance_matrix(served: int, group_size: int) -> Complex:
     """(sub-intervals, groups): unit columns of low coherence, with every A_k well conditioned.
 
     Coherence says nothing about which group takes which column, so the columns are assigned for
-    the least noise after the users' inverses. The search is seeded, and counts steps, not time.
+    the least noise after the users' inverses.
+
+    For up to 16 served users and 35 sub-intervals the matrix comes from a table, and is the same
+    on every machine. Other sizes are searched for when asked. That gives the same matrix in every
+    run on one machine, but another kind of processor may find a different one.
 
     >>> round(coherence(equal_distance_matrix(served=3, group_size=2)), 4)
     0.5
     """
-    return _build(served, group_size).copy()
+    return _stored_or_searched(served, group_size).copy()
+
+
+def table_key(served: int, group_size: int) -> str:
+    """The name of a size in `TABLE_FILE`."""
+    return f"{served}_{group_size}"
 
 
 @cache
-def _build(served: int, group_size: int) -> Complex:
+def _stored_or_searched(served: int, group_size: int) -> Complex:
+    with np.load(TABLE_FILE) as table:
+        key = table_key(served, group_size)
+        return table[key] if key in table else search(served, group_size)
+
+
+def search(served: int, group_size: int) -> Complex:
+    """Find the matrix anew. The search is seeded, and counts steps, not time.
+
+    It magnifies rounding errors, so processors that round differently end at different matrices.
+    """
     import scipy.optimize  # noqa: F401  (its BLAS must be loaded for the limit to reach it)
     from threadpoolctl import threadpool_limits
 

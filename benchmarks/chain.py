@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from phy import design_interval
 from phy.campaign._outcome import Item
-from phy.link._modem import constellation
+from phy.link._constellation import constellation
 
 SNR_DB, ROUNDS = 25.0, 7
 RNG = np.random.Generator(np.random.SFC64(0))
@@ -31,8 +31,9 @@ def cachelink_chain(file_bytes: int) -> Chain:
 
     def run() -> tuple[int, int]:
         draws = range(100, 100 + 8_000_000 // file_bytes)
-        links = [worker.run(Item(0, draw, 0, (SNR_DB,), CHANNEL))[0].link for draw in draws]
-        return sum(link.bits for link in links), sum(link.bit_errors for link in links)
+        channels = np.tile(CHANNEL[:, None], (len(draws), 1, 1, 1))
+        counts = worker.run(Item(0, draws, 0, (SNR_DB,), channels))[0].columns
+        return counts["bits"].sum(), counts["bit_errors"].sum()
 
     return run
 

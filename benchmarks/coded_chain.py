@@ -27,7 +27,7 @@ def main() -> None:
     worker = simulator((5, 4, 1), {}, link=LINK, library={"file_bytes": 100_000})
 
     def bits() -> int:
-        return sum(worker.run(Item(0, draw, 0, (20.0,)))[0].link.bits for draw in range(10, 50))
+        return worker.run(Item(0, range(10, 50), 0, (20.0,)))[0].columns["bits"].sum()
 
     bits()
     delivered, seconds = timed(bits)

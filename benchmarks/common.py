@@ -5,8 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from phy.campaign._simulator import Simulator
-from phy.scenario._load import load_scenario
-from phy.schemes._catalog import Designer, fixed_matrix
+from phy.scenario import load_scenario
 
 
 def tables(size: tuple[int, int, int], *schemes: dict[str, Any], **more: Any) -> dict[str, Any]:
@@ -18,8 +17,7 @@ def tables(size: tuple[int, int, int], *schemes: dict[str, Any], **more: Any) ->
 def simulator(size: tuple[int, int, int], *schemes: dict[str, Any], **more: Any) -> Simulator:
     """What a worker runs for that scenario."""
     scenario = load_scenario(tables(size, *schemes, **more))
-    designers = (Designer.of(scenario, s, fixed_matrix(scenario, s)) for s in scenario.schemes)
-    return Simulator(scenario, tuple(designers))
+    return Simulator(tuple(series.curve for series in scenario.series))
 
 
 def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

@@ -7,12 +7,14 @@ clock starts, with Clarabel, from ZF until the rate gains less than 1e-4 of itse
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from common import simulator, timed
 from threadpoolctl import threadpool_limits
 
-from phy.schemes._reception import receive
+from phy.campaign._simulator import matrix_of
+from phy.receiver import quality_of
 
 Size = tuple[int, int]
 
@@ -22,15 +24,13 @@ def designs(size: Size, snr_db: float, counts: list[int], *schemes: dict) -> Ite
     gain, antennas = size
     worker = simulator((gain + antennas, antennas, gain), *schemes)
     parts = np.random.default_rng(0).normal(size=(max(counts), gain + antennas, antennas, 2))
-    for index, (designer, count) in enumerate(zip(worker.designers, counts, strict=True)):
-        channels, setting = parts.view(complex)[:count, ..., 0] / 2**0.5, worker.setting(index, 0)
-        designer.design(setting, channels[:1], 1.0)
-        transmission, seconds = timed(designer.design, setting, channels, 10 ** (snr_db / 10))
-        yield (
-            1 / receive(transmission, channels).airtime(),
-            seconds / count,
-            transmission.unconverged,
-        )
+    for curve, count in zip(worker.curves, counts, strict=True):
+        channels, (plan,) = parts.view(complex)[:count, :, None, :, 0] / 2**0.5, curve.plans
+        design = partial(plan.design, plan.schedule.pattern, matrix_of(curve, plan, draw=0))
+        design(channels[:1], 1.0)
+        transmission, seconds = timed(design, channels, 10 ** (snr_db / 10))
+        rates = 1 / quality_of(transmission, channels).airtime()
+        yield rates, seconds / count, np.sum(~transmission.converged)
 
 
 def pair(**scheme: str) -> list[dict]:

@@ -8,12 +8,18 @@ from cc._placement import Bytes, Indices
 
 
 def xor_terms(store: Bytes, files: Indices, rows: Indices, span: slice) -> Bytes:
-    """(..., bytes): the XOR over the last axis of `store[files, rows, span]`."""
+    """(..., bytes): the XOR over the last axis of `store[files, rows, span]`, but for row −1."""
     if files.shape[-1] == 0:
         return np.zeros((*files.shape[:-1], len(range(store.shape[2])[span])), dtype=np.uint8)
-    total: Bytes = store[files[..., 0], rows[..., 0], span]
-    for term in range(1, files.shape[-1]):
-        total ^= store[files[..., term], rows[..., term], span]
+
+    def term(place: int) -> Bytes:
+        data: Bytes = store[files[..., place], rows[..., place], span]
+        data[rows[..., place] < 0] = 0
+        return data
+
+    total = term(0)
+    for place in range(1, files.shape[-1]):
+        total ^= term(place)
     return total
 
 
@@ -30,12 +36,18 @@ class Cache:
     def codewords(self, files: Indices, pieces: Indices, span: slice = slice(None)) -> Bytes:
         """(..., bytes): the XOR of the (..., terms) pieces named, over a `span` of their bytes.
 
+        Piece −1 stands for no term.
+
         Raises:
             KeyError: a piece is not in this cache.
         """
-        rows = np.searchsorted(self._held, pieces)
-        if rows.size and (rows.max() == len(self._held) or np.any(self._held[rows] != pieces)):
-            raise KeyError(f"piece {np.setdiff1d(pieces, self._held)[0]} is not in this cache")
+        pieces = np.asarray(pieces)
+        rows, named = np.searchsorted(self._held, pieces), pieces >= 0
+        found = rows[named]
+        if np.any(found == len(self._held)) or np.any(self._held[found] != pieces[named]):
+            absent = np.setdiff1d(pieces[named], self._held)[0]
+            raise KeyError(f"piece {absent} is not in this cache")
+        rows[~named] = -1
         return xor_terms(self._data, files, rows, span)
 
     def rebuild(self, file: int, pieces: Indices, data: Bytes) -> bytes:

@@ -1,16 +1,32 @@
 """The base station's files, cut into pieces."""
 
 from collections.abc import Sequence
+from fractions import Fraction
+from typing import Protocol
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from cc._cache import Cache, xor_terms
-from cc._placement import Bytes, Indices, Placement
+from cc._placement import Bytes, Indices
+
+
+class _AnyPlacement(Protocol):
+    """`Placement` is one, and so is anything with these three."""
+
+    @property
+    def pieces(self) -> int: ...
+
+    @property
+    def common_share(self) -> Fraction: ...
+
+    def cached_by(self, user: int) -> Indices: ...
 
 
 class Library:
     """Files of any sizes. Each is spread evenly over its pieces, which zeros pad to one length.
 
+    >>> from cc import Placement
     >>> library = Library([b"abcd", b"xy"], Placement.coded(2, 1, 1))
     >>> codeword = library.codewords(np.array([[0, 1]]), np.array([[1, 0]]))  # "cd" XOR "x"
     >>> cache = library.cache(0)
@@ -19,8 +35,9 @@ class Library:
     b'abcd'
     """
 
-    def __init__(self, files: Sequence[bytes], placement: Placement) -> None:
+    def __init__(self, files: Sequence[bytes], placement: _AnyPlacement) -> None:
         self._placement = placement
+        self._copies = WeakValueDictionary[bytes, Bytes]()
         self._common = [file[: int(len(file) * placement.common_share)] for file in files]
         self._sizes = np.array(
             [len(file) - len(common) for file, common in zip(files, self._common, strict=True)]
@@ -47,4 +64,9 @@ class Library:
     def cache(self, user: int) -> Cache:
         """A copy of just the bytes that the placement gives `user`."""
         held = self._placement.cached_by(user)
-        return Cache(held, self._pieces[:, held], self._common, self._sizes, self._placement.pieces)
+        # Users with the same contents share one read-only copy, or large networks would not fit.
+        data = self._copies.get(held.tobytes())
+        if data is None:
+            data = self._copies[held.tobytes()] = self._pieces[:, held]
+            data.flags.writeable = False
+        return Cache(held, data, self._common, self._sizes, self._placement.pieces)

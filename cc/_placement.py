@@ -36,7 +36,7 @@ class Placement:
         return cls(users, caching_gain, comb(users - caching_gain - 1, multiplexing - 1))
 
     @classmethod
-    def uncoded(cls, users: int, caching_gain: int, multiplexing: int) -> "Placement":
+    def uncoded(cls, users: int, caching_gain: int | Fraction, multiplexing: int) -> "Placement":
         """All users cache the same share, and the rest is a piece for each unicast slot."""
         _check(users, caching_gain, multiplexing, users)
         return cls(users, 0, multiplexing, Fraction(caching_gain, users))
@@ -78,7 +78,7 @@ class Placement:
         return subfile * self.pieces_per_subfile + occurrence[:, :, None]
 
 
-def _check(users: int, caching_gain: int, multiplexing: int, most: int) -> None:
+def _check(users: int, caching_gain: int | Fraction, multiplexing: int, most: int) -> None:
     if not 0 <= caching_gain < users:
         raise ValueError(f"caching_gain must be from 0 to {users - 1}; got {caching_gain}")
     if not 1 <= multiplexing <= most:

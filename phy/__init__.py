@@ -4,50 +4,58 @@ The names in `__all__` and the command `python -m phy.run` are the public interf
 else in this package is private.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from phy._lazy import on_first_use
 
 if TYPE_CHECKING:
     from phy._api import replot, run_scenario
     from phy._errors import InputError
     from phy._examples import copy_examples
     from phy._interval import Interval, design_interval
-    from phy.report._results import Results, load_results
-    from phy.schemes._custom import register_coefficients, register_scheme
+    from phy.results import Results, load_results
+    from phy.schemes import (
+        ArrayBuilder,
+        Beamformer,
+        Coefficients,
+        Ordering,
+        Precoder,
+        ScheduleBuilder,
+        Streams,
+        register_array,
+        register_beamformer,
+        register_coefficients,
+        register_ordering,
+        register_schedule,
+        register_scheme,
+    )
+else:
+    __getattr__ = on_first_use(__name__)
+
+    def __dir__() -> list[str]:
+        return __all__
+
 
 __all__ = [
+    "ArrayBuilder",
+    "Beamformer",
+    "Coefficients",
     "InputError",
     "Interval",
+    "Ordering",
+    "Precoder",
     "Results",
+    "ScheduleBuilder",
+    "Streams",
     "copy_examples",
     "design_interval",
     "load_results",
+    "register_array",
+    "register_beamformer",
     "register_coefficients",
+    "register_ordering",
+    "register_schedule",
     "register_scheme",
     "replot",
     "run_scenario",
 ]
-
-# Names load on first use, so that `--help` and refusals never wait for numba or pandas.
-_HOMES = {
-    "InputError": "_errors",
-    "Interval": "_interval",
-    "Results": "report._results",
-    "copy_examples": "_examples",
-    "design_interval": "_interval",
-    "load_results": "report._results",
-    "register_coefficients": "schemes._custom",
-    "register_scheme": "schemes._custom",
-    "replot": "_api",
-    "run_scenario": "_api",
-}
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'phy' has no attribute {name!r}")
-        return getattr(import_module(f"phy.{_HOMES[name]}"), name)
-
-    def __dir__() -> list[str]:
-        return __all__

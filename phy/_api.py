@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from phy import report
 from phy._errors import InputError
-from phy.campaign._folder import default_folder, locked
-from phy.campaign._study import run_study
-from phy.report._results import Results, load_results, read_run
-from phy.scenario._load import load_scenario
+from phy._study import run_study
+from phy.results import Results, default_folder, load_results, locked, read_run
+from phy.scenario import load_study
 
 
 def run_scenario(
@@ -46,7 +46,7 @@ def run_scenario(
             raise InputError("out: a scenario that is not a file needs a results folder.")
         out = default_folder(scenario)
     run_study(
-        load_scenario(scenario, overrides),
+        load_study(scenario, overrides),
         Path(out),
         workers=workers,
         client=client,
@@ -61,7 +61,5 @@ def run_scenario(
 def replot(folder: str | os.PathLike[str]) -> None:
     """Draw the plots and the report of a results folder again, without simulating."""
     read_run(Path(folder))  # refuses what is not a results folder, before the lock touches it
-    from phy.report._render import render
-
     with locked(Path(folder)):
-        render(Path(folder))
+        report.render(Path(folder))

@@ -1,21 +1,21 @@
 """One interval by itself: its design, and bytes sent through it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from phy._errors import InputError
+from phy._generators import Generators
+from phy._seeds import Purpose, generator
 from phy._types import Complex, Real
-from phy.campaign._simulator import Simulator
-from phy.link._air import Air
-from phy.link._modes import Modem, uncoded_points
-from phy.link._theory import decibels
-from phy.scenario._load import load_scenario
-from phy.schemes._catalog import Designer, fixed_matrix
-from phy.schemes._reception import receive
+from phy.link import Air, Modem, constellation, decibels
+from phy.receiver import analyse, effective_gains, form_filters
+from phy.scenario import load_scenario
+from scheduler import Pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +59,12 @@ class Interval:
         width = max(map(len, codewords))
         padded = b"".join(bytes(codeword).ljust(width, b"\0") for codeword in codewords)
         sent = np.frombuffer(padded, dtype=np.uint8).reshape(1, -1, width)
-        users, rng = self._air.receivers, np.random.default_rng(scenario.seed)
-        target_db = decibels(self._layer_sinr) - scenario.link.backoff_db
-        modem = Modem(scenario.link, uncoded_points(scenario.link), width)
-        arrival = modem.send(self._air, sent, sent[:, users.cached], target_db, rng)
+        users, settings = self._air.receivers, scenario.link.settings
+        points = None if settings.coded else constellation(settings.symbol_bits or 0)
+        planned_db = decibels(self._layer_sinr) - scenario.link.backoff_db
+        noise = Generators.of(scenario.seed, Purpose.LINK, np.zeros(1, dtype=np.int64))
+        rebuilt = sent[:, users.cached[:, 1]]
+        arrival = Modem(settings, points, width).send(self._air, sent, rebuilt, planned_db, noise)
         return [
             {
                 stream: arrival.data[0, user, n, : len(codewords[stream])].tobytes()
@@ -79,42 +81,55 @@ def design_interval(
     """Design the interval that serves all users of a channel.
 
     Args:
-        channel: (users, antennas); user k hears `channel[k].conj() @ x` and unit noise.
+        channel: (users, antennas); user k hears `channel[k].conj() @ x` and unit noise. For
+            users with several antennas, (users, receive antennas, antennas).
         seed: for random coefficients.
         scheme: the keys of a scenario's [[scheme]] table, such as `beamformer="zf"`.
 
     >>> design_interval([[1]], snr_db=0, caching_gain=0, beamformer="zf").rate
     1.0
     """
-    channels = np.array(channel, dtype=complex)[None]
-    if channels.ndim != 3 or not np.all(np.abs(channels) <= 1e10):
+    channels = np.array(channel, dtype=complex)
+    if channels.ndim not in (2, 3) or not np.all(np.abs(channels) <= 1e10):
         raise InputError("channel must have the shape (users, antennas), and entries up to 1e10.")
     if fixed := {"multiplexing", "csit_error", "backoff_db"} & scheme.keys():
         raise InputError(f"{fixed.pop()} belongs to a whole scenario: use run_scenario.")
-    _, users, antennas = channels.shape
+    channels = channels[None, :, None] if channels.ndim == 2 else channels[None]
+    _, users, receive_antennas, antennas = channels.shape
+    network = {"users": users, "antennas": antennas, "receive_antennas": receive_antennas}
     tables: dict[str, Any] = {
         "seed": seed,
-        "network": {"users": users, "antennas": antennas, "caching_gain": caching_gain},
+        "network": network | {"caching_gain": caching_gain},
         "channel": {"snr_db": snr_db},
         "scheme": [scheme],
     }
     scenario = load_scenario(tables)
-    if scenario.schemes[0].delivery == "no-cc":  # one slot has no use for the caches
-        tables["network"]["caching_gain"] = 0
+    if scenario.series[0].curve.plans[0].schedule.placement.common_share:
+        tables["network"]["caching_gain"] = 0  # what everyone caches is no help in one interval
         scenario = load_scenario(tables)
-    chosen = scenario.schemes[0]
-    designer = Designer.of(scenario, chosen, fixed_matrix(scenario, chosen))
-    if (served := designer.traffic.intervals.served) != users:
+    (plan,) = scenario.series[0].curve.plans
+    batch = next(plan.schedule.batches(np.zeros(1, dtype=np.int64)))
+    if (served := batch.pattern.served) != users:
         raise InputError(f"channel has {users} users, and one interval serves {served} at most.")
-    setting = Simulator(scenario, (designer,)).setting(0, draw=0)
-    transmission = designer.design(setting, channels, 10 ** (scenario.channel.snr_db[0] / 10))
-    reception = receive(transmission, channels)
+    matrix = plan.matrix_in(partial(generator, scenario.seed, Purpose.COEFFICIENTS, 0))
+    power = 10 ** (scenario.channel.snr_db[0] / 10)
+    transmission = plan.design(batch.pattern, matrix, channels[:, batch.users[0]], power)
+    # From the order of the interval's positions back to that of the channel's rows.
+    seats, members = np.argsort(batch.users[0]), batch.pattern.members
+    pattern = Pattern(
+        np.where(members < 0, -1, batch.users[0][members]), batch.pattern.rebuilds[seats]
+    )
+    combiners = None if transmission.combiners is None else transmission.combiners[:, seats]
+    transmission = replace(transmission, pattern=pattern, combiners=combiners)
+    gains = effective_gains(transmission, channels)
+    filters = form_filters(transmission, gains)
+    quality = analyse(transmission, filters, gains)
     return Interval(
         precoder=transmission.precoder[0],
-        groups=tuple(map(tuple, designer.traffic.members.tolist())),
-        sinr=reception.sinr()[0],
-        rate=float(1 / reception.airtime()[0]),
-        _air=Air.of(transmission, channels, reception),
-        _layer_sinr=reception.layer_sinr(),
+        groups=tuple(tuple(row[row >= 0].tolist()) for row in pattern.members),
+        sinr=quality.sinr()[0],
+        rate=float(1 / quality.airtime()[0]),
+        _air=Air.of(transmission, channels, filters),
+        _layer_sinr=quality.layer_sinr(),
         _tables={name: tables[name] for name in ("network", "channel", "scheme")},
     )

@@ -69,22 +69,21 @@ def _run(arguments: argparse.Namespace) -> None:
             raise InputError(f"--plugin: there is no file {plugin}.")
         runpy.run_path(plugin)
 
-    from phy.campaign._cluster import connected
-    from phy.campaign._folder import default_folder
-    from phy.campaign._plan import describe
-    from phy.campaign._study import run_study
-    from phy.report._table import print_summary
-    from phy.scenario._load import load_scenario
+    from phy._study import run_study
+    from phy.campaign import connected
+    from phy.report import print_summary
+    from phy.results import default_folder
+    from phy.scenario import load_study
 
-    scenario = load_scenario(arguments.scenario, arguments.set)
+    study = load_study(arguments.scenario, arguments.set)
     if arguments.dry_run:
-        for warning in scenario.warnings:
+        for warning in study.warnings:
             _warn(warning)
-        return print(describe(scenario))
+        return print(study.describe())
     folder = Path(arguments.out or default_folder(arguments.scenario))
     with nullcontext() if arguments.cluster is None else connected(arguments.cluster) as client:
         run_study(
-            scenario,
+            study,
             folder,
             workers=arguments.workers,
             client=client,

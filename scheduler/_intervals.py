@@ -62,6 +62,13 @@ class Intervals:
             members[:, position] = self.users - 1 - later
         return members
 
+    def numbers(self, members: Indices) -> Indices:
+        """The inverse of `members`, along the last axis."""
+        numbers = np.full(members.shape[:-1], self.count - 1)
+        for position, binomials in enumerate(_binomials(self.users, self.served)):
+            numbers -= binomials[self.users - 1 - members[..., position]]
+        return numbers
+
 
 @cache
 def _binomials(users: int, served: int) -> list[Indices]:
@@ -70,25 +77,3 @@ def _binomials(users: int, served: int) -> list[Indices]:
         np.array([comb(later, size) for later in range(spare + size)], dtype=np.int64)
         for size in range(served, 0, -1)
     ]
-
-
-@dataclass(frozen=True)
-class CyclicSlots:
-    """One slot a user, serving that user and the next ones round the circle.
-
-    >>> CyclicSlots(users=3, served=2).members([0, 1, 2]).tolist()
-    [[0, 1], [1, 2], [2, 0]]
-    """
-
-    users: int
-    served: int
-
-    @property
-    def count(self) -> int:
-        """How many slots a delivery has."""
-        return self.users
-
-    def members(self, numbers: ArrayLike) -> Indices:
-        """(len(numbers), served): the users of those slots."""
-        first = np.asarray(numbers, dtype=np.int64)[:, None]
-        return (first + np.arange(self.served)) % self.users

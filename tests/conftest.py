@@ -11,12 +11,23 @@ from hypothesis import settings
 
 import phy
 from phy._jit import share_cache_between_processes
+from phy.schemes import PARTS, SCHEMES
 
 ROOT = Path(__file__).parents[1]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 share_cache_between_processes()
+
+
+@pytest.fixture(autouse=True)
+def _forget_registrations():
+    registries = [SCHEMES, *PARTS.values()]
+    before = [dict(registry) for registry in registries]
+    yield
+    for registry, contents in zip(registries, before, strict=True):
+        registry.clear()
+        registry.update(contents)
 
 
 @pytest.fixture(scope="session")

@@ -37,12 +37,18 @@ def stream_constraints(member: Flags, matrix: Complex | None = None) -> Constrai
     user, stream = np.nonzero(member)
     leak, noise = (~member[user]).astype(float), np.ones(len(user))
     if matrix is not None:
-        filters = np.vstack([np.linalg.inv(matrix[:, own]) for own in member])
+        filters = np.vstack([_left_inverse(matrix[:, own]) for own in member])
         leak *= np.abs(filters @ matrix) ** 2
         noise = np.sum(np.abs(filters) ** 2, axis=1)
         leak[leak < 1e-28 * noise[:, None]] = 0  # rounding, where the exact value is zero
     signal = (stream[:, None] == np.arange(member.shape[1])).astype(float)
     return Constraints(np.ascontiguousarray(user), signal, leak, noise, np.ones(len(user)))
+
+
+def _left_inverse(columns: Complex) -> Complex:
+    """A user may want fewer streams than there are sub-intervals."""
+    square = columns.shape[0] == columns.shape[1]
+    return np.asarray(np.linalg.inv(columns) if square else np.linalg.pinv(columns))
 
 
 def decoded_jointly(rows: Constraints, subsets: Flags) -> Constraints:

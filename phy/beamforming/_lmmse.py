@@ -12,7 +12,7 @@ import numpy as np
 from phy._jit import kernel
 from phy._types import Complex, Flags, Indices, Real
 from phy.beamforming._dense import backward, dot, factor, forward, normalise
-from scheduler._intervals import where_true
+from scheduler import where_true
 
 _MEMORY = 8
 _TOLERANCE = 1e-4

@@ -6,27 +6,51 @@ from phy._jit import kernel
 from phy._types import Complex, Flags, Indices, Real
 from phy.beamforming._constraints import stream_constraints
 from phy.beamforming._max_min import optimize
-from scheduler._intervals import where_true
+from scheduler import alike, where_true
 
 
-def directions(channels: Complex, member: Flags) -> tuple[Complex, Real]:
+def directions(
+    channels: Complex, member: Flags, disturbs: Flags | None = None
+) -> tuple[Complex, Real]:
     """Unit beams (intervals, streams, antennas) and their gains (intervals, users, streams).
 
     Where spare antennas leave a choice, a beam is the best one for its weakest user.
 
     Args:
         channels: (intervals, users, antennas).
-        member: (users, streams), the same number of users for each stream.
+        member: (users, streams), who wants what.
+        disturbs: (users, streams), who must not hear what; by default all but the members.
     """
-    bases = null_spaces(np.ascontiguousarray(channels), where_true(~member.T))
-    beams = bases[:, :, 0]
-    if bases.shape[2] > 1:
-        inside = where_true(member.T)
-        seen = channels[:, inside] @ bases.conj().swapaxes(2, 3)
-        alone = stream_constraints(np.ones((inside.shape[1], 1), dtype=bool))
-        mixes, _ = optimize(alone, seen.reshape(-1, *seen.shape[2:]), 1e-30, tolerance=1e-7)
-        beams = (mixes.reshape(*bases.shape[:2], 1, -1) @ bases)[:, :, 0]
-    return beams, np.abs(channels.conj() @ beams.swapaxes(1, 2)) ** 2
+    disturbs = ~member if disturbs is None else disturbs
+    channels = np.ascontiguousarray(channels)
+    beams = np.empty((len(channels), member.shape[1], channels.shape[2]), dtype=complex)
+    for streams in alike(np.stack([member.sum(axis=0), disturbs.sum(axis=0)], axis=1)):
+        inside, outside = where_true(member.T[streams]), where_true(disturbs.T[streams])
+        beams[:, streams] = _best_within(null_spaces(channels, outside), channels, inside)
+    return beams, _gains(channels, beams)
+
+
+def _best_within(bases: Complex, channels: Complex, inside: Indices) -> Complex:
+    """The unit beam in each of the `bases` that is best for the weakest of its users."""
+    if bases.shape[2] == 1:
+        return bases[:, :, 0]
+    seen = channels[:, inside] @ bases.conj().swapaxes(2, 3)
+    alone = stream_constraints(np.ones((inside.shape[1], 1), dtype=bool))
+    mixes, _ = optimize(alone, seen.reshape(-1, *seen.shape[2:]), 1e-30, tolerance=1e-7)
+    return (mixes.reshape(*bases.shape[:2], 1, -1) @ bases)[:, :, 0]
+
+
+@kernel
+def _gains(channels: Complex, beams: Complex) -> Real:
+    gains = np.empty((len(channels), channels.shape[1], beams.shape[1]))
+    for i in range(len(channels)):
+        for k in range(channels.shape[1]):
+            for t in range(beams.shape[1]):
+                gain = 0j
+                for a in range(channels.shape[2]):
+                    gain += np.conj(channels[i, k, a]) * beams[i, t, a]
+                gains[i, k, t] = gain.real**2 + gain.imag**2
+    return gains
 
 
 def equalising_powers(cost: Real, gains: Real) -> Real:
@@ -36,6 +60,7 @@ def equalising_powers(cost: Real, gains: Real) -> Real:
 
 def with_powers(beams: Complex, powers: Real) -> Complex:
     """Unit beams scaled to share unit energy in the proportions (intervals, streams) given."""
+    powers = np.ascontiguousarray(powers)  # or the order of the sum would depend on the batch
     return np.asarray(beams * np.sqrt(powers / powers.sum(axis=-1, keepdims=True))[..., None])
 
 

@@ -1,100 +1,157 @@
-"""From a scenario and its checkpoint to the finished tallies, by the stopping rule."""
+"""From a study and its checkpoint to finished points, by the stopping rule."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Any
 
-from phy.campaign._checkpoint import Checkpoint
+from phy.campaign._corrections import REVISION
 from phy.campaign._dispatch import Dispatcher
-from phy.campaign._identity import Identity
+from phy.campaign._figures import facts_of
 from phy.campaign._progress import Progress
 from phy.campaign._simulator import Simulator
-from phy.campaign._statistics import Scale, Tally
 from phy.campaign._workers import cluster_workers, local_workers
-from phy.link._modes import symbol_bits
-from phy.scenario._model import Scenario
-from phy.schemes._catalog import Designer, fixed_matrix
+from phy.results import Checkpoint, Entry, Tally
+from phy.scenario import Series, Study, Targets
+
+
+@dataclass(eq=False)
+class _Point:
+    """A series at one SNR. `draws` are those that it computes next, and empty once it ends."""
+
+    series: Series
+    key: tuple[int, float]
+    draws: range
+    tally: Tally
+    met: bool = False
 
 
 class Campaign:
-    """Every scheme of a scenario at every SNR.
+    """Every series of a study at every SNR.
 
     Attributes:
-        tallies: by scheme (its place in the scenario) and SNR, in the order of the result files.
-        computed: how many parts, each at one SNR, this run had to compute.
+        computed: how many parts of draws, each at one SNR, this run had to compute.
     """
 
-    def __init__(
-        self, scenario: Scenario, checkpoint: Checkpoint, identities: list[Identity]
-    ) -> None:
-        designers, ids = [], []
-        for scheme, identity in zip(scenario.schemes, identities, strict=True):
-            matrix = checkpoint.matrix(identity)
-            matrix = fixed_matrix(scenario, scheme) if matrix is None else matrix
-            designers.append(Designer.of(scenario, scheme, matrix))
-            ids.append(checkpoint.scheme_id(identity, matrix))
-        self.scenario, self.checkpoint = scenario, checkpoint
-        self.simulator = Simulator(scenario, tuple(designers))
-        self._dispatcher = Dispatcher(scenario, checkpoint, ids)
-        self.point = self._dispatcher.point
-        self.tallies = {
-            (scheme, snr_db): Tally(_scale(scenario, designer))
-            for scheme, designer in enumerate(designers)
-            for snr_db in scenario.channel.snr_db
-        }
-        self.computed = 0
+    def __init__(self, study: Study, checkpoint: Checkpoint) -> None:
+        self.study, self.checkpoint, self.computed = study, checkpoint, 0
+        # Series with one identity, as where a sweep leaves a scheme alone, are computed once.
+        with checkpoint.transaction():
+            numbers = [self._open(series) for series in study.series]
+        unique = dict(reversed(list(zip(numbers, study.series, strict=True))))
+        order = {number: place for place, number in enumerate(dict.fromkeys(numbers))}
+        self.simulator = Simulator(tuple(unique[number].curve for number in order))
+        saved_db = study.series[0].snrs_db[-1] if study.saves_files else None
+        channels = [unique[number].channels for number in order]
+        self._dispatcher = Dispatcher(
+            checkpoint, self.simulator.curves, list(order), channels, saved_db
+        )
+        self._points = [
+            _Point(
+                series,
+                (order[number], snr_db),
+                range(
+                    min(series.targets.min_draws, series.draws) if series.targets else series.draws
+                ),
+                Tally(facts_of(series.curve, series.channels is not None)),
+            )
+            for number, series in zip(numbers, study.series, strict=True)
+            for snr_db in series.snrs_db
+        ]
+        with checkpoint.transaction():  # an older format left the parts of whole draws apart
+            for point in self._points:
+                self._dispatcher.finish_draws(*point.key)
 
     def complete(
-        self, count: int | None, client: Any, quiet: bool, notify: Callable[[str], None]
+        self,
+        count: int | None,
+        client: Any,
+        quiet: bool,
+        notify: Callable[[str], None],
+        starting: Callable[[], None],
     ) -> None:
         """Compute what is missing, on `count` local workers or on a Dask `client`.
 
         A stopping rule is tested at fixed numbers of draws, so it ends at the same one however
-        the work was shared out or interrupted.
+        the work was shared out or interrupted. `starting` is called before anything is computed.
         """
-        stop, most = self.scenario.stop, self.scenario.channel.draws
-        draws, active = range(min(stop.min_draws, most) if stop else most), list(self.tallies)
+        dispatcher, active = self._dispatcher, self._points
         with ExitStack() as stack:
             bar, workers = stack.enter_context(Progress(quiet)), None
-            while active and draws:
-                wanted = dict.fromkeys(active, draws)
-                if missing := self._dispatcher.missing(wanted):
-                    workers = workers or stack.enter_context(
-                        local_workers(self.simulator, count)
-                        if client is None
-                        else cluster_workers(self.simulator, client)
-                    )
-                    later = self._dispatcher.missing(dict.fromkeys(active, range(draws.stop, most)))
-                    bar.expect(self.computed, self.computed + missing + later)
-                    self._dispatcher.compute(wanted, workers, bar.finished_more, notify)
-                    self.computed += missing
-                for key in active:
-                    for counts in self.checkpoint.draws(self.point(*key), draws):
-                        self.tallies[key].add(*counts)
-                active = [key for key in active if not (stop and self.tallies[key].meets(stop))]
-                draws = range(draws.stop, min(draws.stop + max(draws.stop // 4, 1), most))
+            while active:
+                if items := dispatcher.missing(_wanted(active, lambda each: each.draws.stop)):
+                    if workers is None:
+                        starting()
+                        workers = stack.enter_context(
+                            local_workers(self.simulator, count)
+                            if client is None
+                            else cluster_workers(self.simulator, client)
+                        )
+                    at_most = dispatcher.missing(_wanted(active, lambda each: each.series.draws))
+                    bar.expect(self.computed, self.computed + dispatcher.work(at_most))
+                    dispatcher.compute(items, workers, bar.finished_more, notify)
+                    self.computed += dispatcher.work(items)
+                active = [point for point in active if self._goes_on(point)]
             bar.expect(1, 1)
-        if stop and active:
-            notify(f"{len(active)} of {len(self.tallies)} points missed [stop] in {most} draws.")
+        if missed := [each for each in self._points if each.series.targets and not each.met]:
+            most = max(point.series.draws for point in missed)
+            notify(f"{len(missed)} of {len(self._points)} points missed [stop] in {most} draws.")
 
+    def entries(self) -> list[Entry]:
+        """The finished points, each compared with the first scheme at its place and SNR."""
+        entries, baselines = [], dict[tuple[str, float], Entry]()
+        for point in self._points:
+            series, place = point.series, (str(point.series.coordinates), point.key[1])
+            stored, baseline = self._dispatcher.point(*point.key), baselines.get(place)
+            entries.append(
+                Entry(
+                    series.label,
+                    series.coordinates,
+                    stored,
+                    point.draws.stop,
+                    point.tally.facts,
+                    baseline,
+                )
+            )
+            if series.scheme == 0:
+                baselines[place] = entries[-1]
+        return entries
 
-def _scale(scenario: Scenario, designer: Designer) -> Scale:
-    link, files, file_bits = scenario.link, scenario.inputs.files, tuple[int, ...]()
-    if link:
-        sizes = (
-            len(files[n - 1]) if files else scenario.library.file_bytes
-            for n in scenario.network.demands
+    def _open(self, series: Series) -> int:
+        plan = series.curve.plans[0]
+        if (stored := self.checkpoint.matrix(series.shared, series.own)) is not None:
+            plan.matrix = stored
+        matrices = [each.matrix for each in series.curve.plans]  # found here, not in each worker
+        matrix = matrices[0] if len(matrices) == 1 else None
+        return self.checkpoint.open_curve(
+            series.shared, series.own, matrix, REVISION, series.values_read
         )
-        file_bits = tuple(8 * (size or 0) for size in sizes)
-    varying = (
-        designer.scheme.csit_error > 0
-        or designer.strategy
-        or designer.scheme.coefficients == "random"
+
+    def _goes_on(self, point: _Point) -> bool:
+        """Test a point's targets on the draws just finished, and choose its next ones."""
+        targets, done = point.series.targets, point.draws.stop
+        if targets is None:
+            return False
+        for draws in self.checkpoint.draws(self._dispatcher.point(*point.key), point.draws):
+            point.tally.add(draws)
+        point.met = meets(point.tally, targets)
+        if point.met or done == point.series.draws:
+            return False
+        point.draws = range(done, min(done + max(done // 4, 1), point.series.draws))
+        return True
+
+
+def meets(tally: Tally, targets: Targets) -> bool:
+    """Whether every target has been reached."""
+    counts = {"bit_errors": targets.bit_errors, "packet_errors": targets.packet_errors}
+    widths = {"symmetric_rate": targets.rate_width, "ber": targets.ber_width}
+    return all(tally.has_errors(kind, n) for kind, n in counts.items() if n) and all(
+        tally.has_width(figure, share) for figure, share in widths.items() if share
     )
-    return Scale(
-        file_pieces=designer.traffic.file_pieces,
-        intervals=designer.traffic.intervals.count,
-        file_bits=file_bits,
-        symbol_bits=symbol_bits(link),
-        fading=scenario.channel.model != "awgn" or bool(varying),
-    )
+
+
+def _wanted(points: list[_Point], stop: Callable[[_Point], int]) -> dict[tuple[int, float], range]:
+    wanted: dict[tuple[int, float], range] = {}
+    for point in points:
+        wanted[point.key] = range(max(stop(point), len(wanted.get(point.key, ()))))
+    return wanted

@@ -1,61 +1,83 @@
 """Finding the work that is missing, keeping the workers busy, and storing what they return."""
 
-from collections.abc import Callable, Iterator, Mapping
+import heapq
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from itertools import product
+from functools import partial
+from itertools import pairwise
 
-from phy.campaign._checkpoint import Checkpoint, Point
-from phy.campaign._outcome import Item
-from phy.campaign._plan import Plan, saves_files
+from phy._types import Complex
+from phy.campaign._figures import finish
+from phy.campaign._outcome import Item, Outcome
+from phy.campaign._parts import stored_parts
 from phy.campaign._workers import Answer, Workers
-from phy.scenario._model import Scenario
+from phy.results import Checkpoint, Point
+from phy.scenario import Curve
 
 Wanted = Mapping[tuple[int, float], range]
-"""The draws wanted of each scheme (by its place in the scenario) and SNR."""
+"""The draws wanted of each curve (by its place in the job) and SNR."""
 
 _TASK_SECONDS = 0.3
-_BLOCK_PARTS = 256
+_MOST_DRAWS = 2**17  # of an item, over all its SNRs
+_MOST_CHANNEL_BYTES = 2**24
 
 
 class Dispatcher:
-    """Tasks are sized by the clock, which never reaches a result."""
+    """Tasks are sized by the clock, which never reaches a result.
 
-    def __init__(self, scenario: Scenario, checkpoint: Checkpoint, ids: list[int]) -> None:
-        self._scenario, self._checkpoint, self._ids = scenario, checkpoint, ids
-        self._plans = [Plan.of(scenario, scheme) for scheme in scenario.schemes]
-        self._seconds = [_TASK_SECONDS] * len(ids)  # what a part takes at one SNR
+    Args:
+        numbers: each curve's number in the checkpoint.
+        channels: each curve's channels, where they come from a file.
+        saved_db: the SNR at which the first curve's received files are wanted, if any.
+    """
 
-    def point(self, scheme: int, snr_db: float) -> Point:
-        """Where the checkpoint keeps a scheme's results at an SNR."""
-        return self._ids[scheme], snr_db
+    def __init__(
+        self,
+        checkpoint: Checkpoint,
+        curves: Sequence[Curve],
+        numbers: Sequence[int],
+        channels: Sequence[Complex | None],
+        saved_db: float | None,
+    ) -> None:
+        self._checkpoint, self._curves, self._numbers = checkpoint, curves, numbers
+        self._channels, self._saved_db = channels, saved_db
+        self._seconds = [_TASK_SECONDS] * len(curves)  # what a part of a draw takes at one SNR
 
-    def missing(self, wanted: Wanted) -> int:
-        """How many parts, each at one SNR, are yet to be computed."""
-        return sum(
-            len(draws) * self._plans[scheme].parts
-            - self._checkpoint.count(self.point(scheme, snr_db), draws)
-            + len(self._without_files(scheme, snr_db, draws))
-            for (scheme, snr_db), draws in wanted.items()
-        )
+    def point(self, curve: int, snr_db: float) -> Point:
+        """Where the checkpoint keeps a curve's results at an SNR."""
+        return self._numbers[curve], snr_db
+
+    def finish_draws(self, curve: int, snr_db: float) -> None:
+        """Add up the parts of each draw that has them all."""
+        own = self._curves[curve]
+        figures = partial(finish, own, own.plans[0])
+        self._checkpoint.finish_draws(self.point(curve, snr_db), stored_parts(own), figures)
+
+    def missing(self, wanted: Wanted) -> list[Item]:
+        """Items that cover what is not stored, each as large as it can be."""
+        by_curve: dict[int, dict[float, range]] = {}
+        for (curve, snr_db), draws in wanted.items():
+            by_curve.setdefault(curve, {})[snr_db] = draws
+        return [item for curve, draws in by_curve.items() for item in self._missing(curve, draws)]
 
     def compute(
         self,
-        wanted: Wanted,
+        items: list[Item],
         workers: Workers,
         advance: Callable[[int], None],
         notify: Callable[[str], None],
     ) -> None:
-        """Store all that is missing, each task as soon as it ends."""
-        tasks, running = self._tasks(wanted), dict[Future[Answer], list[Item]]()
+        """Store the items' results, each task's as soon as it ends."""
+        tasks, running = self._tasks(items), dict[Future[Answer], list[Item]]()
         warned = False
         while True:
             capacity = workers.capacity()
             if capacity == 0 and not warned:
                 warned = True
                 notify("The cluster has no workers. Waiting for some to join.")
-            while len(running) < max(2 * capacity, 1) and (items := next(tasks, None)):
-                future = workers.submit(items)
-                running[future] = items
+            while len(running) < max(2 * capacity, 1) and (task := next(tasks, None)):
+                future = workers.submit(task)
+                running[future] = task
                 if future.done():
                     break
             if not running:
@@ -67,59 +89,101 @@ class Dispatcher:
                     raise OSError(
                         "the cluster cancelled the work, or its scheduler is gone"
                     ) from None
-                advance(self._store(running.pop(future), answer))
+                task = running.pop(future)
+                self._store(task, answer)
+                advance(self.work(task))
 
-    def _store(self, items: list[Item], answer: Answer) -> int:
-        rows = []
-        for item, (outcomes, seconds) in zip(items, answer, strict=True):
-            self._seconds[item.scheme] += 0.7 * (
-                seconds / len(outcomes) - self._seconds[item.scheme]
-            )
-            for snr_db, outcome in zip(item.snrs_db, outcomes, strict=True):
-                rows.append((self.point(item.scheme, snr_db), item.draw, item.part, outcome))
-        self._checkpoint.add(rows)
-        return len(rows)
+    def work(self, items: Sequence[Item]) -> int:
+        """How many parts of draws, each at one SNR, some items have."""
+        return sum(len(item.draws) * len(item.snrs_db) * len(self._parts(item)) for item in items)
 
-    def _tasks(self, wanted: Wanted) -> Iterator[list[Item]]:
+    def _parts(self, item: Item) -> range:
+        """Part −1 stands for all of them."""
+        whole = range(stored_parts(self._curves[item.curve]))
+        return whole if item.part < 0 else range(item.part, item.part + 1)
+
+    def _missing(self, curve: int, wanted: dict[float, range]) -> Iterator[Item]:
+        checkpoint, parts = self._checkpoint, range(stored_parts(self._curves[curve]))
+        gaps = {snr: checkpoint.missing(self.point(curve, snr), wanted[snr]) for snr in wanted}
+        begun = {snr: checkpoint.parts(self.point(curve, snr)) for snr in wanted}
+        if curve == 0 and self._saved_db is not None and 0 in wanted.get(self._saved_db, ()):
+            # Parts whose received bytes were not kept when they were computed are done again.
+            snr, kept = self._saved_db, checkpoint.parts_with_files(self.point(0, self._saved_db))
+            begun[snr] = {each for each in begun[snr] if each[0]} | {(0, part) for part in kept}
+            if len(kept) < len(parts):
+                gaps[snr].append(range(1))
+        partial_draws = {draw for pairs in begun.values() for draw, _ in pairs}
+        edges = {end for own in gaps.values() for gap in own for end in (gap.start, gap.stop)}
+        for start, stop in pairwise(sorted(edges.union(*((n, n + 1) for n in partial_draws)))):
+            snrs = [snr for snr, own in gaps.items() if any(start in gap for gap in own)]
+            for part in parts if start in partial_draws else [-1]:
+                if needed := tuple(snr for snr in snrs if (start, part) not in begun[snr]):
+                    yield Item(curve, range(start, stop), part, needed)
+
+    def _tasks(self, items: list[Item]) -> Iterator[list[Item]]:
+        """The curve that is furthest behind goes next, so that progress is even."""
+        by_curve: dict[int, list[Item]] = {}
+        for item in items:
+            by_curve.setdefault(item.curve, []).append(item)
+        queue = [(0.0, curve, self.work(own), self._cut(own)) for curve, own in by_curve.items()]
+        heapq.heapify(queue)
         task, seconds = list[Item](), 0.0
-        for whole in self._items(wanted):
+        while queue:
+            done, curve, total, pieces = heapq.heappop(queue)
+            if piece := next(pieces, None):
+                heapq.heappush(queue, (done + self.work([piece]) / total, curve, total, pieces))
+                task.append(piece)
+                seconds += self._seconds[curve] * self.work([piece]) + 1e-3
+            if task and (seconds >= _TASK_SECONDS / 2 or not queue):
+                yield task
+                task, seconds = [], 0.0
+
+    def _cut(self, items: list[Item]) -> Iterator[Item]:
+        """Items of one part each, of about a task's length by the latest timing."""
+        for item in items:
+            curve, channels, draws = (
+                self._curves[item.curve],
+                self._channels[item.curve],
+                item.draws,
+            )
             # Without a link, one closed-form design serves all SNRs for the price of one.
-            shared = self._plans[whole.scheme].closed_form and not self._scenario.link
-            rest = whole.snrs_db
-            while rest:
-                each = self._seconds[whole.scheme] + 1e-4
-                count = len(rest) if shared else max(int(_TASK_SECONDS / each), 1)
-                task.append(whole._replace(snrs_db=rest[:count]))
-                rest, seconds = rest[count:], seconds + each * len(task[-1].snrs_db)
-                if seconds >= _TASK_SECONDS:
-                    yield task
-                    task, seconds = [], 0.0
-        if task:
-            yield task
+            shared = curve.link is None and all(plan.cost.closed_form for plan in curve.plans)
+            keep_db = self._saved_db if item.curve == 0 else None
+            while draws:
+                count = min(self._room(item.curve), _MOST_DRAWS) // len(item.snrs_db)
+                if channels is not None:
+                    count = min(count, _MOST_CHANNEL_BYTES // channels[0].nbytes)
+                some, draws = draws[: max(count, 1)], draws[max(count, 1) :]
+                given = None if channels is None else channels[some.start : some.stop]
+                for part in self._parts(item):
+                    rest = item.snrs_db
+                    while rest:
+                        size = len(rest) if shared or count else self._room(item.curve)
+                        yield Item(item.curve, some, part, rest[:size], given, keep_db)
+                        rest = rest[size:]
 
-    def _items(self, wanted: Wanted) -> Iterator[Item]:
-        """Draw by draw, with the schemes in turn, so that progress is even."""
-        channels = self._scenario.inputs.channels
-        first, last = min(d.start for d in wanted.values()), max(d.stop for d in wanted.values())
-        size = max(_BLOCK_PARTS // max(plan.parts for plan in self._plans), 1)
-        for start in range(first, last, size):
-            block = range(start, min(start + size, last))
-            needed: dict[tuple[int, int, int], list[float]] = {}
-            for (scheme, snr_db), draws in wanted.items():
-                draws = range(max(draws.start, block.start), min(draws.stop, block.stop))
-                done = self._checkpoint.finished(self.point(scheme, snr_db), draws)
-                done -= self._without_files(scheme, snr_db, draws)
-                for draw, part in product(draws, range(self._plans[scheme].parts)):
-                    if (draw, part) not in done:
-                        needed.setdefault((draw, part, scheme), []).append(snr_db)
-            for (draw, part, scheme), snrs_db in sorted(needed.items()):
-                channel = None if channels is None else channels[draw]
-                yield Item(scheme, draw, part, tuple(snrs_db), channel)
+    def _room(self, curve: int) -> int:
+        """How many parts fit in a task."""
+        return max(int(_TASK_SECONDS / self._seconds[curve]), 1)
 
-    def _without_files(self, scheme: int, snr_db: float, draws: range) -> set[tuple[int, int]]:
-        """Stored parts whose received bytes were not kept then, and are wanted now."""
-        if not (draws and saves_files(self._scenario, scheme, snr_db, draws.start)):
-            return set()
-        point = self.point(scheme, snr_db)
-        kept = {(0, part) for part in self._checkpoint.parts_with_files(point)}
-        return self._checkpoint.finished(point, range(1)) - kept
+    def _store(self, items: list[Item], answer: Answer) -> None:
+        with self._checkpoint.transaction():
+            for item, (outcomes, seconds) in zip(items, answer, strict=True):
+                self._seconds[item.curve] = max(seconds / self.work([item]), 1e-7)
+                for snr_db, outcome in zip(item.snrs_db, outcomes, strict=True):
+                    self._store_outcome(item, snr_db, outcome)
+
+    def _store_outcome(self, item: Item, snr_db: float, outcome: Outcome) -> None:
+        checkpoint, point = self._checkpoint, self.point(item.curve, snr_db)
+        for draw, streams in outcome.streams.items():
+            checkpoint.add_records(point, draw, streams, outcome.samples if draw == 0 else [])
+        for user, runs in outcome.received.items():
+            checkpoint.add_received(point, user, item.part, runs)
+        for gap in checkpoint.missing(point, item.draws):  # all, unless done again for the files
+            own = slice(gap.start - item.draws.start, gap.stop - item.draws.start)
+            columns = {name: column[own] for name, column in outcome.columns.items()}
+            if stored_parts(self._curves[item.curve]) == 1:
+                checkpoint.add_draws(point, gap.start, columns)
+            else:
+                checkpoint.add_part(point, gap.start, item.part, columns)
+                self.finish_draws(item.curve, snr_db)

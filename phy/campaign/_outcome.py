@@ -4,32 +4,23 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from phy._types import Bytes, Complex, Indices
-from phy.link._counts import Additive, LinkCounts
-
-RECORDED_DRAWS = 10
-RECORDED_STREAMS = 200
+from phy.results import Columns
 
 
 class Item(NamedTuple):
-    """A part of a draw, for one scheme (by its place in the scenario) at some SNRs."""
+    """One part of some draws of a curve (by its place in the job), at some SNRs.
 
-    scheme: int
-    draw: int
+    Attributes:
+        channels: (draws, users, receive antennas, antennas), where they come from a file.
+        keep_db: the SNR at which the pieces received in draw 0 are wanted, if any.
+    """
+
+    curve: int
+    draws: range
     part: int
     snrs_db: tuple[float, ...]
-    channel: Complex | None = None
-    """(users, antennas), where channels come from a file."""
-
-
-@dataclass(frozen=True)
-class RateCounts(Additive):
-    """Sums over intervals of the airtime: the channel uses that carry a bit on every stream."""
-
-    intervals: int = 0
-    airtime: float = 0.0
-    airtime_squared: float = 0.0
-    expected_airtime: float = 0.0
-    unconverged: int = 0
+    channels: Complex | None = None
+    keep_db: float | None = None
 
 
 @dataclass
@@ -37,13 +28,13 @@ class Outcome:
     """An item's result at one SNR.
 
     Attributes:
-        streams: rows of interval, user, group, symbols and the three SINRs in dB.
-        samples: the real and imaginary parts of some equalised samples.
-        received: for each user, the (pieces,) and their (pieces, bytes), where files are saved.
+        columns: the finished draws, or the counts of this part where a draw has several.
+        streams: by draw, rows of interval, user, group, symbols and the three SINRs in dB.
+        samples: the real and imaginary parts of some equalised samples of draw 0.
+        received: for each user, runs of (pieces,) and their (pieces, bytes).
     """
 
-    rates: RateCounts = field(default_factory=RateCounts)
-    link: LinkCounts = field(default_factory=LinkCounts)
-    streams: list[list[int | str | float]] = field(default_factory=list)
+    columns: Columns = field(default_factory=dict)
+    streams: dict[int, list[list[int | str | float]]] = field(default_factory=dict)
     samples: list[list[float]] = field(default_factory=list)
     received: dict[int, list[tuple[Indices, Bytes]]] = field(default_factory=dict)

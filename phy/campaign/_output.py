@@ -1,9 +1,6 @@
-"""Writing a finished campaign's tables and received files."""
+"""What a finished campaign writes: its tables and its received files."""
 
-import csv
-import filecmp
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import chain, islice
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,105 +8,74 @@ import numpy as np
 
 from phy._files import replacing
 from phy.campaign._campaign import Campaign
-from phy.campaign._checkpoint import Point
-from phy.campaign._folder import PLOTS
-from phy.campaign._outcome import RECORDED_DRAWS, RECORDED_STREAMS
-from phy.campaign._statistics import Tally
-from phy.report._labels import to_cell
-
-Row = Mapping[str, Any]
-_STREAM_COLUMNS = (
-    "interval",
-    "user",
-    "group",
-    "symbols",
-    "sinr_db",
-    "measured_sinr_db",
-    "decoder_sinr_db",
-)
+from phy.campaign._simulator import matrix_of
+from phy.results import Point, cells, to_cell, write_tables
+from scheduler import groups
 
 
-def write_tables(campaign: Campaign, folder: Path) -> None:
-    """The CSV files, each streamed from the checkpoint."""
-    _write(folder / "draws.csv", _draws(campaign))
-    _write(folder / "streams.csv", _streams(campaign))
-    _write(folder / "constellations.csv", _samples(campaign))
-    _write(folder / "coefficients.csv", _coefficients(campaign))
-    _write(folder / "summary.csv", (start | tally.row() for start, _, tally in _points(campaign)))
+def write_results(campaign: Campaign, folder: Path, notify: Callable[[str], None]) -> None:
+    """Also tells the user what the tables alone would let them overlook."""
+    study, entries = campaign.study, campaign.entries()
+    rows = write_tables(folder, campaign.checkpoint, entries, _coefficients(campaign))
+    unconverged: dict[str, int] = {}
+    for entry, row in zip(entries, rows, strict=True):
+        unconverged[entry.label] = unconverged.get(entry.label, 0) + row["unconverged"]
+    for label, count in unconverged.items():
+        if count:
+            notify(
+                f'"{label}": {count} designs did not converge. They are valid, and their rates '
+                "are real, but better ones may exist."
+            )
+    if any(s.draws == 1 and s.channels is None and s.curve.channel.scattered for s in study.series):
+        notify("With one draw, the intervals describe that channel only, and not the fading.")
+    written: dict[Point, int] = {}
+    for entry in entries:
+        written[entry.point] = max(entry.draws, written.get(entry.point, 0))
+    if campaign.checkpoint.holds_more_than(written):
+        notify(
+            "The checkpoint also holds draws, SNRs or schemes that this scenario does not ask "
+            "for. They are left out of the tables, and come back when asked for."
+        )
+    if study.saves_files:
+        _write_received(campaign, entries[len(study.series[0].snrs_db) - 1].point, folder, notify)
 
 
-def _write(path: Path, rows: Iterable[Row]) -> None:
-    """Without rows there is no file."""
-    rows = iter(rows)
-    if (first := next(rows, None)) is None:
-        path.unlink(missing_ok=True)
-        return
-    with replacing(path) as scratch:
-        with scratch.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(first)
-            writer.writerows(row.values() for row in chain([first], rows))
-        if path.exists() and not filecmp.cmp(path, scratch, shallow=False):
-            for name in PLOTS:  # they show what the table used to hold
-                path.with_name(name).unlink(missing_ok=True)
-
-
-def _points(campaign: Campaign) -> Iterator[tuple[dict[str, Any], Point, Tally]]:
-    for (scheme, snr_db), tally in campaign.tallies.items():
-        label = to_cell(campaign.scenario.schemes[scheme].label)
-        yield {"scheme": label, "snr_db": snr_db}, campaign.point(scheme, snr_db), tally
-
-
-def _draws(campaign: Campaign) -> Iterator[Row]:
-    for start, point, tally in _points(campaign):
-        for draw, counts in enumerate(campaign.checkpoint.draws(point, range(tally.rate.count))):
-            yield start | {"draw": draw} | tally.scale.draw_row(*counts)
-
-
-def _streams(campaign: Campaign) -> Iterator[Row]:
-    for start, point, tally in _points(campaign):
-        records = campaign.checkpoint.records(point, range(min(tally.rate.count, RECORDED_DRAWS)))
-        rows = ((draw, row) for draw, streams, _ in records for row in streams)
-        for draw, row in islice(rows, RECORDED_STREAMS):
-            yield start | {"draw": draw} | dict(zip(_STREAM_COLUMNS, row, strict=True))
-
-
-def _samples(campaign: Campaign) -> Iterator[Row]:
-    for start, point, _ in _points(campaign):
-        for _, _, samples in campaign.checkpoint.records(point, range(1)):
-            yield from (start | {"real": real, "imag": imag} for real, imag in samples)
-
-
-def _coefficients(campaign: Campaign) -> Iterator[Row]:
-    for index, scheme in enumerate(campaign.scenario.schemes):
-        setting = campaign.simulator.setting(index, draw=0)
-        if setting.matrix is None or scheme.coefficients == "adaptive":
+def _coefficients(campaign: Campaign) -> Iterator[Mapping[str, Any]]:
+    for series in campaign.study.series:
+        plan, *others = series.curve.plans
+        matrix = matrix_of(series.curve, plan, draw=0)
+        if matrix is None or others or plan.options.coefficients == "adaptive":
             continue
-        for (row, column), value in np.ndenumerate(setting.matrix):
-            yield {
-                "scheme": to_cell(scheme.label),
+        start = {"scheme": to_cell(series.label), **cells(series.coordinates)}
+        members = groups(plan.schedule.extent.served, plan.size.whole_gain + 1)
+        for (row, column), value in np.ndenumerate(matrix):
+            yield start | {
                 "sub_interval": row + 1,
-                "group": "+".join(map(str, setting.traffic.members[column] + 1)),
+                "group": "+".join(map(str, members[column] + 1)),
                 "real": float(value.real),
                 "imag": float(value.imag),
             }
 
 
-def write_received(campaign: Campaign, folder: Path, notify: Callable[[str], None]) -> None:
+def _write_received(
+    campaign: Campaign, point: Point, folder: Path, notify: Callable[[str], None]
+) -> None:
     """Each user rebuilds its file from its cache. Only a whole one gets the file's own name."""
-    scenario, content = campaign.scenario, campaign.simulator.content(0)
-    point = campaign.point(0, scenario.channel.snr_db[-1])
-    _, link = next(campaign.checkpoint.draws(point, range(1)))
-    for user, file in enumerate(content.demands.tolist()):
-        data = content.caches[user].rebuild(file, *campaign.checkpoint.received(point, user))
-        whole = folder / "received" / f"user{user + 1}" / scenario.inputs.file_names[file]
+    curve, checkpoint = campaign.study.series[0].curve, campaign.checkpoint
+    alpha = next(checkpoint.draws(point, range(1)))["multiplexing"][0]
+    plan = next(plan for plan in curve.plans if plan.size.multiplexing == alpha)
+    content, originals = campaign.simulator.content(curve, plan), curve.files.read(curve.seed)
+    for user, file in enumerate(curve.files.demands):
+        data = content.caches[user].rebuild(file, *checkpoint.received(point, user))
+        whole = folder / "received" / f"user{user + 1}" / curve.files.names[file]
         damaged = whole.with_name(f"{whole.name}.damaged")
         path, stale = whole, damaged
-        if link.spoilt[user] or data != content.files[file]:
+        if data != originals[file]:
             path, stale = damaged, whole
+            wrong = np.frombuffer(data, np.uint8) != np.frombuffer(originals[file], np.uint8)
             notify(
-                f"User {user + 1}'s file is incomplete: {link.spoilt[user]} of {link.needed[user]} "
-                f"packets did not arrive intact. What arrived is in {damaged}."
+                f"User {user + 1}'s file is incomplete: {wrong.sum():,} of its {len(data):,} "
+                f"bytes are wrong. What arrived is in {damaged}."
             )
         path.parent.mkdir(parents=True, exist_ok=True)
         stale.unlink(missing_ok=True)

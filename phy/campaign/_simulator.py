@@ -1,60 +1,38 @@
-"""One piece of work: schedule, design, link and counts."""
+"""One item of work, from the schedule to the counts."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from itertools import islice
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from phy._types import Complex, Indices, Real, Samples
-from phy.campaign._channels import ChannelDraw
-from phy.campaign._outcome import RECORDED_DRAWS, RECORDED_STREAMS, Item, Outcome, RateCounts
-from phy.campaign._plan import Plan, saves_files
-from phy.campaign._seeds import Purpose, generator, link_generator
-from phy.link._air import Air
-from phy.link._content import Content
-from phy.link._delivery import Delivery, deliver, intervals_at_once
-from phy.link._modes import Modem, uncoded_points
-from phy.link._theory import decibels
-from phy.scenario._model import Scenario
-from phy.schemes._catalog import Designer
-from phy.schemes._reception import Reception, receive
-from phy.schemes._transmission import Setting, Transmission
+from phy._generators import Generators
+from phy._seeds import Purpose, generator, snr_key
+from phy._types import Complex, Indices, Samples
+from phy.campaign import _parts
+from phy.campaign._designed import Designed
+from phy.campaign._figures import finish
+from phy.campaign._outcome import Item, Outcome
+from phy.campaign._sender import Sender
+from phy.channel import FlatChannels
+from phy.link import Content, Modem, constellation
+from phy.results import Columns, added, joined
+from phy.scenario import Curve
+from phy.schemes import Plan
 
-_BATCH_NUMBERS = 2**18  # complex numbers in a batch's precoders and couplings
-_CACHED_BYTES = 10**9
-
-
-@dataclass(frozen=True)
-class _Designed:
-    """A batch as the transmitter expects it and as the users get it."""
-
-    transmission: Transmission
-    expected: Reception
-    actual: Reception
-
-    @classmethod
-    def of(cls, transmission: Transmission, true: Complex, estimate: Complex) -> "_Designed":
-        actual = receive(transmission, true)
-        return cls(
-            transmission, actual if estimate is true else receive(transmission, estimate), actual
-        )
-
-    def counts(self, boost: float) -> RateCounts:
-        airtime = self.actual.airtime(boost)
-        expected = airtime if self.expected is self.actual else self.expected.airtime(boost)
-        total, squares, hoped = (float(part.sum()) for part in (airtime, airtime**2, expected))
-        return RateCounts(len(airtime), total, squares, hoped, self.transmission.unconverged)
+_CACHED_BYTES = 5 * 10**8
 
 
 @dataclass(eq=False)
 class Simulator:
-    """A scenario in a worker. Its answer to an item depends on nothing but the item."""
+    """The curves of a study, in a worker. Its answer to an item depends on nothing but the item.
 
-    scenario: Scenario
-    designers: tuple[Designer, ...]
-    _contents: dict[tuple[str, int], Content] = field(default_factory=dict)
+    Attributes:
+        points: the constellations of uncoded links, by the bits of a symbol. Workers are handed
+            them, and never load commpy.
+    """
+
+    curves: tuple[Curve, ...]
+    points: dict[int, Samples] = field(default_factory=dict)
+    _contents: dict[object, tuple[Content, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Freeing one large array teaches glibc's allocator to keep its memory. Otherwise every
@@ -63,134 +41,137 @@ class Simulator:
 
     def run(self, item: Item) -> list[Outcome]:
         """An outcome for each of the item's SNRs."""
-        scenario, designer = self.scenario, self.designers[item.scheme]
-        plan, setting = self._plans[item.scheme], self.setting(item.scheme, item.draw)
-        channels = ChannelDraw(scenario, item.draw, item.channel)
-        outcomes = [Outcome() for _ in item.snrs_db]
-        rngs = [
-            link_generator(scenario.seed, item.draw, item.part, snr_db)
-            for snr_db in (item.snrs_db if scenario.link else ())
+        curve, outcomes = self.curves[item.curve], {snr_db: Outcome() for snr_db in item.snrs_db}
+        size, runs = _parts.draws_at_once(curve), []
+        for start in range(0, len(item.draws), size):
+            draws = np.array(item.draws[start : start + size])
+            given = None if item.channels is None else item.channels[start : start + size]
+            work = _Work(
+                self, curve, FlatChannels(curve.channel, curve.seed, draws, given), item.keep_db
+            )
+            if len(curve.plans) > 1:
+                runs.append(work.best(outcomes))
+            elif _parts.stored_parts(curve) == 1:
+                runs.append(work.whole(0, outcomes))
+            else:
+                runs.append(work.part(0, item.part, outcomes))
+        for outcome, columns in zip(outcomes.values(), zip(*runs, strict=True), strict=True):
+            outcome.columns = joined(columns)
+        return list(outcomes.values())
+
+    def content(self, curve: Curve, plan: Plan) -> Content:
+        """The library and the caches, as that plan places them."""
+        files, placement = curve.files, plan.schedule.placement
+        key = (
+            curve.seed,
+            files.names,
+            files.demands,
+            files.random_bytes,
+            id(files.contents),
+            placement,
+        )
+        if (known := self._contents.get(key)) is None:
+            size = float(plan.size.caching_gain + 1) * len(files.names) * max(files.demanded_bytes)
+            if size + sum(each for _, each in list(self._contents.values())) > _CACHED_BYTES:
+                self._contents.clear()
+            content = Content(files.read(curve.seed), files.demands, placement)
+            known = self._contents[key] = content, size
+        return known[0]
+
+    def modem(self, curve: Curve, width: int) -> Modem:
+        """The curve's link, for codewords of that many bytes."""
+        link = curve.link
+        assert link is not None
+        if link.coded or link.symbol_bits is None:
+            return Modem(link, None, width)
+        if link.symbol_bits not in self.points:
+            self.points[link.symbol_bits] = constellation(link.symbol_bits)
+        return Modem(link, self.points[link.symbol_bits], width)
+
+
+def matrix_of(curve: Curve, plan: Plan, draw: int) -> Complex | None:
+    """The coefficients in a draw."""
+    return plan.matrix_in(lambda: generator(curve.seed, Purpose.COEFFICIENTS, draw))
+
+
+@dataclass(frozen=True, eq=False)
+class _Work:
+    """Some draws of a curve, which share their batches.
+
+    Each method takes an outcome for each SNR, and returns columns for each.
+    """
+
+    simulator: Simulator
+    curve: Curve
+    channels: FlatChannels
+    keep_db: float | None
+
+    def best(self, outcomes: dict[float, Outcome]) -> list[Columns]:
+        """Finished draws, each under the plan with the highest expected rate."""
+        plans = range(len(self.curve.plans))
+        by_plan = [self.whole(plan, outcomes, send=False) for plan in plans]
+        results = []
+        for snr_db, rates in zip(outcomes, zip(*by_plan, strict=True), strict=True):
+            chosen = np.argmax([each["expected_rate"] for each in rates], axis=0)
+            runs, places = [], [np.flatnonzero(chosen == plan) for plan in plans]
+            for plan, own in enumerate(places):
+                if len(own) and self.curve.link:
+                    runs += self._only(own).whole(plan, {snr_db: outcomes[snr_db]})
+                elif len(own):
+                    runs.append({name: column[own] for name, column in rates[plan].items()})
+            order = np.argsort(np.concatenate(places))
+            results.append({name: column[order] for name, column in joined(runs).items()})
+        return results
+
+    def whole(self, plan: int, outcomes: dict[float, Outcome], send: bool = True) -> list[Columns]:
+        """Finished draws."""
+        parts = [
+            self.part(plan, n, outcomes, send) for n in range(_parts.plan_parts(self.curve, plan))
         ]
-        for numbers in self._batches(item):
-            users = designer.traffic.intervals.members(numbers)
-            true, estimate = channels.seen(numbers, users, designer.scheme.csit_error)
-            if plan.closed_form:
-                unit = _Designed.of(designer.design(setting, estimate, 1.0), true, estimate)
-            for n, (snr_db, outcome) in enumerate(zip(item.snrs_db, outcomes, strict=True)):
+        sums = map(added, zip(*parts, strict=True))
+        return [finish(self.curve, self.curve.plans[plan], counts) for counts in sums]
+
+    def part(
+        self, number: int, part: int, outcomes: dict[float, Outcome], send: bool = True
+    ) -> list[Columns]:
+        """The counts of one part, under the plan of that number."""
+        curve, plan, draws = self.curve, self.curve.plans[number], self.channels.draws
+        matrix, counts = (
+            matrix_of(curve, plan, int(draws[0])),
+            {snr: list[Columns]() for snr in outcomes},
+        )
+        sending = outcomes if send and curve.link else {}
+        senders = {snr: self._sender(plan, part, snr, outcomes[snr]) for snr in sending}
+        for batch in _parts.batches(curve, number, part, int(draws[0])):
+            true, estimate = self.channels.seen(batch.numbers, batch.users, curve.csit_error)
+            unit = None
+            for snr_db in outcomes:
                 power = 10 ** (snr_db / 10)
-                if plan.closed_form:
-                    outcome.rates += unit.counts(power)
-                    if not scenario.link:
-                        continue
-                    precoder = np.sqrt(power) * unit.transmission.precoder
-                    designed = _Designed.of(
-                        replace(unit.transmission, precoder=precoder), true, estimate
+                if plan.cost.closed_form:
+                    unit = unit or Designed.of(
+                        plan.design(batch.pattern, matrix, estimate, 1.0), true, estimate
+                    )
+                    own, designed = (
+                        unit.counts(len(draws), power),
+                        unit.boosted(power) if senders else unit,
                     )
                 else:
-                    designed = _Designed.of(
-                        designer.design(setting, estimate, power), true, estimate
+                    designed = Designed.of(
+                        plan.design(batch.pattern, matrix, estimate, power), true, estimate
                     )
-                    outcome.rates += designed.counts(1)
-                if scenario.link:
-                    self._send(item, snr_db, numbers, users, true, designed, rngs[n], outcome)
-        return outcomes
+                    own = designed.counts(len(draws))
+                counts[snr_db].append(
+                    own | senders[snr_db].send(batch, designed) if senders else own
+                )
+        return list(map(added, counts.values()))
 
-    def setting(self, scheme: int, draw: int) -> Setting:
-        """What stays fixed for a scheme over a draw."""
-        return self.designers[scheme].setting(
-            generator(self.scenario.seed, Purpose.COEFFICIENTS, draw)
-        )
+    def _sender(self, plan: Plan, part: int, snr_db: float, outcome: Outcome) -> Sender:
+        curve, draws = self.curve, self.channels.draws
+        content = self.simulator.content(curve, plan)
+        # Schemes share their noise and scrambling, which sharpens their comparison.
+        noise = Generators.of(curve.seed, Purpose.LINK, draws, part, *snr_key(snr_db))
+        modem, keeping = self.simulator.modem(curve, content.width), snr_db == self.keep_db
+        return Sender(content, modem, curve.backoff_db, draws, noise, outcome, part == 0, keeping)
 
-    def content(self, scheme: int) -> Content:
-        """The library and the caches, as that scheme places them."""
-        designer, network = self.designers[scheme], self.scenario.network
-        delivery = designer.scheme.delivery
-        key = (
-            delivery if delivery in ("no-cc", "signal-level") else "",
-            designer.scheme.multiplexing,
-        )
-        content = self._contents.get(key)
-        if content is None:
-            size = (network.caching_gain + 1) * sum(map(len, self.files))
-            if size * len(self._contents) > _CACHED_BYTES:
-                self._contents.clear()
-            demands = [demand - 1 for demand in network.demands]
-            content = self._contents[key] = Content(self.files, demands, designer.traffic)
-        return content
-
-    @cached_property
-    def files(self) -> tuple[bytes, ...]:
-        """The user's files, or random ones. All draws send them, each with new scrambling."""
-        scenario = self.scenario
-        return scenario.inputs.files or tuple(
-            generator(scenario.seed, Purpose.LIBRARY, file).bytes(scenario.library.file_bytes or 0)
-            for file in range(scenario.network.files)
-        )
-
-    @cached_property
-    def points(self) -> Samples | None:
-        """The constellation of an uncoded link. Workers are handed it, and never load commpy."""
-        return uncoded_points(self.scenario.link)
-
-    @cached_property
-    def _plans(self) -> list[Plan]:
-        return [Plan.of(self.scenario, scheme) for scheme in self.scenario.schemes]
-
-    def _batches(self, item: Item) -> list[Indices]:
-        """The item's interval numbers, in runs that bound the memory."""
-        plan, traffic = self._plans[item.scheme], self.designers[item.scheme].traffic
-        start = item.part * plan.part_intervals
-        numbers = np.arange(start, min(start + plan.part_intervals, plan.used))
-        if plan.used < plan.intervals:
-            rng = generator(self.scenario.seed, Purpose.SAMPLE, item.draw)
-            numbers = np.sort(rng.choice(plan.intervals, plan.used, replace=False))[numbers]
-        rows = plan.sub_intervals * self.scenario.network.antennas + traffic.wanted.size
-        size = max(_BATCH_NUMBERS // (rows * plan.streams), 1)
-        return [numbers[n : n + size] for n in range(0, len(numbers), size)]
-
-    def _send(
-        self,
-        item: Item,
-        snr_db: float,
-        numbers: Indices,
-        users: Indices,
-        true: Complex,
-        designed: _Designed,
-        rng: np.random.Generator,
-        outcome: Outcome,
-    ) -> None:
-        scenario, content = self.scenario, self.content(item.scheme)
-        assert scenario.link is not None
-        keep = saves_files(scenario, item.scheme, snr_db, item.draw)
-        air, sinr = Air.of(designed.transmission, true, designed.actual), designed.actual.sinr()
-        target_db = decibels(designed.expected.layer_sinr())
-        target_db -= scenario.schemes[item.scheme].backoff_db
-        size, modem = intervals_at_once(content), Modem(scenario.link, self.points, content.width)
-        for start in range(0, len(numbers), size):
-            run = slice(start, start + size)
-            delivery = deliver(
-                content, modem, users[run], air.part(run), sinr[run], target_db[run], rng, keep
-            )
-            outcome.link += delivery.counts
-            if item.draw == item.part == 0 and not outcome.samples:
-                outcome.samples = delivery.samples.view(np.float32).reshape(-1, 2).tolist()
-            if item.draw < RECORDED_DRAWS and item.part == 0:
-                rows = _stream_rows(content, numbers[run], users[run], sinr[run], delivery)
-                outcome.streams += islice(rows, RECORDED_STREAMS - len(outcome.streams))
-            if delivery.data is not None:
-                for user in np.unique(users[run]).tolist():
-                    own = users[run] == user
-                    data = delivery.data[own].reshape(-1, content.width)
-                    outcome.received.setdefault(user, []).append(
-                        (delivery.pieces[own].ravel(), data)
-                    )
-
-
-def _stream_rows(
-    content: Content, numbers: Indices, users: Indices, sinr: Real, delivery: Delivery
-) -> Iterator[list[int | str | float]]:
-    traffic = content.traffic
-    for i, k, n in np.ndindex(sinr.shape):
-        group = "+".join(map(str, users[i, traffic.members[traffic.wanted[k, n]]] + 1))
-        levels = decibels(np.append(sinr[i, k, n], delivery.sinr[i, k, n])).tolist()
-        yield [int(numbers[i]), int(users[i, k]) + 1, group, int(delivery.symbols[i]), *levels]
+    def _only(self, places: Indices) -> "_Work":
+        return _Work(self.simulator, self.curve, self.channels.only(places), self.keep_db)

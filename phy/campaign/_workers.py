@@ -1,17 +1,16 @@
 """Where items run: in this process, in a pool of local ones, or on a Dask cluster."""
 
-import hashlib
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cache, lru_cache
-from pathlib import Path
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import cloudpickle
@@ -20,9 +19,10 @@ from threadpoolctl import threadpool_limits
 
 from phy._errors import InputError
 from phy._jit import cache_is_cold, share_cache_between_processes
+from phy._user_code import code_digest, is_users
 from phy.campaign._outcome import Item, Outcome
 from phy.campaign._simulator import Simulator
-from phy.link._modes import symbol_bits, uncoded_points
+from phy.link import constellation
 
 Answer = list[tuple[list[Outcome], float]]
 """For each item, its outcomes and the seconds that they took."""
@@ -64,9 +64,10 @@ def local_workers(simulator: Simulator, count: int | None) -> Iterator[Workers]:
 
 @contextmanager
 def _processes(simulator: Simulator, count: int) -> Iterator[Workers]:
-    if symbol_bits(link := simulator.scenario.link):  # commpy would hold 80 MB for the whole run
-        with _pool(1, b"") as helper:
-            simulator.points = helper.submit(uncoded_points, link).result()
+    links = (curve.link for curve in simulator.curves if curve.link and not curve.link.coded)
+    if sizes := list({link.symbol_bits or 0 for link in links}):
+        with _pool(1, b"") as helper:  # commpy would hold 80 MB for the whole run
+            simulator.points = dict(zip(sizes, helper.map(constellation, sizes), strict=True))
     # A process that compiles keeps 150 MB of the compiler's data, and the others can only wait
     # for it. So on a cold cache the first task gets a process of its own.
     compiling, job = cache_is_cold(), _pack(simulator)
@@ -95,7 +96,7 @@ def cluster_workers(simulator: Simulator, client: Any) -> Iterator[Workers]:
     executor = client.get_executor(pure=False)
     try:
         yield Workers(
-            lambda items: executor.submit(_work_on_cluster, job, _code_digest(), items),
+            lambda items: executor.submit(_work_on_cluster, job, code_digest(), items),
             lambda: sum(client.nthreads().values()),
         )
     finally:
@@ -113,20 +114,31 @@ def _pool(count: int, job: bytes) -> Any:
 
 
 def _pack(simulator: Simulator) -> bytes:
-    """Without the channel file, since each item brings its own draw of it."""
-    scenario = simulator.scenario
-    light = replace(scenario, inputs=replace(scenario.inputs, channels=None))
-    return bytes(cloudpickle.dumps((light, simulator.designers, simulator.points)))
+    """The user's own modules travel by value, since a worker may not be able to import them."""
+    job = simulator.curves, simulator.points
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [
+        sys.modules[name]
+        for name in list(sys.modules)
+        if name not in registered and name != "__main__" and is_users(name)
+    ]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(job))
+    except (TypeError, pickle.PicklingError):  # such as a lock, which importing makes anew
+        pass
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+    return bytes(cloudpickle.dumps(job))
 
 
 @lru_cache(maxsize=1)
 def _unpack(job: bytes) -> Simulator:
     share_cache_between_processes()
     threadpool_limits(1)
-    scenario, designers, points = pickle.loads(job)
-    simulator = Simulator(scenario, designers)
-    simulator.points = points
-    return simulator
+    return Simulator(*pickle.loads(job))
 
 
 def _answer(simulator: Simulator, items: list[Item]) -> Answer:
@@ -157,18 +169,9 @@ def _work_locally(items: list[Item]) -> Answer:
 
 
 def _work_on_cluster(job: bytes, code: str, items: list[Item]) -> Answer:
-    if code != _code_digest():
+    if code != code_digest():
         raise InputError(
             "--cluster: a worker has another version of cachelink, and could give other results. "
             "Install the same one on every machine."
         )
     return _answer(_unpack(job), items)
-
-
-@cache
-def _code_digest() -> str:
-    root = Path(__file__).parents[2]
-    paths = sorted(
-        path for name in ("cc", "scheduler", "phy") for path in (root / name).rglob("*.py")
-    )
-    return hashlib.sha256("".join(path.read_text("utf-8") for path in paths).encode()).hexdigest()

@@ -8,10 +8,10 @@ from scipy.special import logsumexp
 
 from phy._types import Indices, Real
 from phy.link._layers import Mapper
+from phy.link._settings import LOWEST_RATE, LinkSettings
 from phy.link.nr._mapping import axis_levels
 from phy.link.nr._mcs import MCS_TABLE, choose_mcs, thresholds_db
 from phy.link.nr._transport import TransportCode, transport_code
-from phy.scenario._model import BITS_PER_SYMBOL, LOWEST_RATE, Link
 
 _QAM_BITS = (2, 4, 6, 8, 10)
 _GRID_DB = np.arange(-30.0, 46.0, 0.5)
@@ -22,7 +22,7 @@ _MARGIN = 0.001
 
 
 def choose_format(
-    link: Link, payload_bits: int, expected_db: Real, wanted: Indices
+    link: LinkSettings, payload_bits: int, expected_db: Real, wanted: Indices
 ) -> tuple[TransportCode, Mapper]:
     """The link's fixed code, or the one that suits an interval's weakest stream.
 
@@ -31,8 +31,8 @@ def choose_format(
         wanted: (served, wanted), the stream that each of them belongs to.
     """
     streams, layers = int(wanted.max()) + 1, expected_db.shape[2]
-    if link.code_rate is not None:
-        rate, size = link.code_rate, BITS_PER_SYMBOL[link.modulation]
+    if link.code_rate is not None and link.symbol_bits is not None:
+        rate, size = link.code_rate, link.symbol_bits
         loading = np.full((streams, layers), size)
         if layers > 1 and size in _QAM_BITS:
             loadings, _ = _best_loadings(expected_db, wanted, streams)

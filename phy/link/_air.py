@@ -5,16 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from phy._jit import kernel
+from phy._transmission import Transmission
 from phy._types import Complex, Indices, Labels, Real, Samples, Single
 from phy.link._blocks import BLOCK, combine, distance, energy, new_block, subtract
-from phy.link._modem import decide, modulate
+from phy.link._constellation import decide, modulate
 from phy.link._noise import State, fill_noise
-from phy.schemes._reception import Reception
-from phy.schemes._transmission import Transmission
+from phy.receiver import Filters
 
 
 class Receivers(NamedTuple):
-    """All that the users know of a batch of intervals; see `Reception` and `Traffic`."""
+    """All that the users know of a batch of intervals; see `Filters` and `Pattern`.
+
+    `filters` act on a user's raw samples: sub-interval by sub-interval, each antenna's in turn.
+    """
 
     filters: Samples
     coupling: Samples
@@ -35,32 +38,32 @@ class Air(NamedTuple):
     """A batch of intervals between the antennas and the users, in single precision."""
 
     precoder: Samples  # (intervals, sub-intervals, antennas, streams)
-    paths: Samples  # (intervals, served, antennas): the conjugate channels
+    paths: Samples  # (intervals, receive antennas × served, antennas): the conjugate channels
     receivers: Receivers
 
     @classmethod
-    def of(cls, transmission: Transmission, channels: Complex, reception: Reception) -> "Air":
-        """`channels` are the true ones, and `reception` is what the users make of them."""
-        precoder, paths, filters, coupling = (
+    def of(cls, transmission: Transmission, channels: Complex, filters: Filters) -> "Air":
+        """`channels` (intervals, served, receive antennas, antennas) are the true ones."""
+        taps, combiners = filters.taps, transmission.combiners
+        if combiners is not None:  # combining and filtering are one linear map
+            by_output = taps.reshape(*taps.shape[:2], -1, combiners.shape[2])
+            taps = (by_output @ combiners).reshape(*taps.shape[:3], -1)
+        paths = channels.conj().swapaxes(1, 2).reshape(len(channels), -1, channels.shape[3])
+        precoder, paths32, taps32, coupling = (
             np.ascontiguousarray(array, dtype=np.complex64)
-            for array in (
-                transmission.precoder,
-                channels.conj(),
-                reception.filters,
-                reception.coupling,
-            )
+            for array in (transmission.precoder, paths, taps, filters.coupling)
         )
         receivers = Receivers(
-            filters,
+            taps32,
             coupling,
-            reception.noise,
-            reception.order,
+            filters.noise,
+            filters.order,
             transmission.wanted,
-            transmission.traffic.cached,
-            reception.successive,
+            transmission.pattern.cached,
+            transmission.receiver == "successive",
             transmission.layers,
         )
-        return cls(precoder, paths, receivers)
+        return cls(precoder, paths32, receivers)
 
     def part(self, run: slice) -> "Air":
         """A batch of just those intervals."""
@@ -77,7 +80,7 @@ class Heard(NamedTuple):
     # (..., 3): the energy of the symbols sent, of the error with earlier stages removed
     # correctly, and of the error that the receiver really had.
     energies: Real
-    radiated: float  # the energy at the antennas
+    radiated: Real  # (draws,): the energy at the antennas
 
 
 def transmit(
@@ -86,14 +89,17 @@ def transmit(
     """Send (intervals, streams, symbols) labels of `points` through the air.
 
     Args:
-        rebuilt: (intervals, served, cached, symbols), what users rebuilt from their own caches.
+        rebuilt: (intervals, pairs, symbols), what users rebuilt from their own caches.
         bits: the bits of a symbol, for hard decisions and successive cancellation; 0 for neither.
         kept: how many equalised samples of each stream to return.
+        noise: (draws, words), a state for each equal run of the intervals.
     """
     shape, symbols = air.receivers.order.shape, labels.shape[2]
     decided = np.empty((*shape, symbols if bits else 0), dtype=np.uint16)
     samples = np.empty((*shape[1:], min(kept, symbols)), dtype=np.complex64)
     energies = np.zeros((*shape, 3))
+    if len(labels) != shape[0] or len(labels) % len(noise):
+        raise ValueError(f"{len(noise)} draws of {shape[0]} intervals cannot send {labels.shape}")
     radiated = _chain(air, labels, rebuilt, points, bits, noise, decided, samples, energies)
     if not air.receivers.successive:
         energies[..., 1] = energies[..., 2]
@@ -111,16 +117,19 @@ def _chain(
     decided: Labels,
     samples: Samples,
     energies: Real,
-) -> float:
+) -> Real:
     precoder, paths, users = air
     intervals, sub_intervals, antennas, streams = precoder.shape
     (served, wanted), length = users.wanted.shape, labels.shape[2]
+    listening = paths.shape[1]  # the antennas of all users
     sent, emitted = new_block(streams), new_block(antennas)
-    received, equalised = new_block(sub_intervals * served), new_block(wanted)
+    received, equalised = new_block(sub_intervals * listening), new_block(wanted)
     guesses, scratch = new_block(wanted), new_block(1)
     choices = np.zeros((wanted, BLOCK), dtype=np.uint16)
-    sent_energy, radiated = np.empty(streams), 0.0
+    sent_energy, radiated = np.empty(streams), np.zeros(len(noise))
     for i in range(intervals):
+        draw = i * len(noise) // intervals
+        state = noise[draw]
         for start in range(0, length, BLOCK):
             count = min(BLOCK, length - start)
             for s in range(streams):
@@ -129,18 +138,22 @@ def _chain(
             for d in range(sub_intervals):
                 combine(emitted, 0, precoder[i, d], sent, 0, 1, count, False)
                 for antenna in range(antennas):
-                    radiated += energy(emitted, antenna, count)
-                for k in range(served):
-                    fill_noise(noise, received, d * served + k, count)
-                combine(received, d * served, paths[i], emitted, 0, 1, count, True)
+                    radiated[draw] += energy(emitted, antenna, count)
+                for antenna in range(listening):
+                    fill_noise(state, received, d * listening + antenna, count)
+                combine(received, d * listening, paths[i], emitted, 0, 1, count, True)
+            pair = 0
             for k in range(served):
                 # The receiver: its own samples, its own filters and its own cache.
                 own, coupling, order = users.wanted[k], users.coupling[i, k], users.order[i, k]
                 combine(equalised, 0, users.filters[i, k], received, k, served, count, False)
-                for c, stream in enumerate(users.cached[k]):
-                    modulate(rebuilt[i, k, c, start : start + count], points, scratch, 0)
+                while pair < len(users.cached) and users.cached[pair, 0] == k:
+                    modulate(rebuilt[i, pair, start : start + count], points, scratch, 0)
                     for n in range(wanted):
-                        subtract(equalised, n, coupling[n, stream], scratch, 0, count)
+                        subtract(
+                            equalised, n, coupling[n, users.cached[pair, 1]], scratch, 0, count
+                        )
+                    pair += 1
                 for stage in range(wanted if bits else 0):
                     n = order[stage]
                     decide(equalised, n, bits, choices[n], count)

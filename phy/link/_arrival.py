@@ -9,13 +9,13 @@ KEPT_SAMPLES = 400
 
 @dataclass(frozen=True, eq=False)
 class Arrival:
-    """The first three axes of the arrays are (intervals, served, wanted).
+    """The first three axes of the arrays are (draws × intervals, served, wanted).
 
     Attributes:
         data: (..., bytes), the codewords as each user decoded them.
-        uses: the channel uses spent, repeats included.
-        radiated: the energy at the antennas.
-        symbols: (intervals,), the symbols of a stream's first transmissions.
+        uses: the channel uses spent in a draw, repeats included.
+        radiated: (draws,), the energy at the antennas.
+        symbols: (draws × intervals,), the symbols of a stream's first transmissions.
         energies: (..., 3) over those symbols, as in `Heard`, with a row for each layer.
         samples: the first equalised samples of the very first stream received.
         repeats: how many times a packet was sent again.
@@ -25,7 +25,7 @@ class Arrival:
 
     data: Bytes
     uses: int
-    radiated: float
+    radiated: Real
     symbols: Indices
     energies: Real
     samples: Samples

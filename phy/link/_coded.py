@@ -1,6 +1,6 @@
 """The modem with the NR code: packets and their retransmissions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,12 +38,12 @@ def send_coded(
     codewords: Bytes,
     rebuilt: Bytes,
     formats: list[tuple[TransportCode, Mapper]],
-    lengths: list[float],
+    lengths: Sequence[float],
     rng: np.random.Generator,
 ) -> Arrival:
     """Carry codewords (intervals, streams, bytes), each interval with its own code.
 
-    `rebuilt` is (intervals, served, cached, bytes), from the users' own caches. `lengths` has
+    `rebuilt` is (intervals, pairs, bytes), from the users' own caches. `lengths` has
     one entry for each transmission allowed, as a share of the first.
     """
     shape = (len(formats), *air.receivers.streams.shape)
@@ -52,7 +52,7 @@ def send_coded(
     data = np.empty((*shape, length), dtype=np.uint8)
     missed, lost = np.empty((2, *shape, packets), dtype=bool)
     energies, bursts = np.zeros((*air.receivers.order.shape, 3)), []
-    listening = air.receivers.streams.size + air.receivers.cached.size
+    listening = air.receivers.streams.size + len(air.receivers.cached)
     for i, (code, mapper) in enumerate(formats):
         payloads, known = (_packets(part[i], packets, size) for part in (codewords, rebuilt))
         decoded = np.empty((*shape[1:], packets, size), dtype=np.uint8)
@@ -62,7 +62,7 @@ def send_coded(
                 code,
                 mapper,
                 payloads[:, span],
-                known[:, :, span],
+                known[:, span],
                 lengths,
                 rng,
             )
@@ -75,7 +75,7 @@ def send_coded(
     return Arrival(
         data=data,
         uses=air.precoder.shape[1] * sum(symbols),
-        radiated=sum(radiated),
+        radiated=np.array([sum(radiated)]),
         symbols=packets * np.array([code.symbols for code, _ in formats]),
         energies=energies,
         samples=samples[0],
@@ -103,21 +103,21 @@ def _send_burst(
     mapper: Mapper,
     payloads: Bits,
     known: Bits,
-    lengths: list[float],
+    lengths: Sequence[float],
     rng: np.random.Generator,
 ) -> _Burst:
     """Send payloads (streams, packets, bits), and again what any member of a group missed."""
-    users, (streams, packets, size) = air.receivers, payloads.shape
+    users, (streams, packets, _) = air.receivers, payloads.shape
     listeners = Listeners(users, code, packets)
     pending = np.ones((streams, packets), dtype=bool)
     symbols, attempts, radiated = 0, 0, 0.0
     for attempt, (cut, version) in enumerate(code.transmissions(lengths)):
         sent = _plan_round(cut, mapper, version, pending, rng)
         labels = sent.labels(payloads, np.arange(streams))
-        rebuilt = sent.labels(known.reshape(-1, packets, size), users.cached.ravel())
+        rebuilt = sent.labels(known, users.cached[:, 1])
         length = labels[0].size
-        rebuilt = rebuilt.reshape(1, *users.cached.shape, length)
-        flat, state = labels.reshape(1, -1, length), noise_state(rng)
+        rebuilt = rebuilt.reshape(1, len(users.cached), length)
+        flat, state = labels.reshape(1, -1, length), noise_state(rng)[None]
         heard = transmit(air, flat, rebuilt, mapper.points, 0, length, state)
         samples = heard.samples.reshape(*users.wanted.shape, *labels.shape[1:])
         listeners.listen(sent, samples)
@@ -129,7 +129,7 @@ def _send_burst(
                 error = samples - mapper.points[labels[users.wanted]]
                 energies[..., 2] = np.sum(np.abs(error) ** 2, axis=(2, 3), dtype=float)
         symbols, attempts = symbols + length, attempts + int(pending.sum())
-        radiated += heard.radiated
+        radiated += heard.radiated[0]
         pending[:] = False
         np.logical_or.at(pending, users.streams, ~listeners.passed)
         if not pending.any():

@@ -1,28 +1,13 @@
-"""Plain counts that merge with `+`."""
+"""What a link counts."""
 
-from dataclasses import dataclass, fields
-from itertools import zip_longest
-from typing import Any, Self
+from dataclasses import dataclass
 
-
-@dataclass(frozen=True)
-class Additive:
-    """Adds field by field, and tuples entry by entry."""
-
-    def __add__(self, other: Self) -> Self:
-        names = (field.name for field in fields(self))
-        return type(self)(*(_add(getattr(self, name), getattr(other, name)) for name in names))
+from phy._types import Indices, Real
 
 
-def _add(first: Any, second: Any) -> Any:
-    if isinstance(first, tuple):
-        return tuple(a + b for a, b in zip_longest(first, second, fillvalue=0))
-    return first + second
-
-
-@dataclass(frozen=True)
-class LinkCounts(Additive):
-    """What a link did over some intervals.
+@dataclass(frozen=True, eq=False)
+class LinkCounts:
+    """Sums over some intervals. Each is (draws,), and the last two are (draws, users).
 
     Attributes:
         bits: the file bits that users needed over the air, without padding.
@@ -32,17 +17,20 @@ class LinkCounts(Additive):
         attempts: the same, repeats included.
         uses: channel uses.
         radiated: the energy at the antennas.
-        needed: for each user, the packets that hold bits of its file.
-        spoilt: for each user, those that it did not have intact in the end.
+        needed: the packets that hold bits of a user's file.
+        spoilt: those that it did not have intact in the end.
     """
 
-    bits: int = 0
-    bit_errors: int = 0
-    predicted_errors: float = 0.0
-    packet_errors: int = 0
-    offered: int = 0
-    attempts: int = 0
-    uses: int = 0
-    radiated: float = 0.0
-    needed: tuple[int, ...] = ()
-    spoilt: tuple[int, ...] = ()
+    bits: Indices
+    bit_errors: Indices
+    predicted_errors: Real
+    packet_errors: Indices
+    offered: Indices
+    attempts: Indices
+    uses: Indices
+    radiated: Real
+    needed: Indices
+    spoilt: Indices
+
+    def __add__(self, other: "LinkCounts") -> "LinkCounts":
+        return LinkCounts(**{name: own + vars(other)[name] for name, own in vars(self).items()})

@@ -1,129 +1,96 @@
-"""A batch of intervals from the library to the users' pieces, and its score."""
+"""Some intervals, in one or more draws, from the library to the users' pieces."""
 
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
+from operator import add
 
 import numpy as np
 
+from phy._generators import Generators
 from phy._types import Bytes, Indices, Real, Samples
 from phy.link._air import Air
-from phy.link._arrival import Arrival
-from phy.link._content import Cargo, Content
+from phy.link._content import Cargo
 from phy.link._counts import LinkCounts
-from phy.link._modes import Modem, symbol_bits
-from phy.link._scoring import packet_errors
-from phy.link._theory import bit_error_rate
-from phy.schemes._reception import pooled
+from phy.link._modem import Modem
+from phy.link._scoring import score
+from phy.receiver import pooled
+from scheduler import Pattern
 
 _BYTES_IN_FLIGHT = 2**21  # over all users' streams; bounds memory, whatever the size of the files
 
 
 @dataclass(frozen=True, eq=False)
 class Delivery:
-    """The arrays' first three axes are (intervals, served, wanted).
+    """What arrived. A batch is draws × intervals.
 
     Attributes:
-        symbols: (intervals,), the symbols over which the SINRs were measured.
-        sinr: (..., 2), measured with earlier stages removed correctly, and at the real decoder.
+        symbols: (batch,), the symbols over which the SINRs were measured.
         samples: equalised samples of the very first stream received.
-        pieces: (...), the piece of its file that each stream gave the user.
-        data: (..., bytes), those pieces as received; None unless asked for.
+        data: (intervals, served, wanted, bytes), the first draw's pieces; None unless asked for.
     """
 
     counts: LinkCounts
     symbols: Indices
-    sinr: Real
     samples: Samples
-    pieces: Indices
     data: Bytes | None
+    _air: Air
+    _energies: Real
+
+    def sinr(self, run: slice) -> Real:
+        """(intervals, served, wanted, 2): with earlier stages removed correctly, and as decoded."""
+        users, energies = self._air.receivers, self._energies[run]
+        # A user that cannot hear a stream has no filter for it, and so nothing to measure.
+        signal = energies[..., :1] * np.isfinite(users.noise[run])[..., None]
+        return pooled(signal / np.maximum(energies[..., 1:], 1e-100), users.layers)
 
 
-def intervals_at_once(content: Content) -> int:
-    """How many intervals `deliver` should be given together."""
-    return max(_span_bytes(content) // max(content.width, 1), 1)
+def intervals_at_once(pattern: Pattern, width: int) -> int:
+    """How many intervals, over all draws, `deliver` should be given together."""
+    return max(_span_bytes(pattern) // max(width, 1), 1)
 
 
 def deliver(
-    content: Content,
+    cargo: Cargo,
     modem: Modem,
-    users: Indices,
     air: Air,
     sinr: Real,
-    expected_sinr_db: Real,
-    rng: np.random.Generator,
+    planned_db: Real | None,
+    noise: Generators,
     keep: bool = False,
 ) -> Delivery:
-    """Send what the intervals of `users` (intervals, served) carry, and score what arrives.
+    """Send the cargo in each draw of `noise`, and score what arrives.
 
     Args:
-        sinr: (intervals, served, wanted), used only to predict the errors.
-        expected_sinr_db: (intervals, served, wanted × layers), for link adaptation.
+        sinr: (batch, served, wanted), used only to predict the errors.
+        planned_db: (batch, served, wanted × layers), for a coded link's adaptation.
         keep: whether to return the bytes received.
     """
-    cargo = Cargo(content, users)
-    counts, symbols = LinkCounts(), np.zeros(len(users), dtype=np.int64)
+    counts, symbols = [], np.zeros(len(sinr), dtype=np.int64)
     energies = np.zeros((*air.receivers.noise.shape, 3))
-    data = np.empty((*cargo.pieces.shape, content.width), dtype=np.uint8) if keep else None
-    for span in _spans(content, modem.unit_bytes):
-        arrival = modem.send(air, cargo.codewords(span), cargo.rebuilt(span), expected_sinr_db, rng)
-        cargo.cancel(arrival.data, span)
-        counts += _score(content, cargo, span, arrival, modem.payload_bits)
-        symbols, energies = symbols + arrival.symbols, energies + arrival.energies
+    data = np.empty((*cargo.pieces.shape, modem.width), dtype=np.uint8) if keep else None
+    for span in _spans(cargo.pattern, modem):
+        arrival = modem.send(air, cargo.codewords(span), cargo.rebuilt(span), planned_db, noise)
+        received = arrival.data.reshape(len(noise), *cargo.pieces.shape, -1)
+        cargo.cancel(received, span)
+        counts.append(score(cargo, span, received, arrival, modem, sinr))
+        symbols += arrival.symbols
+        energies += arrival.energies
         if span.start == 0:
             samples = arrival.samples
         if data is not None:
-            data[..., span] = arrival.data
-    if bits := symbol_bits(modem.link):
-        predicted = np.sum(8 * cargo.lengths * bit_error_rate(sinr, bits))
-        counts += LinkCounts(predicted_errors=float(predicted))
-    # A user that cannot hear a stream has no filter for it, and so nothing to measure.
-    signal = energies[..., :1] * np.isfinite(air.receivers.noise)[..., None]
-    measured = pooled(signal / np.maximum(energies[..., 1:], 1e-100), air.receivers.layers)
-    return Delivery(counts, symbols, measured, samples, cargo.pieces, data)
+            data[..., span] = received[0]
+    return Delivery(reduce(add, counts), symbols, samples, data, air, energies)
 
 
-def _span_bytes(content: Content) -> int:
-    return _BYTES_IN_FLIGHT // (content.traffic.wanted.size + content.traffic.cached.size)
+def _span_bytes(pattern: Pattern) -> int:
+    return _BYTES_IN_FLIGHT // (pattern.wanted.size + len(pattern.cached))
 
 
-def _spans(content: Content, unit: int) -> list[slice]:
+def _spans(pattern: Pattern, modem: Modem) -> list[slice]:
     """Near-equal stretches of a codeword that start at a whole packet and a whole symbol."""
-    units = -(-content.width // unit)
-    count = -(-units // max(_span_bytes(content) // unit, 1))
-    edges = [min(n * units // count * unit, content.width) for n in range(count + 1)]
+    unit = modem.unit_bytes
+    units = -(-modem.width // unit)
+    count = -(-units // max(_span_bytes(pattern) // unit, 1))
+    edges = [min(n * units // count * unit, modem.width) for n in range(count + 1)]
     return [slice(start, stop) for start, stop in pairwise(edges)]
-
-
-def _score(
-    content: Content, cargo: Cargo, span: slice, arrival: Arrival, packet_bits: int
-) -> LinkCounts:
-    users, length = cargo.users, span.stop - span.start
-    valid = np.clip(cargo.lengths - span.start, 0, length)
-    received, sent = arrival.data.reshape(-1, length), cargo.truth(span).reshape(-1, length)
-    errors = packet_errors(received, np.ascontiguousarray(sent), valid.ravel(), packet_bits)
-    errors = errors.reshape(*valid.shape, -1)
-    needed = -(-8 * valid // packet_bits)
-    spoilt = first_spoilt = errors > 0
-    if arrival.missed is not None and arrival.lost is not None:
-        is_needed = np.arange(errors.shape[3]) < needed[..., None]
-        first_spoilt, spoilt = (
-            spoilt | (is_needed & crc) for crc in (arrival.missed, arrival.lost)
-        )
-
-    offered = len(users) * len(content.traffic.members) * errors.shape[3]
-
-    def by_user(per_stream: Indices) -> tuple[int, ...]:
-        totals = np.bincount(users.ravel(), per_stream.sum(axis=2).ravel(), len(content.demands))
-        return tuple(totals.astype(int).tolist())
-
-    return LinkCounts(
-        bits=8 * int(valid.sum()),
-        bit_errors=int(errors.sum()),
-        packet_errors=int(first_spoilt.sum()),
-        offered=offered,
-        attempts=offered + arrival.repeats,
-        uses=arrival.uses,
-        radiated=arrival.radiated,
-        needed=by_user(needed),
-        spoilt=by_user(spoilt.sum(axis=3)),
-    )

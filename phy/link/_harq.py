@@ -62,7 +62,7 @@ class Listeners:
         everyone = np.arange(len(users.wanted))
         # (served, streams × layers, slots): what is on the air and has not been removed.
         present = np.tile(np.repeat(sent.queue >= 0, layers, axis=0), (len(everyone), 1, 1))
-        present[everyone[:, None], users.cached] = False
+        present[tuple(users.cached.T)] = False
         for stage, turn in enumerate(users.order[0, :, ::layers].T // layers):
             streams = users.streams[everyone, turn]
             rows = turn[:, None] * layers + np.arange(layers)

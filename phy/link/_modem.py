@@ -1,102 +1,54 @@
-"""Constellations, mapping and hard decisions."""
+"""A link, coded or not, behind one call."""
 
-from functools import cache
+import math
+from dataclasses import dataclass
 
-import numpy as np
-
-from phy._jit import kernel
-from phy._types import Bytes, Labels, Samples, Single
-from phy._vectors import WIDTH, at_least, at_most, load, store, to_integer, to_label
-from phy.link._blocks import BLOCK, ROW
-
-_F = np.float32
-
-
-@cache
-def constellation(bits: int) -> Samples:
-    """(2**bits,): commpy's Gray-labelled points of unit mean power, indexed by label."""
-    import commpy  # slow to import
-
-    if not hasattr(commpy, "MQAMModulator"):
-        raise ImportError(
-            "the package imported as commpy is the old scikit-commpy. Run: "
-            "pip uninstall scikit-commpy commpy, then pip install 'commpy>=1.2'"
-        )
-    modem = (commpy.MPSKModulator if bits % 2 else commpy.MQAMModulator)(2**bits)
-    points = np.empty(2**bits, dtype=np.complex64)
-    points[modem.bit_labels @ (1 << np.arange(bits)[::-1])] = modem.constellation
-    return points
+from phy._generators import Generators
+from phy._types import Bytes, Real, Samples
+from phy.link._adaptation import choose_format
+from phy.link._air import Air
+from phy.link._arrival import Arrival
+from phy.link._coded import send_coded
+from phy.link._settings import LinkSettings
+from phy.link._uncoded import send_uncoded
 
 
-@kernel
-def modulate(labels: Labels, points: Samples, out: Single, row: int) -> None:
-    """Fill a block's row with the points of these labels."""
-    for n in range(len(labels)):
-        point = points[labels[n]]
-        out[row, n] = point.real
-        out[row, BLOCK + n] = point.imag
+@dataclass(frozen=True, eq=False)
+class Modem:
+    """The link for codewords of `width` bytes. `points` is the constellation, without a code."""
 
+    link: LinkSettings
+    points: Samples | None
+    width: int
 
-@kernel
-def decide(block: Single, row: int, bits: int, labels: Labels, count: int) -> None:
-    """Fill (BLOCK,) `labels` with those of the nearest points of `constellation(bits)`."""
-    if bits == 1:
-        for n in range(count):
-            labels[n] = block[row, n] < 0
-    elif bits == 3:
-        cosine, sine = _F(np.cos(np.pi / 8)), _F(np.sin(np.pi / 8))
-        for n in range(count):
-            # Turned by half a sector, the boundaries are the axes and the diagonals.
-            real = block[row, n] * cosine - block[row, BLOCK + n] * sine
-            imag = block[row, n] * sine + block[row, BLOCK + n] * cosine
-            labels[n] = 4 * (imag < 0) + 2 * (real < 0) + (abs(imag) > abs(real))
-    else:
-        side = 1 << (bits // 2)
-        scale = np.sqrt((side * side - 1) / 6)
-        for start in range(0, count, WIDTH):
-            i = load(block, row * ROW + start) * scale + side / 2
-            q = load(block, row * ROW + start + BLOCK) * scale + side / 2
-            i = to_integer(at_most(at_least(i, 0), side - 1))
-            q = to_integer(at_most(at_least(q, 0), side - 1))
-            store(labels, start, to_label((i ^ (i >> 1)) << (bits // 2) | (q ^ (q >> 1))))
+    @property
+    def payload_bits(self) -> int:
+        """The data bits of a packet."""
+        return self.link.payload_bits(self.width)
 
+    @property
+    def unit_bytes(self) -> int:
+        """Codewords may be cut at multiples of this, which are whole packets and symbols."""
+        symbol_bits = 1 if self.link.coded else self.link.symbol_bits or 1
+        return math.lcm(self.payload_bits, symbol_bits, 8) // 8
 
-@kernel
-def split_bytes(data: Bytes, bits: int, symbols: int) -> Labels:
-    """(rows, symbols): the first labels of (rows, bytes), which must have enough bits."""
-    labels = np.empty((len(data), symbols), dtype=np.uint16)
-    for row in range(len(data)):
-        if bits == 4:  # the common case, in a form that vectorises
-            for n in range(symbols // 2):
-                labels[row, 2 * n] = data[row, n] >> 4
-                labels[row, 2 * n + 1] = data[row, n] & 15
-            continue
-        pending = count = read = 0
-        for n in range(symbols):
-            while count < bits:
-                pending = (pending << 8 | data[row, read]) & 0xFFFFFF
-                count += 8
-                read += 1
-            count -= bits
-            labels[row, n] = (pending >> count) & ((1 << bits) - 1)
-    return labels
+    def send(
+        self, air: Air, codewords: Bytes, rebuilt: Bytes, planned_db: Real | None, noise: Generators
+    ) -> Arrival:
+        """Carry a stretch of the codewords (intervals, streams, bytes), once in each draw.
 
-
-@kernel
-def join_labels(labels: Labels, bits: int, length: int) -> Bytes:
-    """(rows, length): the inverse of `split_bytes`."""
-    data = np.empty((len(labels), length), dtype=np.uint8)
-    for row in range(len(labels)):
-        if bits == 4:
-            for n in range(length):
-                data[row, n] = labels[row, 2 * n] << 4 | labels[row, 2 * n + 1]
-            continue
-        pending = count = read = 0
-        for n in range(length):
-            while count < 8:
-                pending = (pending << bits | labels[row, read]) & 0xFFFFFF
-                count += bits
-                read += 1
-            count -= 8
-            data[row, n] = (pending >> count) & 0xFF
-    return data
+        Args:
+            air: a batch of draws × intervals. A coded link takes one draw at a time.
+            rebuilt: (intervals, pairs, bytes), what users rebuilt from their own caches.
+            planned_db: (intervals, served, wanted × layers), the SINRs that a coded link plans for.
+            noise: a generator for each draw.
+        """
+        if self.points is not None:
+            return send_uncoded(air, codewords, rebuilt, self.points, noise)
+        assert planned_db is not None
+        wanted = air.receivers.streams
+        formats = [
+            choose_format(self.link, self.payload_bits, levels.reshape(*wanted.shape, -1), wanted)
+            for levels in planned_db
+        ]
+        return send_coded(air, codewords, rebuilt, formats, self.link.lengths, noise.single)

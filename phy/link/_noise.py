@@ -13,6 +13,8 @@ from phy._vectors import WIDTH, WORDS, as_float, as_integer, load, sqrt, store, 
 from phy.link._blocks import BLOCK, ROW
 
 State = NDArray[np.uint64]
+STATE_WORDS = 3 * WORDS + 1
+"""Three for each generator, and then the counter that they share."""
 _SIGN = -(2**31)
 # sin(x)/x and cos(x) as polynomials in x²: Chebyshev interpolants on |x| ≤ π/2, exact to 1e-7.
 _SINE = (0.999999996, -0.166666579, 0.00833305017, -0.000198090174, 2.60510763e-06)
@@ -20,8 +22,8 @@ _COSINE = (0.999999953, -0.499999048, 0.0416635732, -0.00138536295, 2.31524167e-
 
 
 def noise_state(rng: np.random.Generator) -> State:
-    """Three words for each generator, and then the counter that they share."""
-    return rng.bit_generator.random_raw(3 * WORDS + 1)
+    """A random state."""
+    return rng.bit_generator.random_raw(STATE_WORDS)
 
 
 @kernel

@@ -2,38 +2,40 @@
 
 import numpy as np
 
+from phy._generators import Generators
 from phy._jit import kernel
 from phy._types import Bytes, Indices, Labels, Samples
 from phy.link._air import Air, transmit
 from phy.link._arrival import KEPT_SAMPLES, Arrival
-from phy.link._modem import join_labels, split_bytes
-from phy.link._noise import noise_state
+from phy.link._constellation import join_labels, split_bytes
+from phy.link._noise import STATE_WORDS
 
 
 def send_uncoded(
-    air: Air, codewords: Bytes, rebuilt: Bytes, points: Samples, rng: np.random.Generator
+    air: Air, codewords: Bytes, rebuilt: Bytes, points: Samples, noise: Generators
 ) -> Arrival:
-    """Carry codewords (intervals, streams, bytes), on the constellation `points`.
+    """Carry codewords (intervals, streams, bytes) in each draw, on the constellation `points`.
 
-    `rebuilt` is (intervals, served, cached, bytes), from the users' own caches.
+    `rebuilt` is (intervals, pairs, bytes), from the users' own caches.
     """
-    intervals, streams, length = codewords.shape
+    (intervals, streams, length), users = codewords.shape, air.receivers
     bits = len(points).bit_length() - 1
     symbols = -(-8 * length // bits)
     # Padding, text and repeated demands would send biased and correlated symbols, so each
     # stream has its own sequence. Its two spare bytes fill the last symbol.
-    words = rng.bit_generator.random_raw((intervals, streams, (length + 9) // 8))
-    sequences = words.astype("<u8", copy=False).view(np.uint8)
+    words = noise.words(intervals * streams * ((length + 9) // 8))
+    sequences = (
+        words.astype("<u8", copy=False).view(np.uint8).reshape(-1, streams, (length + 9) // 8 * 8)
+    )
 
-    def to_labels(data: Bytes, scrambled: Bytes) -> Labels:
-        scrambled[..., :length] ^= data
+    def to_labels(data: Bytes, which: Indices) -> Labels:
+        scrambled = _scrambled(np.ascontiguousarray(data), sequences, which)
         flat = split_bytes(scrambled.reshape(-1, scrambled.shape[-1]), bits, symbols)
-        return flat.reshape(*data.shape[:-1], symbols)
+        return flat.reshape(*scrambled.shape[:2], symbols)
 
-    users = air.receivers
-    labels = to_labels(codewords, sequences.copy())
-    known = to_labels(rebuilt, sequences.take(users.cached, axis=1))
-    heard = transmit(air, labels, known, points, bits, KEPT_SAMPLES, noise_state(rng))
+    labels = to_labels(codewords, np.arange(streams))
+    known = to_labels(rebuilt, users.cached[:, 1].copy())
+    heard = transmit(air, labels, known, points, bits, KEPT_SAMPLES, noise.words(STATE_WORDS))
     data = join_labels(heard.decided.reshape(-1, symbols), bits, length)
     data = data.reshape(*users.order.shape, length)
     _descramble(data, sequences, users.wanted)
@@ -41,15 +43,32 @@ def send_uncoded(
         data=data,
         uses=intervals * air.precoder.shape[1] * symbols,
         radiated=heard.radiated,
-        symbols=np.full(intervals, symbols),
+        symbols=np.full(len(data), symbols),
         energies=heard.energies,
         samples=heard.samples[0, 0],
     )
 
 
 @kernel
+def _scrambled(data: Bytes, sequences: Bytes, streams: Indices) -> Bytes:
+    """Those streams' sequences, XORed with (intervals, streams, bytes) of data in every draw."""
+    scrambled = np.empty((len(sequences), len(streams), sequences.shape[2]), np.uint8)
+    for i in range(len(sequences)):
+        interval = np.uint64(i % len(data))
+        for n in range(len(streams)):
+            stream = np.uint64(streams[n])
+            for byte in range(sequences.shape[2]):
+                scrambled[i, n, byte] = sequences[i, stream, byte]
+            for byte in range(data.shape[2]):
+                scrambled[i, n, byte] ^= data[interval, n, byte]
+    return scrambled
+
+
+@kernel
 def _descramble(data: Bytes, sequences: Bytes, wanted: Indices) -> None:
-    for i, k, n in np.ndindex(data.shape[:3]):
-        row, sequence = data[i, k, n], sequences[i, wanted[k, n]]
-        for byte in range(len(row)):
-            row[byte] ^= sequence[byte]
+    for i in range(data.shape[0]):
+        for k in range(data.shape[1]):
+            for n in range(data.shape[2]):
+                stream = np.uint64(wanted[k, n])
+                for byte in range(data.shape[3]):
+                    data[i, k, n, byte] ^= sequences[i, stream, byte]

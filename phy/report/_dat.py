@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from phy.report._labels import printable
+from phy.results import printable
 
 # A header is TeX input, so its names are letters and digits only.
 RATE = {

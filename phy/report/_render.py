@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from phy._files import replacing
 from phy.report import _dat, _plots
 from phy.report._html import page
-from phy.report._results import Results, is_coded, load_results, read_frame, read_run
 from phy.report._style import house_style, looks
 from phy.report._table import summary_tables
+from phy.results import Results, is_coded, load_results, read_frame, read_run
 
 
 def render(folder: str | Path) -> None:

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from phy.report._labels import printable
+from phy.results import printable
 
 COLUMN_INCHES = 3.5
 _FONT = "DejaVu Sans"  # ships with matplotlib, so figures look the same everywhere

@@ -10,8 +10,7 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
-from phy.report._labels import printable
-from phy.report._results import is_coded, read_columns, read_run
+from phy.results import is_coded, printable, read_columns, read_run
 
 _Row = dict[str, Any]
 _GAP = 2

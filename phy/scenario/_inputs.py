@@ -1,53 +1,44 @@
-"""Reads the channels, matrices and library that a scenario names."""
+"""Reads the matrices, arrays and library that a scenario names."""
 
-from collections.abc import Sequence
+from math import comb
 from pathlib import Path
 
 from phy._errors import InputError
-from phy._types import Complex
+from phy._types import Complex, Indices
 from phy._wording import shown
-from phy.readers import read_array, reading
-from phy.scenario._limits import check_memory, matrix_shape
-from phy.scenario._model import (
-    MATRIX_AXES,
-    MAX_FILE_BYTES,
-    Library,
-    Link,
-    Network,
-    Scheme,
-)
+from phy.readers import read_array, read_slots, reading
+from phy.scenario._model import MATRIX_AXES, MAX_FILE_BYTES, ArrayFile, Library, MatrixFile, Network
+from phy.schemes import Size
 from scheduler import singular_users
 
 
-def read_matrices(network: Network, schemes: Sequence[Scheme]) -> dict[str, Complex]:
-    """The users' own coefficient matrices, (sub-intervals, groups), by scheme label."""
-    matrices = {}
-    for number, scheme in enumerate(schemes, 1):
-        if source := scheme.matrix_file:
-            path = Path(source.file)
-            sizes = dict(zip(MATRIX_AXES, matrix_shape(network, scheme), strict=True))
-            with reading(f"scheme.{number}.coefficients", path):
-                matrices[scheme.label] = read_array(path, source.variable, source.axes, sizes)
-                _check_invertible(matrices[scheme.label], network.caching_gain, scheme.multiplexing)
-    return matrices
+def read_matrix(source: MatrixFile, size: Size, name: str) -> Complex:
+    """A user's own coefficient matrix, (sub-intervals, groups)."""
+    path, gain = Path(source.file), size.whole_gain
+    served = gain + size.multiplexing
+    sizes = dict(zip(MATRIX_AXES, (comb(served - 1, gain), comb(served, gain + 1)), strict=True))
+    with reading(f"{name}.coefficients", path):
+        matrix = read_array(path, source.variable, source.axes, sizes)
+        if singular := singular_users(matrix, served, group_size=gain + 1):
+            raise InputError(
+                f"is singular for the users at positions {shown([user + 1 for user in singular])} "
+                "of an interval. The columns of each user's groups must be linearly independent, "
+                "with the groups in lexicographic order. Correct them, or use coefficients = "
+                '"sparse".'
+            )
+    return matrix
 
 
-def _check_invertible(matrix: Complex, gain: int, multiplexing: int) -> None:
-    if singular := singular_users(matrix, served=gain + multiplexing, group_size=gain + 1):
-        raise InputError(
-            f"is singular for the users at positions {shown([user + 1 for user in singular])} of "
-            "an interval. The columns of each user's groups must be linearly independent, with "
-            'the groups in lexicographic order. Correct them, or use coefficients = "sparse".'
-        )
+def read_array_file(source: ArrayFile, name: str) -> Indices:
+    """A user's own placement delivery array, (pieces, users)."""
+    with reading(f"{name}.delivery", Path(source.file)):
+        return read_slots(Path(source.file), source.variable, source.star)
 
 
-def check_library(
-    network: Network, schemes: Sequence[Scheme], link: Link, library: Library
-) -> None:
-    """Check the sizes of the files that a link will send, without reading them."""
+def file_sizes(network: Network, library: Library) -> list[int]:
+    """The sizes of the files that a link will send, without reading them."""
     if library.file_bytes:
-        check_memory(network, schemes, link, "library.file_bytes", library.file_bytes)
-        return
+        return [library.file_bytes] * network.files
     sizes = []
     for path in map(Path, library.paths or ()):
         with reading("library.paths", path):
@@ -59,7 +50,7 @@ def check_library(
             "library.paths: every demanded file is empty, so there is nothing to send. "
             "Demand a file with some content."
         )
-    check_memory(network, schemes, link, "library.paths", max(sizes))
+    return sizes
 
 
 def read_library(library: Library) -> tuple[bytes, ...] | None:

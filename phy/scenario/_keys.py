@@ -17,14 +17,15 @@ _TABLES: dict[str, type[Table]] = {
     "channel": Channel,
     "library": model.Library,
     "link": model.Link,
-    "scheme": model.Scheme,
+    "scheme": model.SchemeTable,
     "stop": model.Stop,
     "scheme.coefficients": model.MatrixFile,
+    "scheme.delivery": model.ArrayFile,
 }
 _EXAMPLES = {"users": "5", "antennas": "4", "snr_db": "[0, 10, 20]", "file": '"a.npy"'}
 # The paper's symbols, which no likeness of spelling would find.
 _SYMBOLS = {"k": "users", "l": "antennas", "t": "caching_gain", "m": "cache_files", "n": "files"}
-_SYMBOLS |= {"alpha": "multiplexing", "q": "field_order", "name": "label"}
+_SYMBOLS |= {"alpha": "multiplexing", "q": "field_order", "g": "receive_antennas", "name": "label"}
 
 
 def validate(tables: Mapping[str, Any]) -> model.Document:
@@ -58,6 +59,7 @@ def _place(table: str) -> str:
         "": "at the top of the file, before any table",
         "scheme": "under [[scheme]]",
         "scheme.coefficients": "inside coefficients = { ... }",
+        "scheme.delivery": "inside delivery = { ... }",
     }
     return special.get(table, f"under [{table}]")
 

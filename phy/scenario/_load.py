@@ -1,26 +1,22 @@
-"""The way from a scenario file to a `Scenario`."""
+"""The way from a scenario file to a study."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from phy._errors import InputError
 from phy.readers import locate
-from phy.scenario import _inputs, _tables
-from phy.scenario._channel import resolve_channel
-from phy.scenario._channel_file import read_channels
-from phy.scenario._keys import validate
-from phy.scenario._levels import level_notes
-from phy.scenario._limits import check_sizes
-from phy.scenario._model import Inputs, Scenario
-from phy.scenario._schemes import resolve_schemes
+from phy.scenario._scenario import Scenario, resolve
+from phy.scenario._study import Study
+from phy.scenario._sweep import swept_study
 from phy.scenario._toml import apply_override, doubted, plain, read_tables
 
+Source = str | os.PathLike[str] | Mapping[str, Any]
+_Loaded = TypeVar("_Loaded")
 
-def load_scenario(
-    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Sequence[str] = ()
-) -> Scenario:
+
+def load_study(source: Source, overrides: Sequence[str] = ()) -> Study:
     """Read and check a scenario and the files that it names.
 
     Args:
@@ -30,12 +26,32 @@ def load_scenario(
 
     Raises:
         InputError: with the key, the cause and the remedy.
+    """
+
+    def build(tables: dict[str, Any], folder: Path, warnings: list[str]) -> Study:
+        if "sweep" in tables:
+            return swept_study(tables, folder, warnings)
+        return Study.of(resolve(tables, folder, warnings))
+
+    return _load(build, source, overrides)
+
+
+def load_scenario(source: Source, overrides: Sequence[str] = ()) -> Scenario:
+    """As `load_study`, for a scenario without a sweep.
 
     >>> tables = {"network": {"users": 5, "antennas": 4, "caching_gain": 1}}
     >>> scenario = load_scenario(tables, ["channel.snr_db=[0, 10]", "scheme.beamformer=ZF"])
     >>> scenario.channel.snr_db, scenario.network.multiplexing, scenario.schemes[0].label
     ((0.0, 10.0), 4, 'sparse-zf')
     """
+    return _load(resolve, source, overrides)
+
+
+def _load(
+    build: Callable[[dict[str, Any], Path, list[str]], _Loaded],
+    source: Source,
+    overrides: Sequence[str],
+) -> _Loaded:
     if isinstance(source, Mapping):
         tables, doubts, folder = plain(source), list[str](), Path()
     else:
@@ -44,39 +60,6 @@ def load_scenario(
     for override in overrides:
         apply_override(tables, override)
     try:
-        return _resolve(tables, folder, warnings=list(doubts))
+        return build(tables, folder, list(doubts))
     except InputError as refusal:
         raise doubted(refusal, doubts) from None
-
-
-def _resolve(tables: dict[str, Any], folder: Path, warnings: list[str]) -> Scenario:
-    document = validate(tables)
-    network = _tables.resolve_network(document)
-    link = document.link and _tables.resolve_link(document.link)
-    channel = resolve_channel(document.channel, network.users, folder)
-    library = _tables.resolve_library(document, folder)
-    schemes = resolve_schemes(document, network, folder, warnings)
-    _tables.check_stop(document)
-    check_sizes(network, schemes, warnings)
-    if link:
-        _inputs.check_library(network, schemes, link, library)
-
-    # Data comes last, so that no refusal of a key waits for a large file.
-    matrices = _inputs.read_matrices(network, schemes)
-    channels = read_channels(channel, network.users, network.antennas, warnings)
-    if channels is not None and "draws" not in channel.model_fields_set:
-        channel = channel.model_copy(update={"draws": len(channels)})
-    warnings += level_notes(channel, channels, bool(link), [each.csit_error for each in schemes])
-    files = _inputs.read_library(library) if link else None
-    return Scenario(
-        seed=document.seed,
-        title=document.title,
-        network=network,
-        channel=channel,
-        library=library,
-        link=link,
-        schemes=schemes,
-        stop=document.stop,
-        inputs=Inputs(channels, files, _inputs.file_names(network, library), matrices),
-        warnings=tuple(warnings),
-    )

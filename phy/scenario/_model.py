@@ -3,13 +3,17 @@
 A default that depends on other keys is `PENDING` here. `load_scenario` fills in all of them.
 """
 
+import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from fractions import Fraction
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from phy import _registry
 from phy._types import Complex
+from phy._wording import shown
+from phy.link import BITS_PER_SYMBOL, HIGHEST_RATE, LOWEST_RATE, LinkSettings
 from phy.scenario._channel import Channel, CsitError
 from phy.scenario._table import MAX_ANTENNAS, MAX_DRAWS, MAX_USERS, PENDING, Name, Table
 from phy.scenario._values import (
@@ -21,17 +25,16 @@ from phy.scenario._values import (
     several,
     text,
 )
+from phy.schemes import PARTS, SCHEMES
 
 MAX_FILES = 100_000
 MAX_FILE_BYTES = 10**9
 MAX_INTERVALS = 2 * 10**7
 MAX_SCHEMES = 100
+MAX_RECEIVE_ANTENNAS = 16
 
-BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3} | {f"{2**n}qam": n for n in (4, 6, 8, 10)}
-LOWEST_RATE, HIGHEST_RATE = 30 / 1024, 948 / 1024
 MATRIX_AXES = ("sub_intervals", "groups")
 
-_Multiplexing = Annotated[int, integer(1, MAX_ANTENNAS)]
 _Backoff = Annotated[float, real(-10, 60)]
 
 
@@ -42,11 +45,22 @@ class Network(Table):
     antennas: Annotated[int, integer(1, MAX_ANTENNAS)]
     caching_gain: Annotated[int, integer(0, MAX_USERS)] = PENDING
     cache_files: Annotated[float | None, real(0, MAX_FILES)] = None
-    """Only read: loading turns it into `caching_gain`."""
+    """Loading turns it into `caching_gain`, unless that would be a fraction."""
     files: Annotated[int, integer(1, MAX_FILES)] = PENDING
     demands: Annotated[tuple[Annotated[int, integer(1)], ...], several(MAX_USERS)] = PENDING
-    multiplexing: _Multiplexing = PENDING
+    multiplexing: Annotated[int, integer(1, MAX_ANTENNAS)] = PENDING
     sample_intervals: Annotated[int | None, integer(2, MAX_INTERVALS)] = None
+    receive_antennas: Annotated[int, integer(1, MAX_RECEIVE_ANTENNAS)] = 1
+
+    @property
+    def gain(self) -> Fraction:
+        """t = KM/N."""
+        if self.cache_files is None:
+            return Fraction(self.caching_gain)
+        exact = self.users * self.cache_files / self.files
+        return Fraction(
+            round(exact) if abs(exact - round(exact)) < 1e-9 else exact
+        ).limit_denominator(10**6)
 
 
 class Library(Table):
@@ -71,21 +85,16 @@ class Link(Table):
     backoff_db: _Backoff = 0.0
 
     @property
-    def payload_bits(self) -> int:
-        """The bits of a packet that carry data: all but the transport block's CRC."""
-        if self.code == "none":
-            return self.packet_bits
-        return self.packet_bits - (16 if self.packet_bits <= 3840 else 24)
+    def settings(self) -> LinkSettings:
+        """The resolved table, as the link takes it.
 
-    @property
-    def lengths(self) -> list[float]:
-        """Of each transmission that a packet may have, as a share of the first.
-
-        >>> Link(max_transmissions=4, repeat_lengths=[0.1, 0.5]).lengths
-        [1.0, 0.1, 0.5, 0.5]
+        >>> Link(max_transmissions=4, repeat_lengths=[0.1, 0.5]).settings.lengths
+        (1.0, 0.1, 0.5, 0.5)
         """
         given = (1.0, *self.repeat_lengths)
-        return [given[min(n, len(given) - 1)] for n in range(self.max_transmissions)]
+        lengths = tuple(given[min(n, len(given) - 1)] for n in range(self.max_transmissions))
+        symbol_bits = BITS_PER_SYMBOL.get(self.modulation)
+        return LinkSettings(symbol_bits, self.code_rate, self.packet_bits, lengths)
 
 
 class MatrixFile(Table):
@@ -96,44 +105,84 @@ class MatrixFile(Table):
     axes: Annotated[tuple[Annotated[str, choice(*MATRIX_AXES)], ...] | None, several(2)] = None
 
 
-def _coefficients(value: Any) -> str:
-    if isinstance(value, dict):
-        return "file"
+class ArrayFile(Table):
+    """Where a user's own placement delivery array is stored."""
+
+    file: Name
+    variable: Name | None = None
+    star: Annotated[str | None, BeforeValidator(text)] = None
+
+
+def _name_or_file(names: Iterable[str], own: str) -> BeforeValidator:
+    """One of some names, which may grow, or "file" for a table that names one."""
+
+    def read(value: Any) -> str:
+        if isinstance(value, dict):
+            return "file"
+        try:
+            return match_name(value, list(names))
+        except ValueError as error:
+            raise ValueError(f"{error} For your own {own}.") from None
+
+    return BeforeValidator(read)
+
+
+def _parameters(value: Any) -> dict[str, Any]:
     try:
-        return match_name(value, [*_registry.COEFFICIENTS, *_registry.custom_coefficients])
-    except ValueError as error:
-        raise ValueError(f'{error} For your own matrix, write {{ file = "a.npy" }}.') from None
+        if isinstance(value, dict):
+            return dict(json.loads(json.dumps(value, allow_nan=False)))
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"{shown(value)} is not allowed. Give a table of numbers, text and lists, such as "
+        "{ weight = 0.3 }."
+    )
 
 
-class Scheme(Table):
+_IF_TABLE = BeforeValidator(lambda value: value if isinstance(value, dict) else None)
+
+
+class SchemeTable(Table):
     """One curve."""
 
     label: Name = PENDING
-    delivery: Annotated[
-        str, choice(*_registry.DELIVERIES, registered=_registry.custom_deliveries)
-    ] = "linear"
-    coefficients: Annotated[str, BeforeValidator(_coefficients)] = "sparse"
-    matrix_file: Annotated[
-        MatrixFile | None, BeforeValidator(lambda value: value if isinstance(value, dict) else None)
-    ] = Field(default=None, validation_alias="coefficients")
-    """The table that was given for `coefficients`, which is then "file"."""
+    delivery: Annotated[str, _name_or_file(SCHEMES, 'array, write { file = "array.csv" }')] = (
+        "linear"
+    )
+    array_file: Annotated[ArrayFile | None, _IF_TABLE] = Field(
+        default=None, validation_alias="delivery"
+    )
+    """The table that was given for `delivery`, which is then "file"."""
+    coefficients: Annotated[
+        str, _name_or_file(PARTS["coefficients"], 'matrix, write { file = "a.npy" }')
+    ] = "sparse"
+    matrix_file: Annotated[MatrixFile | None, _IF_TABLE] = Field(
+        default=None, validation_alias="coefficients"
+    )
+    """The same for `coefficients`."""
     field_order: Annotated[int, integer(2, 65537)] = 257
-    ordering: Annotated[str, choice("index", "successive-projection", "search")] = "index"
-    beamformer: Annotated[str, choice("optimized", "zf", "zf-equal-power")] = "optimized"
+    ordering: Annotated[str, choice(registered=PARTS["ordering"])] = "index"
+    beamformer: Annotated[str, choice(registered=PARTS["beamformer"])] = "optimized"
     solver: Annotated[str, choice("native", "cvxpy")] = "native"
-    receiver: Annotated[str, choice("zf", "lmmse")] = "zf"
+    receiver: Annotated[str, choice("zf", "lmmse", "successive")] = "zf"
     layers: Annotated[int, integer(1, 4)] = 1
-    multiplexing: _Multiplexing = PENDING
+    multiplexing: Annotated[int | Literal["best"], integer(1, MAX_ANTENNAS, word="best")] = PENDING
+    user_streams: Annotated[int, integer(1, MAX_RECEIVE_ANTENNAS)] = 1
+    profile: Annotated[
+        tuple[Annotated[int, integer(1, MAX_USERS)], ...] | None, several(MAX_USERS)
+    ] = None
+    parameters: Annotated[dict[str, Any], BeforeValidator(_parameters)] = Field(default={})
     csit_error: CsitError = PENDING
     backoff_db: _Backoff = PENDING
 
     def settings(self) -> dict[str, Any]:
-        """Everything but the label and the place of a matrix file."""
-        return self.model_dump(mode="json", exclude={"label", "matrix_file"})
+        """Everything but the label and the places of files."""
+        return self.model_dump(mode="json", exclude={"label", "matrix_file", "array_file"})
 
     def resolved(self) -> dict[str, Any]:
         table = super().resolved()
         table["coefficients"] = table.pop("matrix_file", self.coefficients)
+        table["delivery"] = table.pop("array_file", self.delivery)
         return table
 
 
@@ -143,6 +192,7 @@ class Stop(Table):
     bit_errors: Annotated[int | None, integer(1, 10**15)] = None
     packet_errors: Annotated[int | None, integer(1, 10**15)] = None
     rate_width: Annotated[float | None, real(1e-9, 1, "from 1e-9 to 1")] = None
+    ber_width: Annotated[float | None, real(1e-9, 2, "from 1e-9 to 2")] = None
     min_draws: Annotated[int, integer(2, MAX_DRAWS)] = 20
 
 
@@ -155,8 +205,10 @@ class Document(Table):
     channel: Channel
     library: Library = Library()
     link: Link | None = None
-    scheme: Annotated[tuple[Scheme, ...], several(MAX_SCHEMES)] = (Scheme(),)
+    scheme: Annotated[tuple[SchemeTable, ...], several(MAX_SCHEMES)] = (SchemeTable(),)
     stop: Stop | None = None
+    sweep: Any = None
+    """Loading takes it out first, and makes a document for each of its places."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,33 +219,8 @@ class Inputs:
         channels: (draws, users, antennas): every draw of the file, even if fewer are used.
         files: the user's library; None for random files, and without a link.
         file_names: one for each file of the library.
-        matrices: by scheme label, (sub-intervals, groups).
     """
 
     channels: Complex | None = field(repr=False)
     files: tuple[bytes, ...] | None = field(repr=False)
     file_names: tuple[str, ...]
-    matrices: dict[str, Complex] = field(repr=False)
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """A valid scenario, with every default filled in and every file read."""
-
-    seed: int
-    title: str
-    network: Network
-    channel: Channel
-    library: Library
-    link: Link | None
-    schemes: tuple[Scheme, ...]
-    stop: Stop | None
-    inputs: Inputs
-    warnings: tuple[str, ...]
-
-    def resolved(self) -> dict[str, Any]:
-        """Plain data in the shape of the TOML, which `load_scenario` accepts again."""
-        names = ("network", "channel", "library", "link", "stop")
-        tables = {name: table.resolved() for name in names if (table := getattr(self, name))}
-        schemes = [scheme.resolved() for scheme in self.schemes]
-        return {"seed": self.seed, "title": self.title, **tables, "scheme": schemes}

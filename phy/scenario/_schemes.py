@@ -1,140 +1,175 @@
-"""The rules between the keys of a scheme, and its default label."""
+"""From a [[scheme]] table to its plans."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from phy._errors import InputError
-from phy._registry import DELIVERIES
 from phy._wording import shown
 from phy.readers import locate
-from phy.scenario._model import Document, Network, Scheme
-from phy.scenario._table import refuse_unused
-
-_ADAPTIVE_IMPLIES = {"receiver": "lmmse", "beamformer": "optimized", "solver": "native"}
-
-
-def resolve_schemes(
-    document: Document, network: Network, folder: Path, warnings: list[str]
-) -> tuple[Scheme, ...]:
-    by_label: dict[str, Scheme] = {}
-    for number, written in enumerate(document.scheme, 1):
-        name = f"scheme.{number}"
-        backoff_db = document.link.backoff_db if document.link else 0.0
-        shared = {"multiplexing": network.multiplexing, "csit_error": document.channel.csit_error}
-        shared["backoff_db"] = backoff_db
-        update = {key: shared[key] for key in shared.keys() - written.model_fields_set}
-        scheme = written.model_copy(update=update | _design(written, name, folder))
-        if scheme.backoff_db and not (document.link and document.link.modulation == "adaptive"):
-            raise InputError(
-                f'{name}.backoff_db: has no effect. Set link.modulation = "adaptive", or remove '
-                "the key."
-            )
-        if scheme.layers > 1 and document.link and document.link.code == "none":
-            raise InputError(
-                f"{name}.layers: a weak layer leans on the others through the code. Set link.code "
-                '= "nr-ldpc", or remove [link] for rates alone.'
-            )
-        _check_multiplexing(scheme, name, network)
-        label = scheme.label or _default_label(scheme, shared)
-        if label in by_label:
-            raise InputError(
-                f"{name}.label: scheme {list(by_label).index(label) + 1} is also called "
-                f"{shown(label)}. Give each scheme its own label."
-            )
-        by_label[label] = scheme.model_copy(update={"label": label})
-        most = min(network.antennas, network.users)
-        chosen = written.multiplexing or document.network.multiplexing
-        if scheme.delivery == "no-cc" and not chosen and scheme.multiplexing < most:
-            warnings.append(
-                f"{name} ({label}) serves {scheme.multiplexing} at a time, the default of users - "
-                f"caching_gain, but no-cc can serve {most}. For that, set multiplexing = {most} "
-                "in the scheme."
-            )
-    return tuple(by_label.values())
+from phy.scenario import _inputs
+from phy.scenario._labels import default_label, label_parts
+from phy.scenario._model import Document, Network, SchemeTable
+from phy.scenario._scheme_rules import (
+    check_against_link,
+    check_keys,
+    check_parameters,
+    require_parameters,
+    scheme_of,
+    with_defaults,
+)
+from phy.schemes import PARTS, Options, Plan, Scheme, Size
+from scheduler import expected_attempts
 
 
-def _design(scheme: Scheme, name: str, folder: Path) -> dict[str, Any]:
-    """The values that follow from the delivery and the coefficients."""
-    given = scheme.model_fields_set
-    update: dict[str, Any] = {}
-    if scheme.delivery != "linear":
-        reason = f'with delivery = "{scheme.delivery}". Set delivery = "linear"'
-        refuse_unused(scheme, name, ["coefficients", "ordering", "receiver"], reason)
-    if scheme.coefficients != "random":
-        refuse_unused(scheme, name, ["field_order"], 'here. Set coefficients = "random"')
-    elif not _is_prime_power(order := scheme.field_order):
-        below = next(each for each in range(order, 1, -1) if _is_prime_power(each))
-        above = next(each for each in range(order, 2 * order) if _is_prime_power(each))
-        raise InputError(
-            f"{name}.field_order: {order} is not a prime power. Use {below} or {above}."
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A [[scheme]] table with every default filled in, and a plan for each α that it may use."""
+
+    number: int
+    table: SchemeTable
+    plans: tuple[Plan, ...]
+
+    @property
+    def name(self) -> str:
+        """How messages call it."""
+        return f"scheme.{self.number + 1} ({self.table.label})"
+
+
+def inherited(document: Document, network: Network) -> dict[str, Any]:
+    """The values that a scheme takes from the other tables, unless it has its own."""
+    return {
+        "multiplexing": network.multiplexing,
+        "csit_error": document.channel.csit_error,
+        "backoff_db": document.link.backoff_db if document.link else 0.0,
+    }
+
+
+def resolve_scheme(
+    document: Document, number: int, network: Network, folder: Path, warnings: list[str]
+) -> Choice:
+    """The scheme of that number, from 0."""
+    written, name, shared = (
+        document.scheme[number],
+        f"scheme.{number + 1}",
+        inherited(document, network),
+    )
+    scheme = scheme_of(written)
+    check_keys(written, scheme, name)
+    table = with_defaults(written)
+    table = table.model_copy(
+        update={key: shared[key] for key in shared.keys() - written.model_fields_set}
+    )
+    check_against_link(table, document, name)
+    sizes = _sizes(written, table, scheme, document.network, network, name)
+    update: dict[str, Any] = {"label": table.label or default_label(label_parts(written, shared))}
+    if table.multiplexing != "best":
+        update["multiplexing"] = sizes.multiplexing
+    for key, field in (("coefficients", "matrix_file"), ("delivery", "array_file")):
+        if source := getattr(table, field):
+            path = locate(f"{name}.{key}.file", source.file, folder)
+            update[field] = source.model_copy(update={"file": str(path)})
+    choice = Choice(number, table.model_copy(update=update), ())
+    choice = replace(choice, plans=_plans(choice, scheme, sizes, warnings))
+    check_parameters(choice.plans[0].extensions, table, name)
+    plan = choice.plans[-1]
+    if advice := scheme.advice(plan.size, plan.options, document.link is not None):
+        warnings.append(f"{choice.name} {advice}")
+    most = scheme.widest(sizes)
+    if not (written.multiplexing or document.network.multiplexing) and sizes.multiplexing < most:
+        warnings.append(
+            f"{choice.name} serves {sizes.multiplexing} at a time, the default of users - "
+            f"caching_gain, but {table.delivery} can serve {most}. For that, set multiplexing = "
+            f"{most} in the scheme."
         )
-    if source := scheme.matrix_file:
-        path = locate(f"{name}.coefficients.file", source.file, folder)
-        update["matrix_file"] = source.model_copy(update={"file": str(path)})
-    if scheme.coefficients == "adaptive":
-        for key, value in _ADAPTIVE_IMPLIES.items():
-            if key in given and getattr(scheme, key) != value:
-                raise InputError(
-                    f'{name}.{key}: adaptive coefficients need {key} = "{value}". Remove the key.'
-                )
-        return _ADAPTIVE_IMPLIES | ({} if "ordering" in given else {"ordering": "search"})
-    refuse_unused(scheme, name, ["layers"], 'here. Set coefficients = "adaptive"')
-    if scheme.delivery == "signal-level" and scheme.beamformer == "optimized":
-        if "beamformer" in given:
+    return choice
+
+
+def _sizes(
+    written: SchemeTable,
+    table: SchemeTable,
+    scheme: Scheme,
+    written_network: Network,
+    network: Network,
+    name: str,
+) -> Size:
+    """The scheme's size, with the largest α that it may use."""
+    most_streams = min(network.receive_antennas, network.antennas)
+    if table.user_streams > most_streams:
+        raise InputError(
+            f"{name}.user_streams: {table.user_streams} is more than min(receive_antennas, "
+            f"antennas). Give an integer from 1 to {most_streams}."
+        )
+    size = Size(
+        network.users,
+        network.antennas,
+        network.gain,
+        1,
+        table.user_streams,
+        network.receive_antennas,
+    )
+    most = scheme.widest(size)
+    if isinstance(written.multiplexing, int):
+        if written.multiplexing > most:
             raise InputError(
-                f'{name}.beamformer: signal-level has no optimized design. Use "zf" or '
-                '"zf-equal-power".'
+                f"{name}.multiplexing: {written.multiplexing} is more than the antennas and the "
+                f"users allow. Give an integer from 1 to {most}."
             )
-        update["beamformer"] = "zf"
-    if update.get("beamformer", scheme.beamformer) != "optimized":
-        update["solver"] = "native"  # nothing is solved, so both spellings are one scheme
-    elif scheme.solver == "cvxpy" and (
-        scheme.receiver != "zf" or scheme.delivery not in DELIVERIES
-    ):
+        return replace(size, multiplexing=written.multiplexing)
+    free = (scheme.fills or written.multiplexing == "best") and not written_network.multiplexing
+    return replace(size, multiplexing=most if free else min(network.multiplexing, most))
+
+
+def _plans(choice: Choice, scheme: Scheme, size: Size, warnings: list[str]) -> tuple[Plan, ...]:
+    table, name = choice.table, f"scheme.{choice.number + 1}"
+    options = Options(
+        **{key: PARTS[key].get(getattr(table, key), "file") for key in PARTS},  # type: ignore[arg-type]
+        **table.model_dump(
+            include={"field_order", "solver", "receiver", "layers", "profile", "parameters"}
+        ),
+        array=_inputs.read_array_file(table.array_file, name) if table.array_file else None,
+    )
+    if table.multiplexing != "best":
+        return (_plan(choice, scheme, size, options),)
+    try:
+        alphas = () if table.matrix_file else scheme.same_caches(size, options)
+    except InputError as error:
+        raise InputError(f"{choice.name}: {error}") from None
+    if not alphas:
         raise InputError(
-            f'{name}.solver: cvxpy designs linear delivery with receiver = "zf", no-cc and sic. '
-            'Use solver = "native".'
+            f'{name}.multiplexing: "best" picks α after the caches are filled, and here the '
+            "placement or a file of yours depends on α. Give a number, or list one scheme for each."
         )
-    return update
-
-
-def _is_prime_power(number: int) -> bool:
-    """
-    >>> [number for number in range(2, 13) if not _is_prime_power(number)]
-    [6, 10, 12]
-    """
-    prime = next((each for each in range(2, int(number**0.5) + 1) if number % each == 0), number)
-    return pow(prime, number.bit_length(), number) == 0
-
-
-def _check_multiplexing(scheme: Scheme, name: str, network: Network) -> None:
-    if scheme.delivery == "no-cc":
-        most, rule = min(network.antennas, network.users), "users"
-    else:
-        most = min(network.antennas, network.users - network.caching_gain)
-        rule = "users - caching_gain"
-    if scheme.multiplexing > most:
-        raise InputError(
-            f"{name}.multiplexing: {scheme.multiplexing} is more than min(antennas, {rule}). "
-            f"Give an integer from 1 to {most}."
+    plans, refusals = [], []
+    for alpha in alphas:
+        try:
+            plans.append(_plan(choice, scheme, replace(size, multiplexing=alpha), options))
+        except InputError as error:
+            refusals.append(error)
+    if not plans:
+        raise refusals[0]
+    if len(plans) < size.multiplexing:
+        warnings.append(
+            f"{choice.name} picks α from {shown([plan.size.multiplexing for plan in plans])}. The "
+            f"other values up to {size.multiplexing} do not fit, or would need other caches."
         )
+    return tuple(plans)
 
 
-def _default_label(scheme: Scheme, shared: dict[str, float]) -> str:
-    """The settings that set the scheme apart, such as "sparse-projection-optimized"."""
-    adaptive = scheme.coefficients == "adaptive"
-    kind = scheme.coefficients if scheme.delivery == "linear" else scheme.delivery
-    parts = [Path(scheme.matrix_file.file).stem if scheme.matrix_file else kind]
-    if scheme.field_order != Scheme.model_fields["field_order"].default:
-        parts.append(f"gf{scheme.field_order}")
-    if scheme.ordering != ("search" if adaptive else "index"):
-        parts.append(scheme.ordering.removeprefix("successive-"))
-    if scheme.layers > 1:
-        parts.append(f"{scheme.layers}-layers")
-    if not adaptive:
-        parts.append(scheme.beamformer)
-        parts += [word for word in (scheme.receiver, scheme.solver) if word in ("lmmse", "cvxpy")]
-    own = [
-        f"{key}={getattr(scheme, key):g}" for key in shared if getattr(scheme, key) != shared[key]
-    ]
-    return " ".join(["-".join(parts), *own])
+def _plan(choice: Choice, scheme: Scheme, size: Size, options: Options) -> Plan:
+    table, name = choice.table, f"scheme.{choice.number + 1}"
+    if scheme.extension:  # it may be called to build the schedule
+        require_parameters(scheme.extension, table, name)
+    try:
+        plan = Plan.of(scheme, size, options)
+    except InputError as error:
+        raise InputError(f"{choice.name}: {error}") from None
+    if table.coefficients == "random":
+        gain = size.whole_gain
+        try:
+            expected_attempts(gain + size.multiplexing, gain + 1, table.field_order)
+        except ValueError as error:
+            raise InputError(f"{name}.field_order: {error}.") from None
+    if table.matrix_file:
+        plan.options = replace(options, matrix=_inputs.read_matrix(table.matrix_file, size, name))
+    return plan

@@ -7,7 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict
 from phy._errors import InputError
 from phy.scenario._values import nonempty_text
 
-MAX_USERS = 256
+MAX_USERS = 4096
 MAX_ANTENNAS = 256
 MAX_DRAWS = 10**7
 

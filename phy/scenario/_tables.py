@@ -1,6 +1,7 @@
 """The rules between the keys of the network, channel, library, link and stop tables."""
 
 from fractions import Fraction
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,13 @@ def resolve_network(document: Document) -> Network:
         raise InputError(
             f"network.files: is {files}, but library.paths lists {len(paths)}. Remove the key."
         )
-    gain = _caching_gain(network, files)
+    gain = _caching_gain(network.model_copy(update={"files": files}))
     demands = network.demands or tuple(user % files + 1 for user in range(users))
     if len(demands) != users or max(demands) > files:
         raise InputError(
             f"network.demands: give one file number from 1 to {files} for each of {users} users."
         )
-    most = min(network.antennas, users - gain)
+    most = min(network.antennas, ceil(users - gain))
     multiplexing = network.multiplexing or most
     if multiplexing > most:
         raise InputError(
@@ -36,39 +37,34 @@ def resolve_network(document: Document) -> Network:
             "network.sample_intervals: a link needs every interval to deliver the files. "
             "Remove the key, or remove [link] to estimate rates only."
         )
-    resolved = {"caching_gain": gain, "files": files, "demands": demands}
-    return network.model_copy(update=resolved | {"multiplexing": multiplexing, "cache_files": None})
+    resolved: dict[str, Any] = {"files": files, "demands": demands, "multiplexing": multiplexing}
+    if gain.denominator == 1:
+        resolved |= {"caching_gain": int(gain), "cache_files": None}
+    return network.model_copy(update=resolved)
 
 
-def _caching_gain(network: Network, files: int) -> int:
-    users, gain, key = network.users, network.caching_gain, "caching_gain"
+def _caching_gain(network: Network) -> Fraction:
+    """Schemes that need a whole number refuse a fraction themselves."""
+    users, key = network.users, "caching_gain"
     stated = key in network.model_fields_set
     remedy = f"Give an integer from 0 to {users - 1}."
     if network.cache_files is not None:
-        key, exact = "cache_files", users * network.cache_files / files
-        step = Fraction(files, users)
-        remedy = f"Give a multiple of {step} below {files}, or set caching_gain instead."
-        if abs(exact - round(exact)) > 1e-9:
+        key, remedy = "cache_files", f"Give a number below {network.files}."
+        if stated and network.caching_gain != network.gain:
             raise InputError(
-                f"network.cache_files: the caching gain t = users × cache_files / files = "
-                f"{exact:.10g} is not an integer. {remedy}"
+                f"network.cache_files: gives a caching gain of {network.gain}, but caching_gain "
+                f"is {network.caching_gain}. Keep one of the two keys."
             )
-        if stated and gain != round(exact):
-            raise InputError(
-                f"network.cache_files: gives a caching gain of {round(exact)}, but caching_gain "
-                f"is {gain}. Keep one of the two keys."
-            )
-        gain = round(exact)
     elif not stated:
         raise InputError(
             "network.caching_gain: missing. Add caching_gain = 1 (or cache_files) under [network]."
         )
-    if gain >= users:
+    if network.gain >= users:
         raise InputError(
-            f"network.{key}: with a caching gain of {gain} and {users} users every cache holds "
-            f"the whole library, so there is nothing to send. {remedy}"
+            f"network.{key}: with a caching gain of {network.gain} and {users} users every cache "
+            f"holds the whole library, so there is nothing to send. {remedy}"
         )
-    return gain
+    return network.gain
 
 
 def resolve_library(document: Document, folder: Path) -> Library:
@@ -112,8 +108,10 @@ def resolve_link(link: Link) -> Link:
 def check_stop(document: Document) -> None:
     if not (stop := document.stop):
         return
-    if not (stop.bit_errors or stop.packet_errors or stop.rate_width):
-        raise InputError("stop: has no target. Set bit_errors, packet_errors or rate_width.")
+    if not (stop.bit_errors or stop.packet_errors or stop.rate_width or stop.ber_width):
+        raise InputError(
+            "stop: has no target. Set bit_errors, packet_errors, rate_width or ber_width."
+        )
     if not document.link:
         reason = "when no bits are sent. Add a [link] table"
-        refuse_unused(stop, "stop", ["bit_errors", "packet_errors"], reason)
+        refuse_unused(stop, "stop", ["bit_errors", "packet_errors", "ber_width"], reason)

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -105,13 +106,42 @@ def plain(value: Any) -> Any:
 
 
 def apply_override(tables: dict[str, Any], override: str) -> None:
-    """Set `section.key=VALUE`, where the value is TOML or bare text."""
+    """Set `section.key=VALUE`, where the value is TOML or bare text. That key is then not swept."""
     key, equals, text = (part.strip() for part in override.partition("="))
-    *parents, last = parts = [part.strip() for part in key.split(".")]
+    parts = [part.strip(" \"'") for part in key.split(".")]
     if not (equals and text and all(parts)):
         raise InputError(
             f"--set {shown(override)}: write section.key=VALUE, as in channel.draws=50."
         )
+    key, sweep = ".".join(parts), tables.get("sweep")
+    axes = swept_keys(sweep) if isinstance(sweep, dict) else {}
+    if parts[0] == "sweep" and len(parts) > 1:
+        tables["sweep"] = axes | {".".join(parts[1:]): _override_value("values", text)}
+        return
+    if axes.pop(key, None) is not None:
+        tables["sweep"] = axes
+        if not axes:
+            del tables["sweep"]
+    set_key(tables, key, _override_value(parts[-1], text), "--set")
+
+
+def swept_keys(sweep: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A [sweep] table by whole keys, whether or not they were written in quotes.
+
+    >>> swept_keys({"network": {"users": [4, 6]}, "channel.draws": [9]})
+    {'network.users': [4, 6], 'channel.draws': [9]}
+    """
+    axes: dict[str, Any] = {}
+    for key, values in sweep.items():
+        whole = prefix + ".".join(part.strip() for part in key.split("."))
+        nested = isinstance(values, dict) and values and not {"start", "step"} & values.keys()
+        axes |= swept_keys(values, f"{whole}.") if nested else {whole: values}
+    return axes
+
+
+def set_key(tables: dict[str, Any], key: str, value: Any, origin: str) -> None:
+    """Set `section.key`, for a scheme without a number in all. `origin` starts a refusal."""
+    *parents, last = parts = key.split(".")
     targets = [tables]
     if parts[0] == "scheme" and parents:
         schemes = tables.setdefault("scheme", [{}])
@@ -121,7 +151,7 @@ def apply_override(tables: dict[str, Any], override: str) -> None:
             number = parents.pop(0)
             if len(number) > 9 or not 1 <= int(number) <= len(targets):
                 raise InputError(
-                    f"--set {key}: there is no such scheme. Count from 1 to {len(targets)}."
+                    f"{origin} {key}: there is no such scheme. Count from 1 to {len(targets)}."
                 )
             targets = [targets[int(number) - 1]]
     for table in targets:
@@ -131,9 +161,9 @@ def apply_override(tables: dict[str, Any], override: str) -> None:
             if not isinstance(table.get(parent), dict):
                 table[parent] = {}
             table = table[parent]
-        for alternative in _REPLACES.get(".".join(parts), []):
+        for alternative in _REPLACES.get(key, []):
             table.pop(alternative, None)
-        table[last] = _override_value(last, text)
+        table[last] = deepcopy(value)
 
 
 def _override_value(key: str, text: str) -> Any:

@@ -28,11 +28,14 @@ def _number(value: Any) -> int | float | None:
     return value if isinstance(value, int) and not isinstance(value, bool) else None
 
 
-def integer(low: int, high: float = math.inf) -> BeforeValidator:
-    """A whole number within limits; 5.0 and "5" are 5."""
+def integer(low: int, high: float = math.inf, word: str = "") -> BeforeValidator:
+    """A whole number within limits, or else the `word`; 5.0 and "5" are 5."""
     span = f"from {low} to {high:,}" if high < math.inf else f"of at least {low}"
+    span += word and f', or "{word}"'
 
-    def read(value: Any) -> int:
+    def read(value: Any) -> int | str:
+        if word and isinstance(value, str) and letters(value) == word:
+            return word
         number = _number(value)
         if number is None or number % 1 or not low <= number <= high:
             raise ValueError(f"{shown(value)} is not allowed. Give an integer {span}.")

@@ -1,3 +1,36 @@
-"""One file a scheme: channels and power become a transmission. Private."""
+"""One file a scheme: channels and power become a transmission.
+
+The names below are for the other rooms. None of them is public.
+"""
+
+from typing import TYPE_CHECKING
+
+from phy._lazy import on_first_use
+
+if TYPE_CHECKING:
+    from phy.schemes._catalog import ARRAY_FROM_FILE as ARRAY_FROM_FILE
+    from phy.schemes._catalog import PARTS as PARTS
+    from phy.schemes._catalog import SCHEMES as SCHEMES
+    from phy.schemes._extension import Extension as Extension
+    from phy.schemes._fingerprint import fingerprint as fingerprint
+    from phy.schemes._interfaces import ArrayBuilder as ArrayBuilder
+    from phy.schemes._interfaces import Beamformer as Beamformer
+    from phy.schemes._interfaces import Coefficients as Coefficients
+    from phy.schemes._interfaces import Ordering as Ordering
+    from phy.schemes._interfaces import Precoder as Precoder
+    from phy.schemes._interfaces import ScheduleBuilder as ScheduleBuilder
+    from phy.schemes._interfaces import Streams as Streams
+    from phy.schemes._plan import Plan as Plan
+    from phy.schemes._registration import register_array as register_array
+    from phy.schemes._registration import register_beamformer as register_beamformer
+    from phy.schemes._registration import register_coefficients as register_coefficients
+    from phy.schemes._registration import register_ordering as register_ordering
+    from phy.schemes._registration import register_schedule as register_schedule
+    from phy.schemes._registration import register_scheme as register_scheme
+    from phy.schemes._scheme import Options as Options
+    from phy.schemes._scheme import Scheme as Scheme
+    from phy.schemes._scheme import Size as Size
+else:
+    __getattr__ = on_first_use(__name__)
 
 __all__: list[str] = []

@@ -4,21 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from phy import beamforming
+from phy._transmission import Transmission
 from phy._types import Complex
-from phy.beamforming._lmmse import ascend
-from phy.schemes import _linear
-from phy.schemes._reception import no_worse_than
-from phy.schemes._transmission import Setting, Transmission
+from phy.schemes._beams import no_worse_than
 
 _PERTURBATION = 0.05
 
 
-def design(setting: Setting, channels: Complex, power: float) -> Transmission:
+def improve(start: Transmission, channels: Complex, power: float, layers: int) -> Transmission:
     """Climb from the sparse design, and never return less than it."""
-    plain = replace(setting, scheme=setting.scheme.model_copy(update={"receiver": "zf"}))
-    start = replace(_linear.design(plain, channels, power), receiver="lmmse")
-    single = _climb(start, channels, power)
-    if (layers := setting.scheme.layers) == 1:
+    single = _climb(replace(start, receiver="lmmse"), channels, power)
+    if layers == 1:
         return single
     one_by_one = np.kron(single.precoder, np.eye(layers)[:, None]).astype(np.complex128)
     return _climb(replace(single, precoder=one_by_one, layers=layers), channels, power)
@@ -26,16 +23,15 @@ def design(setting: Setting, channels: Complex, power: float) -> Transmission:
 
 def _climb(start: Transmission, channels: Complex, power: float) -> Transmission:
     _, sub_intervals, _, columns = start.precoder.shape
-    budget, member = sub_intervals * power, np.repeat(start.traffic.member, start.layers, axis=1)
+    budget, member = sub_intervals * power, np.repeat(start.pattern.member, start.layers, axis=1)
     # The sparse matrix's zeros are a stationary point, and so are equal layers. A fixed nudge
     # mixes each stream's sub-intervals and keeps its beam, so that it leaks no more than before.
     nudge = np.random.default_rng(0).normal(size=(columns, sub_intervals, sub_intervals, 2))
     mixing = np.eye(sub_intervals) + _PERTURBATION * nudge.view(complex)[..., 0]
-    precoder, unconverged = np.empty_like(start.precoder), 0
+    precoder, converged = np.empty_like(start.precoder), np.empty(len(channels), dtype=bool)
     for i, channel in enumerate(channels):
         nudged = mixing @ start.precoder[i].transpose(2, 0, 1)
-        best, converged = ascend(channel, member, budget, nudged, None, start.layers)
+        best, converged[i] = beamforming.ascend(channel, member, budget, nudged, None, start.layers)
         precoder[i] = np.sqrt(budget) * best.transpose(1, 2, 0)
-        unconverged += not converged
-    climbed = replace(start, precoder=precoder, unconverged=unconverged)
+    climbed = replace(start, precoder=precoder, converged=converged)
     return no_worse_than(start, climbed, channels)

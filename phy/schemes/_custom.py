@@ -1,104 +1,119 @@
-"""Users' own schemes and coefficient strategies, and the checks on what they return."""
+"""Schemes that are made of a user's function, and the checks on what it returns."""
 
-import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from phy import _registry
 from phy._errors import InputError
-from phy._types import Complex, Indices
-from phy.schemes._transmission import Setting, Transmission
-from scheduler import singular_users
-
-Precoding = Callable[[Complex, float, Indices], ArrayLike]
-Strategy = Callable[[Indices, np.random.Generator], ArrayLike]
-
-
-def register_scheme(name: str, design: Precoding, *, receiver: str = "lmmse") -> None:
-    """Let scenarios say `delivery = name`, to send the XOR codewords with your own precoder.
-
-    Args:
-        design: `design(channel, power, groups)` returns one interval's precoder, of shape
-            (sub-intervals, antennas, streams), which spends at most `power` in a mean
-            sub-interval. `channel` is (users, antennas), and user k hears
-            `channel[k].conj() @ x`. `groups` is (streams, t + 1), the rows of `channel` that
-            want each stream.
-        receiver: "zf", "lmmse" or "successive".
-    """
-    if receiver not in ("zf", "lmmse", "successive"):
-        raise InputError(f'receiver must be "zf", "lmmse" or "successive"; got {receiver!r}.')
-    key = _key(name, design, _registry.DELIVERIES)
-    _registry.custom_deliveries[key] = CustomScheme(design, receiver)
+from phy._transmission import Transmission
+from phy._types import Complex
+from phy.schemes import _beams
+from phy.schemes._extension import Extension
+from phy.schemes._multicast import limit_streams, streams_a_user, subsets
+from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size, no_multiplexing
+from phy.schemes._slots import array_scheme
+from phy.schemes._written import checked_array
+from scheduler import STAR, Array, Listed, Schedule, coloured_matrix
 
 
-def register_coefficients(name: str, strategy: Strategy) -> None:
-    """Let scenarios say `coefficients = name`, to run the linear scheme with your own matrix.
+def precoder_scheme(precoder: Extension, receiver: str, may_sample: bool) -> Scheme:
+    """The classical XOR codewords, on a user's `Precoder`."""
 
-    Args:
-        strategy: `strategy(groups, rng)` returns the (δ, streams) matrix of one draw. `groups`
-            is (streams, t + 1), the users of each column, and `rng` is seeded for that draw.
-    """
-    _registry.custom_coefficients[_key(name, strategy, (*_registry.COEFFICIENTS, "file"))] = (
-        strategy
+    def cost(size: Size, options: Options) -> Cost:
+        return Cost(streams_a_user(size), slow=True, may_sample=may_sample)
+
+    def advice(size: Size, options: Options, link: bool) -> str | None:
+        ignored = options.beamformer != Options.beamformer
+        return "ignores beamformer, since its function makes the beams." if ignored else None
+
+    return Scheme(
+        subsets,
+        partial(_precoded, precoder),
+        cost,
+        keys=frozenset({"receiver"}),
+        defaults={"receiver": receiver},
+        advice=advice,
+        extension=precoder,
     )
 
 
-def _key(name: str, function: object, built_in: tuple[str, ...]) -> str:
-    key = re.sub(r"[\s_]+", "-", name.strip().lower())
-    if not key or key.replace("-", "") in {taken.replace("-", "") for taken in built_in}:
-        raise InputError(f"The name {name!r} is empty or built in. Choose another.")
-    if not callable(function):
-        raise InputError(f"{name!r} must be registered with a function.")
-    return key
+def _precoded(
+    function: Extension, setting: Setting, channels: Complex, power: float
+) -> Transmission:
+    pattern, options, name = setting.pattern, setting.options, f'The scheme "{function.name}"'
+    precoders = [
+        np.asarray(function(options.parameters, channel.copy(), power, pattern.members), complex)
+        for channel in channels
+    ]
+    rest = (channels.shape[2], pattern.streams)
+    for precoder in precoders:
+        if precoder.shape != (max(len(np.atleast_1d(precoders[0])), 1), *rest):
+            raise InputError(
+                f"{name} returned the shape {precoder.shape}. It must be "
+                f"(sub-intervals, {rest[0]}, {rest[1]}), the same for every interval."
+            )
+        spent = np.linalg.norm(precoder) ** 2 / len(precoder)
+        if not spent <= power * (1 + 1e-6):
+            raise InputError(
+                f"{name} spends a power of {spent:.6g}, and the budget is {power:.6g}. Scale "
+                "the precoder so that its squared norm is at most sub-intervals × power."
+            )
+    successive = options.receiver == "successive"
+    if successive and len(precoders[0]) > 1:
+        raise InputError(f"{name} has a successive receiver, so it must use one sub-interval.")
+    return Transmission(np.array(precoders), pattern, options.receiver, joint=successive)
 
 
-@dataclass(frozen=True)
-class CustomScheme:
-    """A user's function for one interval, as a design for batches."""
+def built_array_scheme(builder: Extension) -> Scheme:
+    """The array of a user's `ArrayBuilder`."""
 
-    function: Precoding
-    receiver: str
+    def array(size: Size, options: Options) -> Array:
+        cells = np.array(_build(builder, size, options), dtype=object)
+        try:
+            entries = np.where(cells == "*", STAR, cells).astype(float)
+        except (TypeError, ValueError):
+            entries = np.empty(0)
+        whole = np.isfinite(entries).all() and (entries == entries.round()).all()
+        if entries.ndim != 2 or not entries.size or not whole or entries.min() < STAR:
+            raise InputError(
+                'its function must return a table of rows, each cell "*", −1 or a slot\'s number.'
+            )
+        return checked_array(entries.astype(np.int64), size)
 
-    def __call__(self, setting: Setting, channels: Complex, power: float) -> Transmission:
-        traffic, name = setting.traffic, f'The scheme "{setting.scheme.delivery}"'
-        precoders = [
-            np.asarray(self.function(channel.copy(), power, traffic.members), dtype=complex)
-            for channel in channels
-        ]
-        rest = (channels.shape[2], len(traffic.members))
-        for precoder in precoders:
-            if precoder.shape != (max(len(np.atleast_1d(precoders[0])), 1), *rest):
-                raise InputError(
-                    f"{name} returned the shape {precoder.shape}. It must be "
-                    f"(sub-intervals, {rest[0]}, {rest[1]}), the same for every interval."
-                )
-            spent = np.linalg.norm(precoder) ** 2 / len(precoder)
-            if not spent <= power * (1 + 1e-6):
-                raise InputError(
-                    f"{name} spends a power of {spent:.6g}, and the budget is {power:.6g}. Scale "
-                    "the precoder so that its squared norm is at most sub-intervals × power."
-                )
-        if self.receiver == "successive" and len(precoders[0]) > 1:
-            raise InputError(f"{name} has a successive receiver, so it must use one sub-interval.")
-        return Transmission(np.array(precoders), traffic, self.receiver)
+    return array_scheme(array, same_caches=no_multiplexing, extension=builder)
 
 
-def custom_matrix(
-    name: str, strategy: Strategy, wanted: Indices, members: Indices, rng: np.random.Generator
-) -> Complex:
-    """Call a user's strategy, and refuse a matrix that some user could not invert."""
-    matrix = np.asarray(strategy(members, rng), dtype=complex)
-    shape = (wanted.shape[1], len(members))
-    if matrix.shape != shape or not np.isfinite(matrix).all():
-        raise InputError(
-            f'The coefficients "{name}" must be finite and of shape {shape}; got {matrix.shape}.'
-        )
-    if singular := singular_users(matrix, len(wanted), members.shape[1]):
-        raise InputError(
-            f'The coefficients "{name}" are singular for user {singular[0] + 1}. '
-            "The columns of each user's groups must be linearly independent."
-        )
-    return matrix
+def built_schedule_scheme(builder: Extension) -> Scheme:
+    """The XOR streams of a user's `ScheduleBuilder`, with linear receivers."""
+
+    def schedule(size: Size, options: Options) -> Schedule:
+        built = _build(builder, size, options)
+        try:
+            placement, intervals = built
+            stars = np.asarray(placement, dtype=bool)
+            if stars.ndim != 2 or stars.shape[1] != size.users or not stars.size:
+                raise ValueError(f"has a placement of shape {stars.shape}, not (pieces, users)")
+            listed = Listed(stars, intervals, size.cached_share, size.multiplexing)
+        except TypeError as error:
+            raise InputError(f"its function must return (placement, intervals): {error}.") from None
+        except ValueError as error:
+            raise InputError(f"the schedule {error}.") from None
+        limit_streams(size, listed.extent.receptions)
+        return listed
+
+    def design(setting: Setting, channels: Complex, power: float) -> Transmission:
+        matrix = coloured_matrix(setting.pattern.member)
+        return _beams.design(replace(setting, matrix=matrix), channels, power)
+
+    def cost(size: Size, options: Options) -> Cost:
+        return Cost(closed_form=options.beamformer != "optimized")
+
+    return Scheme(schedule, design, cost, same_caches=no_multiplexing, extension=builder)
+
+
+def _build(builder: Extension, size: Size, options: Options) -> Any:
+    gain = size.caching_gain
+    plain_gain = int(gain) if gain.denominator == 1 else float(gain)
+    return builder(options.parameters, size.users, plain_gain, size.multiplexing)

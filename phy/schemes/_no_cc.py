@@ -3,20 +3,29 @@
 Its beams are those of the linear scheme with one sub-interval and groups of one.
 """
 
-import numpy as np
-
 from cc import Placement
-from phy.schemes._traffic import Traffic
-from scheduler._intervals import CyclicSlots
+from phy.schemes import _beams
+from phy.schemes._scheme import Cost, Options, Scheme, Size
+from scheduler import RoundRobin, Schedule
 
 
-def traffic(users: int, caching_gain: int, multiplexing: int) -> Traffic:
-    """A user takes each position of a slot once, and there gets the piece of that number."""
-    members = np.arange(multiplexing)[:, None]
-    return Traffic(
-        Placement.uncoded(users, caching_gain, multiplexing),
-        CyclicSlots(users, multiplexing),
-        members,
-        np.empty((multiplexing, 0), dtype=np.int64),
-        lambda slot_users: np.tile(members, (len(slot_users), 1, 1)),
-    )
+def _schedule(size: Size, options: Options) -> Schedule:
+    placement = Placement.uncoded(size.users, size.caching_gain, size.multiplexing)
+    return RoundRobin(placement, size.users)
+
+
+def _cost(size: Size, options: Options) -> Cost:
+    return Cost(closed_form=options.beamformer != "optimized", slow=options.solver != "native")
+
+
+def _widest(size: Size) -> int:
+    return min(size.antennas // size.user_streams, size.users)
+
+
+SCHEME = Scheme(
+    _schedule,
+    _beams.design,
+    _cost,
+    keys=frozenset({"solver", "user_streams"}),
+    widest=_widest,
+)

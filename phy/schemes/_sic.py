@@ -4,62 +4,87 @@ from functools import cache
 
 import numpy as np
 
+from phy import beamforming
+from phy._transmission import Transmission
 from phy._types import Complex, Flags, Real
-from phy.beamforming._constraints import Constraints, decoded_jointly, row_sinr
-from phy.beamforming._max_min import better_of, regularised_start
-from phy.beamforming._newton import maximise
-from phy.beamforming._zero_forcing import directions, equalising_powers, with_powers
-from phy.schemes._transmission import Setting, Transmission
+from phy.schemes import _multicast
+from phy.schemes._beams import at_once, users_beams
+from phy.schemes._extension import Extension
+from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size, limit
+from scheduler import Schedule
 
 _MOST_ROWS_AT_ONCE = 100
 
 
-def design(setting: Setting, channels: Complex, power: float) -> Transmission:
+def _schedule(size: Size, options: Options) -> Schedule:
+    owner, delta = "sic, with its 2^δ constraints,", _multicast.streams_a_user(size)
+    limit(size, owner, _multicast.DELTA, delta, 10, 'delivery = "linear"')
+    return _multicast.subsets(size, options)
+
+
+def _design(setting: Setting, channels: Complex, power: float) -> Transmission:
     """The beams with the best common rate inside every user's multiple-access region."""
-    beams, gains = directions(channels, setting.traffic.member)
-    unconverged = 0
-    if setting.scheme.beamformer == "zf-equal-power":
-        beams = with_powers(beams, np.ones(beams.shape[1]))
+    beamformer, converged = setting.options.beamformer, np.ones(len(channels), dtype=bool)
+    beams, gains = beamforming.directions(channels, setting.pattern.member)
+    if isinstance(beamformer, Extension):
+        beams = users_beams(beamformer, setting, channels, power)
+    elif beamformer == "zf-equal-power":
+        beams = beamforming.with_powers(beams, np.ones(beams.shape[1]))
     else:
         for i, channel in enumerate(channels):
-            beams[i], converged = _interval(setting, channel, power, beams[i], gains[i])
-            unconverged += not converged
-    precoder = np.sqrt(power) * beams.swapaxes(1, 2)[:, None]
-    return Transmission(precoder, setting.traffic, "successive", unconverged)
+            beams[i], converged[i] = _interval(setting, channel, power, beams[i], gains[i])
+    return Transmission(at_once(beams, power), setting.pattern, "successive", converged, joint=True)
+
+
+def _cost(size: Size, options: Options) -> Cost:
+    return Cost(slow=True, may_sample=options.beamformer == "optimized")
+
+
+def _advice(size: Size, options: Options, link: bool) -> str | None:
+    if not link or _multicast.streams_a_user(size) == 1:
+        return None
+    return (
+        "has beams for joint decoding, and the link decodes one stream after another, so its "
+        'throughput stays far under its rate. To compare decoded data, use delivery = "successive".'
+    )
+
+
+SCHEME = Scheme(_schedule, _design, _cost, keys=frozenset({"solver"}), advice=_advice)
 
 
 def _interval(
     setting: Setting, channel: Complex, power: float, unit: Complex, gains: Real
 ) -> tuple[Complex, bool]:
-    rows, member = setting.rows, setting.traffic.member
-    subsets = _subsets(*setting.traffic.wanted.shape)
+    rows, member = setting.rows, setting.pattern.member
+    subsets = _subsets(*setting.pattern.wanted.shape)
     # Power loading is the same problem with one antenna, the gains folded into the signals.
     loading = rows._replace(signal=rows.signal * gains[rows.user], leak=0 * rows.leak)
-    start = with_powers(
-        np.ones((len(unit), 1), complex), equalising_powers(member.astype(float), gains).max(0)
+    start = beamforming.with_powers(
+        np.ones((len(unit), 1), complex),
+        beamforming.equalising_powers(member.astype(float), gains).max(0),
     )
     ones = np.ones((len(channel), 1), dtype=complex)
     amplitudes, converged = _solve(loading, subsets, ones, power, start, 1e-7)
     zero_forcing = unit * amplitudes
-    if setting.scheme.beamformer == "zf":
+    if setting.options.beamformer == "zf":
         return zero_forcing, converged
-    if setting.scheme.solver == "cvxpy":
-        from phy.beamforming._sca import refine  # slow to import
-
-        refined, done = refine(rows, channel[None], power, zero_forcing[None], subsets)
+    if setting.options.solver == "cvxpy":
+        refined, done = beamforming.refine(rows, channel[None], power, zero_forcing[None], subsets)
         return refined[0], bool(done[0])
-    start = regularised_start(rows, np.ascontiguousarray(channel[None]), power)[0]
+    start = beamforming.regularised_start(rows, np.ascontiguousarray(channel[None]), power)[0]
     beams, converged = _solve(rows, subsets, channel, power, start, 1e-4)
     rivals = [zero_forcing]
-    if setting.traffic.members.shape[1] > 2:  # such groups have several local optima
+    if setting.pattern.members.shape[1] > 2:  # such groups have several local optima
         rivals.append(_solve(rows, subsets, channel, power, zero_forcing, 1e-4)[0])
     for rival in rivals:
-        beams = better_of(decoded_jointly(rows, subsets), channel, power, beams, rival)
+        beams = beamforming.better_of(
+            beamforming.decoded_jointly(rows, subsets), channel, power, beams, rival
+        )
     return beams, converged
 
 
 def _solve(
-    rows: Constraints,
+    rows: "beamforming.Constraints",
     subsets: Flags,
     channel: Complex,
     power: float,
@@ -67,14 +92,14 @@ def _solve(
     tolerance: float,
 ) -> tuple[Complex, bool]:
     """Where the subsets are many, solve with a few, and add the violated ones until none is."""
-    every = decoded_jointly(rows, subsets)
+    every = beamforming.decoded_jointly(rows, subsets)
     working = (every.size == 1) | (every.size == every.size.max())
     working |= len(subsets) <= _MOST_ROWS_AT_ONCE
     beams, channels = start[None].copy(), np.ascontiguousarray(channel[None])
     while True:
-        chosen = Constraints(*(part[working] for part in every))
-        converged = maximise(chosen, channels, power, beams, tolerance)[0]
-        sinr = row_sinr(every, channel, power, beams[0])
+        chosen = beamforming.Constraints(*(part[working] for part in every))
+        converged = beamforming.maximise(chosen, channels, power, beams, tolerance)[0]
+        sinr = beamforming.row_sinr(every, channel, power, beams[0])
         violated = np.flatnonzero(sinr < sinr[working].min())
         if not len(violated):
             return beams[0], bool(converged)

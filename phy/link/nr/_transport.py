@@ -9,12 +9,12 @@ import numpy as np
 
 from phy._errors import InputError
 from phy._types import Bits, Flags, Indices, Single
+from phy.link._settings import HIGHEST_RATE, LOWEST_RATE
 from phy.link.nr._crc import CRC16, CRC24A, CRC24B, append_crc, crc_bits, remainders
 from phy.link.nr._decoder import ITERATIONS, decode_blocks
 from phy.link.nr._encoder import encode_blocks
 from phy.link.nr._graph import LIFTING_SIZES, PUNCTURED_COLUMNS, Graph, lifted_graph
 from phy.link.nr._rate_matching import accumulate, select, unbroken_runs
-from phy.scenario._model import HIGHEST_RATE, LOWEST_RATE
 
 _SYMBOL_BITS = (1, 3, 9, *range(2, 41, 2))  # of one constellation, or of up to four layers in all
 _LONGEST_BLOCK = {1: 8448, 2: 3840}

@@ -40,7 +40,7 @@ def expected(scenario, command, csv_bytes):
 def stored(folder):
     try:
         with closing(sqlite3.connect(f"file:{folder}/checkpoint.sqlite?mode=ro", uri=True)) as base:
-            return base.execute("SELECT count(*) FROM parts").fetchone()[0]
+            return base.execute("SELECT total(count) FROM draws").fetchone()[0]
     except sqlite3.OperationalError:
         return 0
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import phy
-from phy.campaign._folder import locked
+from phy.results import locked
 
 LINK = {"link": {}, "library": {"file_bytes": 500}}
 TWO = [{"coefficients": "random"}, {"delivery": "no-cc", "beamformer": "zf"}]

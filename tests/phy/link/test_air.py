@@ -4,7 +4,7 @@ import pytest
 from phy import design_interval
 from phy.link._air import transmit
 from phy.link._blocks import BLOCK, new_block
-from phy.link._modem import constellation
+from phy.link._constellation import constellation
 from phy.link._noise import fill_noise, noise_state
 
 
@@ -22,7 +22,8 @@ def numpy_chain(air, labels, points, state):
             )
     equalised = users.filters[0] @ received
     clean, decided = equalised.copy(), np.empty(equalised.shape, int)
-    for k, (coupling, cached) in enumerate(zip(users.coupling[0], users.cached, strict=True)):
+    for k, coupling in enumerate(users.coupling[0]):
+        cached = users.cached[users.cached[:, 0] == k, 1]
         equalised[k] -= coupling[:, cached] @ sent[cached]
         clean[k] = equalised[k]
         for stage, n in enumerate(users.order[0, k]):
@@ -44,10 +45,10 @@ def test_the_kernel_equals_its_numpy_twin(rayleigh, delivery, symbols):
     air = design_interval(rayleigh(4, 3), 15, 1, delivery=delivery)._air
     rng, points = np.random.default_rng(0), constellation(4)
     labels = rng.integers(16, size=(1, air.precoder.shape[3], symbols), dtype=np.uint16)
-    state, rebuilt = noise_state(rng), labels.take(air.receivers.cached, axis=1)
+    state, rebuilt = noise_state(rng), labels.take(air.receivers.cached[:, 1], axis=1)
     decided, equalised, energies, radiated = numpy_chain(air, labels, points, state.copy())
-    heard = transmit(air, labels, rebuilt, points, 4, symbols, state)
+    heard = transmit(air, labels, rebuilt, points, 4, symbols, state[None])
     np.testing.assert_allclose(heard.samples, equalised, atol=1e-4)
     np.testing.assert_array_equal(heard.decided[0], decided)
     np.testing.assert_allclose(heard.energies[0], energies, rtol=1e-3)
-    assert heard.radiated == pytest.approx(radiated, rel=1e-5)
+    assert heard.radiated[0] == pytest.approx(radiated, rel=1e-5)

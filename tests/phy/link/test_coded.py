@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from phy import _registry, design_interval
+from phy import design_interval, register_scheme
 from phy.link._coded import scrambling_seeds
 from phy.link.nr._transport import TransportCode
-from phy.schemes._custom import CustomScheme
 
 ADAPTIVE = {
     "code": "nr-ldpc",
@@ -93,13 +92,13 @@ def test_no_two_packets_of_a_round_share_a_scrambling_sequence():
 
 
 @pytest.mark.parametrize("code", ["none", "nr-ldpc"])
-def test_sic_decodes_streams_that_lie_15_db_under_others(monkeypatch, code):
+def test_sic_decodes_streams_that_lie_15_db_under_others(code):
     def layers(channel, power, groups):
         """Each stream reaches only its own users, with 3% of the power of the one before."""
         shares = np.array([0.3, 0.01, 0.0003])
         return np.sqrt(power * shares) * (groups == np.arange(3)[:, None, None]).any(axis=2)[None]
 
-    monkeypatch.setitem(_registry.custom_deliveries, "layers", CustomScheme(layers, "successive"))
+    register_scheme("layers", layers, receiver="successive")
     interval = design_interval(np.eye(3), 60, 1, delivery="layers")
     codewords = [bytes([n]) * 500 for n in range(3)]
     decoded = interval.send(codewords, modulation="qpsk", code=code)

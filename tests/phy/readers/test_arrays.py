@@ -202,7 +202,7 @@ def test_a_matrix_must_have_its_shape_and_be_invertible_for_every_user(load, ref
 
     good = np.array([[1, 0, 1j], [0, 1, 1]])
     for stored in good, scipy.sparse.csc_array(good):
-        np.testing.assert_array_equal(load(**table(stored)).inputs.matrices["mine"], good)
+        np.testing.assert_array_equal(load(**table(stored)).series[0].curve.plans[0].matrix, good)
     # User 2 is in the groups {1,2} and {2,3}: the first and the last column.
     assert "singular for the users at positions [2]" in refusal(**table([[1, 0, 2], [0, 1, 0]]))
     assert 'axes = ["groups", "sub_intervals"]' in refusal(**table(good.T))

@@ -5,11 +5,14 @@ import tomllib
 import numpy as np
 import pytest
 
-from phy.campaign._identity import scenario_identity
 from phy.readers import describe_file
 from phy.scenario._load import load_scenario
 
 UNIT = np.exp(1j * np.arange(60)).reshape(3, 5, 4)
+
+
+def shared_identity(scenario):
+    return scenario.series[0].shared
 
 
 @pytest.fixture
@@ -54,10 +57,10 @@ def test_the_keys_of_a_file_load_again_and_reach_the_identity_only_by_its_number
     plain = load(f"channel.file={save('h.npy', UNIT)}")
     keys = f"channel.file={save('h.npz', a=UNIT.real, b=UNIT.imag)}; channel.variable=[a,b]"
     same = load_scenario(load(f"{keys}; channel.select.antennas=[1,2,3,4]").resolved())
-    assert scenario_identity(same) == scenario_identity(plain)
-    assert "channel.normalize" not in scenario_identity(plain)
+    assert shared_identity(same) == shared_identity(plain)
+    assert "channel.normalize" not in shared_identity(plain)
     other = load(f"{keys}; channel.select.antennas=[2,1,3,4]")
-    assert scenario_identity(other) != scenario_identity(plain)
+    assert shared_identity(other) != shared_identity(plain)
 
 
 @pytest.mark.parametrize(

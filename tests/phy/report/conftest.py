@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.special import erfc
 
-from phy.report._labels import to_cell
+from phy.results._labels import to_cell
 from scheduler import sparse_matrix
 
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phy.report._labels import from_cell, to_cell
+from phy.results._labels import from_cell, to_cell
 
 
 @given(st.text() | st.text("'=+-1 e"))

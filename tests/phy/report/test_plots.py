@@ -3,8 +3,8 @@ import pytest
 
 from phy.report import _plots
 from phy.report._render import _with_error_columns
-from phy.report._results import load_results
 from phy.report._style import house_style, looks
+from phy.results._reading import load_results
 
 
 @pytest.fixture(autouse=True)

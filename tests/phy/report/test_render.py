@@ -12,7 +12,7 @@ import pytest
 
 from phy._errors import InputError
 from phy.report._render import render
-from phy.report._results import load_results
+from phy.results._reading import load_results
 from scheduler import sparse_matrix
 
 PLOTS = ("rate", "ber", "sinr", "constellations")

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from phy._errors import InputError
-from phy.report._results import load_results
+from phy.results._reading import load_results
 
 
 @pytest.mark.parametrize("labels", [None, ["1", "2"], ["NA"]])
@@ -47,7 +47,7 @@ def test_draws_are_read_and_checked_on_first_use(make_folder, tail):
     [
         ("run.json", lambda data: data[:30], r"run\.json is damaged"),
         ("run.json", lambda data: b"[]", "no format_version"),
-        ("run.json", lambda data: data.replace(b'version": 1', b'version": 2'), "Upgrade"),
+        ("run.json", lambda data: data.replace(b'version": 1', b'version": 99'), "Upgrade"),
         ("summary.csv", lambda data: b"", "no column"),
         ("summary.csv", lambda data: data.splitlines()[0], "no rows"),
         ("summary.csv", lambda data: data[:-40], "row 4 has"),

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from phy import _registry
+import phy
 from phy.scenario._keys import _TABLES
 from phy.scenario._load import load_scenario
 
@@ -34,6 +34,9 @@ def test_four_keys_make_the_papers_scheme_on_rayleigh_channels(load):
         "receiver": "zf",
         "layers": 1,
         "multiplexing": 4,
+        "user_streams": 1,
+        "profile": None,
+        "parameters": {},
         "csit_error": 0,
         "backoff_db": 0,
     }
@@ -70,7 +73,7 @@ def test_snr_points_keep_their_order_and_never_drift(load, written, points):
     [("none", 1, 1), ("nr-ldpc", 24, 8), ("nr-ldpc", 3840, 3824), ("nr-ldpc", 3849, 3825)],
 )
 def test_the_crc_grows_above_3824_payload_bits(load, code, packet, payload):
-    assert load(link={"code": code, "packet_bits": packet}).link.payload_bits == payload
+    assert load(link={"code": code, "packet_bits": packet}).link.settings.longest_payload == payload
 
 
 def test_only_a_fixed_coded_modulation_has_a_code_rate(load):
@@ -106,9 +109,9 @@ def test_default_labels_name_what_sets_a_scheme_apart(load):
     assert [each.label for each in load(scheme=list(schemes.values())).schemes] == list(schemes)
 
 
-def test_registered_names_are_accepted_in_any_spelling(load, monkeypatch):
-    monkeypatch.setitem(_registry.custom_deliveries, "my-tdma", print)
-    monkeypatch.setitem(_registry.custom_coefficients, "dft-rows", print)
+def test_registered_names_are_accepted_in_any_spelling(load):
+    phy.register_scheme("my-tdma", print)
+    phy.register_coefficients("dft-rows", print)
     first, second = load(scheme=[{"delivery": "My TDMA"}, {"coefficients": "DFT_rows"}]).schemes
     assert (first.delivery, second.coefficients) == ("my-tdma", "dft-rows")
 
@@ -175,14 +178,17 @@ def test_a_scenario_survives_json_and_pickle(load, tmp_path, monkeypatch):
     for copy in load_scenario(json.loads(text)), pickle.loads(pickle.dumps(scenario)):
         assert json.dumps(copy.resolved()) == text
         assert copy.schemes[0].coefficients == "file"
-        assert copy.inputs.matrices["a-optimized"].tolist() == [[1, 0, 1], [0, 1, 1]]
+        assert copy.series[0].curve.plans[0].matrix.tolist() == [[1, 0, 1], [0, 1, 1]]
         assert (copy.channel.draws, copy.inputs.channels.shape) == (4, (7, 3, 2))
         assert (copy.inputs.files, copy.inputs.file_names) == ((b"abc",), ("data",))
 
 
 def test_the_manual_names_every_key_and_its_example_loads():
     manual = DOCS.read_text(encoding="utf-8")
-    keys = {key for table in _TABLES.values() for key in table.model_fields} - {"matrix_file"}
+    keys = {key for table in _TABLES.values() for key in table.model_fields} - {
+        "matrix_file",
+        "array_file",
+    }
     assert [key for key in keys if not re.search(rf"`\[*{key}\]*`", manual)] == []
     example = re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1]
     assert len(load_scenario(tomllib.loads(example)).schemes) == 2

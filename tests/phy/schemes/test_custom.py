@@ -2,15 +2,7 @@ import numpy as np
 import pytest
 
 import phy
-from phy import _registry
 from scheduler import sparse_matrix
-
-
-@pytest.fixture(autouse=True)
-def _forget_registrations():
-    yield
-    _registry.custom_coefficients.clear()
-    _registry.custom_deliveries.clear()
 
 
 def one_at_a_time(channel, power, groups):

@@ -1,0 +1,55 @@
+"""A batch of intervals, as the transmitter expects it and as the users get it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phy._transmission import Transmission
+from phy._types import Complex
+from phy.receiver import Filters, Quality, analyse, effective_gains, form_filters, quality_of
+from phy.results import Columns
+
+
+@dataclass(frozen=True, eq=False)
+class Designed:
+    """`channels` are the true ones, (draws × intervals, served, receive antennas, antennas)."""
+
+    transmission: Transmission
+    channels: Complex
+    filters: Filters
+    actual: Quality
+    expected: Quality
+
+    @classmethod
+    def of(cls, transmission: Transmission, true: Complex, estimate: Complex) -> "Designed":
+        gains = effective_gains(transmission, true)
+        filters = form_filters(transmission, gains)
+        actual = analyse(transmission, filters, gains)
+        expected = actual if estimate is true else quality_of(transmission, estimate)
+        return cls(transmission, true, filters, actual, expected)
+
+    def boosted(self, power: float) -> "Designed":
+        """A closed-form design for unit power, at another."""
+        precoder = np.sqrt(power) * self.transmission.precoder
+        return Designed(
+            replace(self.transmission, precoder=precoder),
+            self.channels,
+            self.filters.boosted(power),
+            self.actual.boosted(power),
+            self.expected.boosted(power),
+        )
+
+    def counts(self, draws: int, boost: float = 1.0) -> Columns:
+        """Each draw's sums of the airtime: the channel uses that carry a bit on every stream."""
+        airtime = expected = self.actual.boosted(boost).airtime().reshape(draws, -1)
+        if self.expected is not self.actual:
+            expected = self.expected.boosted(boost).airtime().reshape(draws, -1)
+        converged = self.transmission.converged
+        failed = np.zeros(airtime.shape, bool) if converged is None else ~converged
+        return {
+            "intervals": np.full(draws, airtime.shape[1]),
+            "airtime": airtime.sum(axis=1),
+            "airtime_squared": (airtime**2).sum(axis=1),
+            "expected_airtime": expected.sum(axis=1),
+            "unconverged": failed.reshape(draws, -1).sum(axis=1),
+        }

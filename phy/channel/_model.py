@@ -1,0 +1,33 @@
+"""Which channels the users have."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ChannelModel:
+    """h = √loss × (√(κ/(κ+1)) a(θ) + √(1/(κ+1)) R^½ g), for each antenna of each user.
+
+    g ~ CN(0, I), R_ij = ρ^|i−j| and a(θ)_l = exp(jπ l sin θ).
+
+    Attributes:
+        path_loss_db: one for each user.
+        scattered: whether there is any g. Without it, every gain is 1.
+        rician_factor: κ, or None for no line of sight.
+        angles_deg: θ of each user, or None to draw them.
+        correlation: ρ.
+        per_interval: whether g is drawn anew for each interval, and not once a draw.
+    """
+
+    antennas: int
+    receive_antennas: int
+    path_loss_db: tuple[float, ...]
+    scattered: bool = True
+    rician_factor: float | None = None
+    angles_deg: tuple[float, ...] | None = None
+    correlation: float = 0.0
+    per_interval: bool = False
+
+    @property
+    def users(self) -> int:
+        """K."""
+        return len(self.path_loss_db)

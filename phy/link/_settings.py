@@ -1,0 +1,58 @@
+"""A link's settings, and how they cut a codeword into packets."""
+
+from dataclasses import dataclass
+
+BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3} | {f"{2**n}qam": n for n in (4, 6, 8, 10)}
+LOWEST_RATE, HIGHEST_RATE = 30 / 1024, 948 / 1024
+
+
+@dataclass(frozen=True)
+class LinkSettings:
+    """How bits become symbols.
+
+    Attributes:
+        symbol_bits: None where link adaptation picks the constellation and the code rate.
+        code_rate: None without a code, and with link adaptation.
+        packet_bits: the longest packet, with its CRC if there is a code.
+        lengths: of each transmission that a packet may have, as a share of the first.
+    """
+
+    symbol_bits: int | None
+    code_rate: float | None
+    packet_bits: int
+    lengths: tuple[float, ...] = (1.0,)
+
+    @property
+    def coded(self) -> bool:
+        """Whether packets have the NR code and its CRC."""
+        return self.symbol_bits is None or self.code_rate is not None
+
+    @property
+    def longest_payload(self) -> int:
+        """The data bits of the longest packet."""
+        return self.packet_bits - self.coded * (16 if self.packet_bits <= 3840 else 24)
+
+    def payload_bits(self, codeword_bytes: int) -> int:
+        """The data bits of a packet.
+
+        Coded packets are all as long as each other, so a codeword is cut into equal ones, as few
+        as will do. Without a code the last packet is simply shorter.
+
+        >>> link = LinkSettings(symbol_bits=None, code_rate=None, packet_bits=8448)
+        >>> link.payload_bits(1053), link.payload_bits(1054)
+        (8424, 4216)
+        """
+        bits = 8 * codeword_bytes
+        if not self.coded:
+            return min(self.packet_bits, bits)
+        return -(-bits // -(-bits // self.longest_payload))
+
+    def sent_packet_bits(self, codeword_bytes: int) -> int:
+        """The bits of a packet as it is sent, with any CRC."""
+        payload = self.payload_bits(codeword_bytes)
+        return payload + self.coded * (16 if payload <= 3824 else 24)
+
+    def carried_bits(self, codeword_bytes: int) -> int:
+        """The data bits that a codeword has room for, up to a whole packet or uncoded symbol."""
+        unit = self.payload_bits(codeword_bytes) if self.coded else self.symbol_bits or 1
+        return -(-8 * codeword_bytes // unit) * unit

@@ -1,0 +1,246 @@
+"""Finished work, in an SQLite file: a transaction is whole or absent after any crash."""
+
+import io
+import json
+import sqlite3
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, closing
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phy._errors import InputError
+from phy._types import Array, Bytes, Complex, Indices
+from phy.results._columns import Columns, added, cut, joined, length, pack, unpack
+from phy.results._format import FORMAT_VERSION
+from phy.results._schema import POINT_TABLES, curve_key, upgrade
+
+_BLOB_BYTES = 2**26
+_MERGED_DRAWS = 1024  # shorter runs join their neighbours, so that each does not pay for a header
+_READ_DRAWS = 2**15
+_AT = "WHERE curve = ? AND snr_db = ?"
+
+Point = tuple[int, float]
+"""A curve's number in the checkpoint, and an SNR in dB."""
+
+
+class StoredCurve(NamedTuple):
+    """A curve that the checkpoint knows, by its identity in two halves."""
+
+    number: int
+    shared: dict[str, Any]
+    own: dict[str, Any]
+    revision: int
+    values_read: dict[str, str]
+
+
+class Checkpoint:
+    """The caller holds the folder's lock, and closes this.
+
+    Until `upgrade` is called, an older format is left as it is, and only its facts can be read.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._database = sqlite3.connect(path)
+        try:
+            (self.version,) = self._database.execute("PRAGMA user_version").fetchone()
+            if self.version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format {self.version}, and this cachelink reads formats up to "
+                    f"{FORMAT_VERSION}. Upgrade cachelink, or choose another folder with --out."
+                )
+            if self.version == 0:
+                self.upgrade()
+        except BaseException:
+            self.close()
+            raise
+
+    def upgrade(self) -> None:
+        """Bring the file to the current format."""
+        if self.version < FORMAT_VERSION:
+            upgrade(self._database, self.version)
+            self.version = FORMAT_VERSION
+
+    def close(self) -> None:
+        self._database.close()
+
+    def copy_to(self, path: Path) -> None:
+        with closing(sqlite3.connect(path)) as copy:
+            self._database.backup(copy)
+
+    def transaction(self) -> AbstractContextManager[Any]:
+        """All that is written goes in one of these."""
+        return self._database
+
+    def fact(self, name: str) -> Any:
+        """A value that `remember` stored, or None."""
+        row = self._database.execute("SELECT json FROM facts WHERE name = ?", (name,)).fetchone()
+        return row and json.loads(row[0])
+
+    def remember(self, **facts: Any) -> None:
+        rows = [(name, json.dumps(value)) for name, value in facts.items()]
+        self._database.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
+
+    def is_empty(self) -> bool:
+        """Whether no work at all has been stored."""
+        tables = ("parts", "draws") if self.version > 1 else ("parts",)
+        return not any(self._rows(f"SELECT 1 FROM {name} LIMIT 1") for name in tables)
+
+    def curves(self) -> list[StoredCurve]:
+        """Every curve that has any results."""
+        if self.version < FORMAT_VERSION:
+            query = "SELECT id, identity FROM schemes WHERE id IN (SELECT scheme FROM parts)"
+            shared = self.fact("scenario")
+            return [StoredCurve(n, shared, json.loads(own), 0, {}) for n, own in self._rows(query)]
+        rows = self._rows(
+            "SELECT id, identity, revision, values_read FROM curves "
+            "WHERE id IN (SELECT curve FROM draws UNION SELECT curve FROM parts)"
+        )
+        halves = [json.loads(row[1]) for row in rows]
+        return [
+            StoredCurve(number, each["scenario"], each["scheme"], revision, json.loads(values))
+            for (number, _, revision, values), each in zip(rows, halves, strict=True)
+        ]
+
+    def matrix(self, shared: Any, own: Any) -> Complex | None:
+        """The matrix that a curve's results were made with. Another machine may find another."""
+        rows = self._rows("SELECT matrix FROM curves WHERE identity = ?", curve_key(shared, own))
+        return np.load(io.BytesIO(rows[0][0])) if rows and rows[0][0] else None
+
+    def open_curve(
+        self, shared: Any, own: Any, matrix: Complex | None, revision: int, values: dict[str, str]
+    ) -> int:
+        """The number under which a curve's results are, or will be, stored."""
+        blob = None if matrix is None else _saved(matrix)
+        row = curve_key(shared, own), blob, revision, json.dumps(values)
+        self._database.execute(
+            "INSERT INTO curves VALUES (NULL, ?, ?, ?, ?) ON CONFLICT (identity) DO UPDATE SET "
+            "revision = excluded.revision, values_read = excluded.values_read",
+            row,
+        )
+        return int(self._rows("SELECT id FROM curves WHERE identity = ?", row[0])[0][0])
+
+    def forget(self, curve: int) -> None:
+        """Drop a curve and all its results."""
+        for table in POINT_TABLES:
+            self._database.execute(f"DELETE FROM {table} WHERE curve = ?", (curve,))
+        self._database.execute("DELETE FROM curves WHERE id = ?", (curve,))
+
+    def add_draws(self, point: Point, first: int, columns: Columns) -> None:
+        """Store finished draws, none of which is stored yet."""
+        near = f"SELECT first, count, columns FROM draws {_AT} AND first BETWEEN ? AND ?"
+        span = first - _MERGED_DRAWS, first + length(columns)
+        for start, count, blob in self._rows(f"{near} ORDER BY first", *point, *span):
+            before, after = start + count == first, start == first + length(columns)
+            if (before or after) and count + length(columns) <= _MERGED_DRAWS:
+                runs = [unpack(blob, count), columns]
+                columns, first = joined(runs if before else runs[::-1]), min(start, first)
+                self._database.execute(f"DELETE FROM draws {_AT} AND first = ?", (*point, start))
+        row = (*point, first, length(columns), pack(columns))
+        self._database.execute("INSERT INTO draws VALUES (?, ?, ?, ?, ?)", row)
+
+    def missing(self, point: Point, draws: range) -> list[range]:
+        """The runs of these draws that are not finished."""
+        gaps, start = [], draws.start
+        query = f"SELECT first, count FROM draws {_AT} AND first < ? ORDER BY first"
+        for first, count in self._rows(query, *point, draws.stop):
+            gaps.append(range(start, first))
+            start = max(start, first + count)
+        return [gap for gap in (*gaps, range(start, draws.stop)) if gap]
+
+    def draws(self, point: Point, draws: range) -> Iterator[Columns]:
+        """Finished draws, in runs whose lengths depend on nothing but `draws`."""
+        query = f"SELECT first, count, columns FROM draws {_AT} AND first < ? AND first + count > ?"
+        for start in range(draws.start, draws.stop, _READ_DRAWS):
+            stop = min(start + _READ_DRAWS, draws.stop)
+            yield joined(
+                [
+                    cut(unpack(blob, count), slice(max(start - first, 0), stop - first))
+                    for first, count, blob in self._rows(
+                        f"{query} ORDER BY first", *point, stop, start
+                    )
+                ]
+            )
+
+    def holds_more_than(self, draws: dict[Point, int]) -> bool:
+        """Whether any finished draw lies beyond these numbers of draws."""
+        query = "SELECT curve, snr_db, max(first + count) FROM draws GROUP BY curve, snr_db"
+        query += " UNION SELECT curve, snr_db, max(draw) + 1 FROM parts GROUP BY curve, snr_db"
+        return any(stop > draws.get((curve, snr), 0) for curve, snr, stop in self._rows(query))
+
+    def add_part(self, point: Point, first: int, part: int, counts: Columns) -> None:
+        """Store the counts of one part of some draws."""
+        by_draw = zip(*(column.tolist() for column in counts.values()), strict=True)
+        rows = [
+            (*point, draw, part, json.dumps(dict(zip(counts, values, strict=True))))
+            for draw, values in enumerate(by_draw, first)
+        ]
+        self._database.executemany("REPLACE INTO parts VALUES (?, ?, ?, ?, ?)", rows)
+
+    def parts(self, point: Point) -> set[tuple[int, int]]:
+        """The (draw, part) pairs that are stored of unfinished draws."""
+        return set(self._rows(f"SELECT draw, part FROM parts {_AT}", *point))
+
+    def finish_draws(self, point: Point, parts: int, finish: Callable[[Columns], Columns]) -> None:
+        """Replace the parts of each draw that has them all by `finish` of their sum."""
+        query = f"SELECT draw FROM parts {_AT} GROUP BY draw HAVING count(*) = ? ORDER BY draw"
+        whole = [draw for (draw,) in self._rows(query, *point, parts)]
+        runs = groupby(enumerate(whole), lambda each: (each[1] - each[0], each[0] // _MERGED_DRAWS))
+        for _, run in runs:
+            draws = [draw for _, draw in run]
+            span, keys = f"{_AT} AND draw BETWEEN ? AND ?", (*point, draws[0], draws[-1])
+            rows = self._rows(f"SELECT counts FROM parts {span} ORDER BY draw, part", *keys)
+            counts = [json.loads(text) for (text,) in rows]
+            by_part = [
+                {name: np.array([each[name] for each in counts[part::parts]]) for name in counts[0]}
+                for part in range(parts)
+            ]
+            self.add_draws(point, draws[0], finish(added(by_part)))
+            self._database.execute(f"DELETE FROM parts {span}", keys)
+
+    def add_records(self, point: Point, draw: int, streams: list[Any], samples: list[Any]) -> None:
+        """Store a draw's rows of streams.csv and constellations.csv."""
+        zipped = zlib.compress(json.dumps([streams, samples]).encode(), 1)
+        self._database.execute("REPLACE INTO records VALUES (?, ?, ?, ?)", (*point, draw, zipped))
+
+    def records(self, point: Point, draws: int) -> list[tuple[int, list[Any], list[Any]]]:
+        """The number, stream rows and samples of each of the first draws that has any."""
+        query = f"SELECT draw, zipped FROM records {_AT} AND draw < ? ORDER BY draw"
+        rows = self._rows(query, *point, draws)
+        return [(draw, *json.loads(zlib.decompress(zipped))) for draw, zipped in rows]
+
+    def add_received(
+        self, point: Point, user: int, part: int, runs: Iterable[tuple[Indices, Bytes]]
+    ) -> None:
+        """Store the pieces that a user got in a part of draw 0."""
+        blob = _saved(*map(np.concatenate, zip(*runs, strict=True)))
+        for chunk in range(0, len(blob), _BLOB_BYTES):
+            row = (*point, user, part, chunk, blob[chunk : chunk + _BLOB_BYTES])
+            self._database.execute("REPLACE INTO received VALUES (?, ?, ?, ?, ?, ?)", row)
+
+    def parts_with_files(self, point: Point) -> set[int]:
+        """The parts of draw 0 whose received pieces are stored."""
+        return {part for (part,) in self._rows(f"SELECT DISTINCT part FROM received {_AT}", *point)}
+
+    def received(self, point: Point, user: int) -> tuple[Indices, Bytes]:
+        """The (pieces,) that a user got in draw 0, and their (pieces, bytes)."""
+        query = f"SELECT part, arrays FROM received {_AT} AND user = ? ORDER BY part, chunk"
+        pieces, data = [], []
+        for _, chunks in groupby(self._database.execute(query, (*point, user)), lambda row: row[0]):
+            arrays = io.BytesIO(b"".join(chunk for _, chunk in chunks))
+            pieces.append(np.load(arrays))
+            data.append(np.load(arrays))
+        return np.concatenate(pieces), np.concatenate(data)
+
+    def _rows(self, query: str, *values: Any) -> list[Any]:
+        return self._database.execute(query, values).fetchall()
+
+
+def _saved(*arrays: Array) -> bytes:
+    buffer = io.BytesIO()
+    for array in arrays:
+        np.save(buffer, array)
+    return buffer.getvalue()

@@ -1,0 +1,21 @@
+"""The stored format: its version, and the files of a results folder."""
+
+FORMAT_VERSION = 2
+"""Of run.json and of the checkpoint. The keys of the seeds and the sizes of parts belong to it."""
+
+CHECKPOINT = "checkpoint.sqlite"
+RUN = "run.json"
+TABLES = tuple(
+    f"{name}.csv"
+    for name in ("summary", "draws", "differences", "streams", "constellations", "coefficients")
+)
+PLOTS = (
+    "report.html",
+    *(
+        f"{name}.{kind}"
+        for name in ("rate", "ber", "sinr", "constellations", "differences")
+        for kind in ("png", "pdf", "dat")
+    ),
+)
+RECORDED_DRAWS, RECORDED_STREAMS = 10, 200
+"""A point keeps the SINRs of its first streams, as far as they lie in its first draws."""

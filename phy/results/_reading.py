@@ -1,0 +1,191 @@
+"""Reading a results folder. Only the functions that return frames load pandas."""
+
+import csv
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
+from math import nan
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from phy._errors import InputError
+from phy.results._format import FORMAT_VERSION
+from phy.results._labels import from_cell
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Each file's columns beside `scheme`.
+_COLUMNS = {
+    "summary.csv": "snr_db draws symmetric_rate symmetric_rate_low symmetric_rate_high "
+    "expected_rate unconverged",
+    "draws.csv": "snr_db draw symmetric_rate",
+    "streams.csv": "snr_db draw interval user group symbols sinr_db measured_sinr_db "
+    "decoder_sinr_db",
+    "differences.csv": "baseline snr_db draws rate_difference rate_difference_low "
+    "rate_difference_high",
+    "constellations.csv": "snr_db real imag",
+    "coefficients.csv": "sub_interval group real imag",
+}
+_LINK_COLUMNS = (
+    "bits bit_errors ber ber_low ber_high ber_predicted packets packet_errors "
+    "throughput throughput_low throughput_high files_intact"
+)
+_LABELS = ("scheme", "baseline", "group")
+_COUNTS = {
+    *("draws", "draw", "interval", "sub_interval", "user", "symbols", "unconverged"),
+    *("bits", "bit_errors", "packets", "packet_errors", "pieces", "packet_bits"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """The tables of one run, with the columns of its CSV files.
+
+    Attributes:
+        folder: Where the files are.
+        summary: A row for each scheme and SNR.
+        streams: A row for each recorded stream; empty without a link.
+        scenario: The resolved scenario, in the shape of its TOML file.
+        notes: What the run said that a reader of its results should know.
+    """
+
+    folder: Path
+    summary: "pd.DataFrame" = field(repr=False)
+    streams: "pd.DataFrame" = field(repr=False)
+    scenario: dict[str, Any] = field(repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
+
+    @cached_property
+    def differences(self) -> "pd.DataFrame":
+        """A row for each point of each scheme after the first: its gain over the first."""
+        return read_frame(
+            self.folder, "differences.csv", (self.folder / "differences.csv").exists()
+        )
+
+    @cached_property
+    def draws(self) -> "pd.DataFrame":
+        """A row for each scheme, SNR and draw. It can be large, so it is read on first use."""
+        import numpy as np
+        import pandas as pd
+
+        path = self.folder / "draws.csv"
+        with _reading(path), path.open(encoding="utf-8-sig", newline="") as file:
+            header = next(csv.reader([file.readline()]), [])
+            _require(header, _COLUMNS[path.name])
+            texts = {name: cache(partial(_parse, name)) for name in header if _is_text(name)}
+            kinds = dict.fromkeys(_COUNTS, "i8") | dict.fromkeys(texts, "O")
+            # Unlike pandas' reader, this one is exact in every version and refuses a short row.
+            rows = np.loadtxt(
+                file,
+                dtype=[(name, kinds.get(name, "f8")) for name in header],
+                converters={header.index(name): parse for name, parse in texts.items()},
+                delimiter=",",
+                quotechar='"',
+                comments=None,
+                ndmin=1,
+            )
+        return pd.DataFrame(rows).infer_objects()
+
+
+def load_results(folder: str | Path) -> Results:
+    """The results that a run wrote to `folder`.
+
+    Raises:
+        InputError: If the folder is missing, damaged, or from a newer version of cachelink.
+    """
+    folder = Path(folder).absolute()
+    run, summary = read_run(folder), read_frame(folder, "summary.csv")
+    streams = read_frame(folder, "streams.csv", "ber" in summary)
+    return Results(folder, summary, streams, run["scenario"], tuple(run.get("notes", ())))
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    """The contents of run.json, in a format that this version knows."""
+    path = folder / "run.json"
+    with _reading(path):
+        run = json.loads(path.read_text(encoding="utf-8-sig"))
+        if not isinstance(run, dict) or not isinstance(run.get("format_version"), int):
+            raise ValueError("it has no format_version")
+        if run["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format {run['format_version']}, and this cachelink reads formats up "
+                f"to {FORMAT_VERSION}. Upgrade cachelink."
+            )
+        if not isinstance(run.get("scenario"), dict):
+            raise ValueError("it has no scenario")
+    return run
+
+
+def read_columns(folder: Path, name: str) -> dict[str, list[Any]]:
+    """One CSV file, column by column, with NaN for an empty number."""
+    with _reading(folder / name), (folder / name).open(encoding="utf-8-sig", newline="") as file:
+        rows = filter(None, csv.reader(file, strict=True))
+        header = next(rows, [])
+        _require(header, _COLUMNS[name])
+        if "bits" in header:
+            _require(header, _LINK_COLUMNS)
+        columns: dict[str, list[Any]] = {column: [] for column in header}
+        for number, row in enumerate(rows, 2):
+            if len(row) != len(header):
+                raise ValueError(f"row {number} has {len(row)} cells, not {len(header)}")
+            for column, cell in zip(header, row, strict=True):
+                columns[column].append(_parse(column, cell))
+        if name == "summary.csv" and not columns["scheme"]:
+            raise ValueError("it has no rows")
+    return columns
+
+
+def read_frame(folder: Path, name: str, expected: bool = True) -> "pd.DataFrame":
+    """One CSV file as a frame, or just its columns if this run is not expected to have it."""
+    import pandas as pd
+
+    if not expected:
+        return pd.DataFrame(columns=["scheme", *_COLUMNS[name].split()])
+    return pd.DataFrame(read_columns(folder, name))
+
+
+def is_coded(scenario: dict[str, Any]) -> bool:
+    """Whether the scenario's link has a channel code."""
+    return (scenario.get("link") or {}).get("code") not in (None, "none")
+
+
+def _is_text(column: str) -> bool:
+    """Whether a column may hold text. A swept key is the seed, or has a dot in its name."""
+    return column in (*_LABELS, "seed") or "." in column
+
+
+def _parse(column: str, cell: str) -> str | float:
+    if column in _LABELS:
+        return from_cell(cell)
+    if _is_text(column):  # text that looks like a number was written behind an apostrophe
+        for kind in (int, float):
+            with suppress(ValueError):
+                return kind(cell)
+        return from_cell(cell)
+    if column in _COUNTS:
+        return int(cell)
+    return float(cell) if cell else nan
+
+
+def _require(header: Iterable[str], columns: str) -> None:
+    if missing := {"scheme", *columns.split()} - set(header):
+        raise ValueError(f"it has no column {', '.join(sorted(missing))}")
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Name the folder of a finished run."
+        ) from None
+    except (ValueError, csv.Error) as error:
+        raise InputError(
+            f"{path} is damaged: {error}. Run its scenario again to rewrite it."
+        ) from None

@@ -1,0 +1,152 @@
+"""Writing the CSV files, each streamed from the checkpoint."""
+
+import csv
+import filecmp
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice, repeat
+from pathlib import Path
+from typing import Any
+
+from phy._files import replacing
+from phy._types import Array
+from phy.results._checkpoint import Checkpoint, Point
+from phy.results._columns import Columns, length
+from phy.results._differences import difference_row
+from phy.results._folder import plots_in
+from phy.results._format import RECORDED_DRAWS, RECORDED_STREAMS
+from phy.results._labels import to_cell
+from phy.results._statistics import Facts, Tally
+
+Row = Mapping[str, Any]
+_STREAM_COLUMNS = "interval user group symbols sinr_db measured_sinr_db decoder_sinr_db"
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A point as the tables show it.
+
+    Attributes:
+        coordinates: the value of each swept key.
+        draws: how many it rests on.
+        baseline: the point that it is compared with, draw by draw.
+    """
+
+    label: str
+    coordinates: Mapping[str, Any]
+    point: Point
+    draws: int
+    facts: Facts
+    baseline: "Entry | None" = field(default=None, repr=False)
+
+    @property
+    def start(self) -> dict[str, Any]:
+        """The cells that lead each of its rows."""
+        return {"scheme": to_cell(self.label), "snr_db": self.point[1], **cells(self.coordinates)}
+
+
+def cells(coordinates: Mapping[str, Any]) -> dict[str, Any]:
+    """Swept values, with text kept as text."""
+    return {
+        key: to_cell(each) if isinstance(each, str) else each for key, each in coordinates.items()
+    }
+
+
+def write_tables(
+    folder: Path, checkpoint: Checkpoint, entries: Sequence[Entry], coefficients: Iterable[Row]
+) -> list[Row]:
+    """Returns the rows of summary.csv."""
+    tallies = [Tally(entry.facts) for entry in entries]
+    _write(folder / "draws.csv", _draws(checkpoint, entries, tallies))
+    _write(folder / "differences.csv", _lines(_differences(checkpoint, entries)))
+    _write(folder / "streams.csv", _lines(_streams(checkpoint, entries)))
+    _write(folder / "constellations.csv", _lines(_samples(checkpoint, entries)))
+    _write(folder / "coefficients.csv", _lines(coefficients))
+    summary: list[Row] = [
+        entry.start | tally.row() for entry, tally in zip(entries, tallies, strict=True)
+    ]
+    _write(folder / "summary.csv", _lines(summary))
+    return summary
+
+
+def _write(path: Path, texts: Iterator[str]) -> None:
+    """Without rows there is no file."""
+    if (first := next(texts, None)) is None:
+        path.unlink(missing_ok=True)
+        return
+    with replacing(path) as scratch:
+        with scratch.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(chain([first], texts))
+        if path.exists() and not filecmp.cmp(path, scratch, shallow=False):
+            for plot in plots_in(path.parent):  # they show what the table used to hold
+                plot.unlink()
+
+
+def _line(values: Iterable[Any]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(values)
+    return text.getvalue()
+
+
+def _lines(rows: Iterable[Row]) -> Iterator[str]:
+    for number, row in enumerate(rows):
+        if number == 0:
+            yield _line(row)
+        yield _line(row.values())
+
+
+def _draws(checkpoint: Checkpoint, entries: Sequence[Entry], tallies: list[Tally]) -> Iterator[str]:
+    """Millions of rows, so they are made a column at a time. The tallies take the same draws."""
+    names = {"symmetric_rate": "rate"}
+    if entries[0].facts.link:
+        names |= {name: name for name in ("bits", "bit_errors", "throughput")}
+    names["expected_rate"] = "expected_rate"
+    if any(len(entry.facts.sizes) > 1 for entry in entries):
+        names["multiplexing"] = "multiplexing"
+    yield _line([*entries[0].start, "draw", *names])
+    for entry, tally in zip(entries, tallies, strict=True):
+        start = _line(entry.start.values())[:-1]
+        for draws in checkpoint.draws(entry.point, range(entry.draws)):
+            numbers = map(str, range(tally.draws, tally.draws + length(draws)))
+            rows = zip(repeat(start), numbers, *_texts(draws, names.values()))
+            yield "\n".join(map(",".join, rows)) + "\n"
+            tally.add(draws)
+
+
+def _texts(draws: Columns, names: Iterable[str]) -> Iterator[list[str]]:
+    """Each column as text. Printing a float is slow, so none is printed twice in a row's place."""
+    known: dict[bytes, list[str]] = {}
+    for name in names:
+        column: Array = draws[name]
+        key = column.dtype.char.encode() + column.tobytes()
+        if key not in known:
+            known[key] = list(map(repr, column.tolist()))
+        yield known[key]
+
+
+def _differences(checkpoint: Checkpoint, entries: Sequence[Entry]) -> Iterator[Row]:
+    for entry in entries:
+        if baseline := entry.baseline:
+            shared = range(min(entry.draws, baseline.draws))
+            runs = (checkpoint.draws(each.point, shared) for each in (entry, baseline))
+            start = {"scheme": "", "baseline": to_cell(baseline.label)} | entry.start
+            yield start | difference_row((entry.facts, baseline.facts), zip(*runs, strict=True))
+
+
+def _streams(checkpoint: Checkpoint, entries: Sequence[Entry]) -> Iterator[Row]:
+    for entry in entries:
+        records, start = (
+            checkpoint.records(entry.point, min(entry.draws, RECORDED_DRAWS)),
+            entry.start,
+        )
+        rows = ((draw, row) for draw, streams, _ in records for row in streams)
+        for draw, row in islice(rows, RECORDED_STREAMS):
+            yield start | {"draw": draw} | dict(zip(_STREAM_COLUMNS.split(), row, strict=True))
+
+
+def _samples(checkpoint: Checkpoint, entries: Sequence[Entry]) -> Iterator[Row]:
+    for entry in entries:
+        start = entry.start
+        for _, _, samples in checkpoint.records(entry.point, 1):
+            yield from (start | {"real": real, "imag": imag} for real, imag in samples)

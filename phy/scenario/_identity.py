@@ -1,0 +1,105 @@
+"""What stored results depend on, and how two scenarios differ in it."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from phy._user_code import digest
+from phy.scenario._model import Inputs, SchemeTable
+from phy.scenario._table import Table
+from phy.schemes import Options
+
+Identity = dict[str, Any]
+"""Flat and ready for JSON, with keys as a scenario writes them."""
+
+# These choose which results are wanted or where inputs are, or reach results through a scheme.
+_IRRELEVANT = {
+    *("network.multiplexing", "link.backoff_db"),
+    *("channel.draws", "channel.snr_db", "channel.csit_error"),
+    *("channel.file", "channel.variable", "channel.axes", "library.paths", "library.save"),
+    *("channel.normalize", "channel.select"),
+}
+# A stored run may lack these keys. Each is left out at the value that such a run had in effect.
+_IMPLIED = {"link.repeat_lengths": [1.0], "network.receive_antennas": 1}
+_IMPLIED |= {"layers": 1, "user_streams": 1, "profile": None, "parameters": {}}
+
+_CHANNELS, _FILES = "the contents of channel.file", "the contents of library.paths"
+_MATRIX, _ARRAY = "the contents of its coefficient file", "the contents of its array file"
+FUNCTION = "the function registered for it"
+# What changes along with a swept key, by the start of that key.
+_FOLLOWERS = {
+    "network.": [
+        *("network.files", "network.demands", "network.caching_gain", "network.cache_files"),
+        *("channel.path_loss_db", _CHANNELS, "multiplexing", FUNCTION),
+    ],
+    "channel.csit_error": ["csit_error"],
+    "channel.file": [_CHANNELS],
+    "channel.variable": [_CHANNELS],
+    "channel.select": [_CHANNELS],
+    "channel.normalize": [_CHANNELS],
+    "library.": [_FILES, "library.file_bytes", "network.files", "network.demands"],
+    "link.": ["link.code_rate", "backoff_db"],
+}
+
+
+def shared_identity(seed: int, tables: Mapping[str, Table], inputs: Inputs) -> Identity:
+    """All that the schemes of a scenario share."""
+    identity = _decisive(
+        {
+            f"{name}.{key}": value
+            for name, table in tables.items()
+            for key, value in table.resolved().items()
+        }
+    )
+    if inputs.channels is not None:
+        identity[_CHANNELS] = digest(each.tobytes() for each in inputs.channels)
+    if inputs.files is not None:
+        identity[_FILES] = digest(inputs.files)
+    return {"seed": seed, **identity}
+
+
+def scheme_identity(table: SchemeTable, options: Options, multiplexings: list[int]) -> Identity:
+    """A scheme without its label, so that renaming it computes nothing."""
+    identity = _decisive(table.settings())
+    if table.multiplexing == "best":
+        identity["multiplexing"] = multiplexings
+    if options.matrix is not None:
+        identity[_MATRIX] = digest([options.matrix.tobytes()])
+    if options.array is not None:
+        identity[_ARRAY] = digest([options.array.tobytes(), str(options.array.shape).encode()])
+    return identity
+
+
+def _decisive(settings: Identity) -> Identity:
+    return {
+        key: value
+        for key, value in settings.items()
+        if key not in _IRRELEVANT and (key, value) not in _IMPLIED.items()
+    }
+
+
+def differences(
+    old: Mapping[str, Any], new: Mapping[str, Any], swept: Iterable[str] = (), prefix: str = ""
+) -> list[str]:
+    """A line for each key that changed, but for `swept` keys and those that follow them."""
+
+    def shown(value: Any) -> str:
+        return "not set" if value is None else json.dumps(value, ensure_ascii=False)
+
+    free = {*swept}
+    free |= {
+        key
+        for each in swept
+        for start in _FOLLOWERS
+        if each.startswith(start)
+        for key in _FOLLOWERS[start]
+    }
+    if any(key.startswith("scheme") for key in swept):  # a scheme's keys imply each other
+        free |= {key for key in {**old, **new} if prefix}
+    return [
+        f"{prefix}{key} changed"
+        if key.startswith("the ")
+        else f"{prefix}{key} was {shown(old.get(key))} and is now {shown(new.get(key))}"
+        for key in {**old, **new}
+        if old.get(key) != new.get(key) and key not in free
+    ]

@@ -1,0 +1,44 @@
+"""The label of a scheme that has none."""
+
+from pathlib import Path
+from typing import Any
+
+from phy.scenario._model import SchemeTable
+from phy.scenario._scheme_rules import scheme_of, with_defaults
+
+_LABELLED = ("multiplexing", "csit_error", "backoff_db", "user_streams", "profile")
+
+
+def label_parts(written: SchemeTable, shared: dict[str, Any]) -> list[str]:
+    """The settings that set a scheme apart. `shared` are the inherited ones, which do not."""
+    table = with_defaults(written)
+    adaptive, source = table.coefficients == "adaptive", table.matrix_file or table.array_file
+    kind = table.coefficients if "coefficients" in scheme_of(table).keys else table.delivery
+    parts = [Path(source.file).stem if source else kind]
+    if table.field_order != SchemeTable.model_fields["field_order"].default:
+        parts.append(f"gf{table.field_order}")
+    if table.ordering != ("search" if adaptive else "index"):
+        parts.append(table.ordering.removeprefix("successive-"))
+    if table.layers > 1:
+        parts.append(f"{table.layers}-layers")
+    if not adaptive:
+        parts.append(table.beamformer)
+        if written.receiver != "zf":
+            parts.append(written.receiver)
+        if table.solver == "cvxpy":
+            parts.append(table.solver)
+    own = {key: getattr(written, key) for key in _LABELLED if key in written.model_fields_set}
+    own = {
+        key: value for key, value in own.items() if value != {"user_streams": 1, **shared}.get(key)
+    }
+    for key, value in (own | written.parameters).items():
+        parts.append(f" {key}={value:g}" if isinstance(value, float) else f" {key}={value}")
+    return parts
+
+
+def default_label(parts: list[str]) -> str:
+    """
+    >>> default_label(["sparse", "zf", " multiplexing=3"])
+    'sparse-zf multiplexing=3'
+    """
+    return "".join(part if part[0] == " " else f"-{part}" for part in parts)[1:]

@@ -1,0 +1,107 @@
+"""What a scenario becomes: curves and points, which know no key and no name."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from phy._seeds import Purpose, generator
+from phy._types import Complex
+from phy.channel import ChannelModel
+from phy.link import LinkSettings
+from phy.scenario._identity import FUNCTION, Identity
+from phy.schemes import Plan, fingerprint
+
+
+@dataclass(frozen=True, eq=False)
+class Files:
+    """The library: the user's `contents`, or files of `random_bytes` random bytes.
+
+    Attributes:
+        demands: the file that each user asks for, from 0.
+    """
+
+    names: tuple[str, ...]
+    demands: tuple[int, ...]
+    random_bytes: int
+    contents: tuple[bytes, ...] | None = field(repr=False)
+
+    def read(self, seed: int) -> tuple[bytes, ...]:
+        """Every file. All draws send them, each with new scrambling."""
+        return self.contents or tuple(
+            generator(seed, Purpose.LIBRARY, file).bytes(self.random_bytes)
+            for file in range(len(self.names))
+        )
+
+    @property
+    def demanded_bytes(self) -> list[int]:
+        """The size of each user's file."""
+        return [len(self.contents[n]) if self.contents else self.random_bytes for n in self.demands]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One scheme in one network: all that a worker needs, but for the draws and the SNR.
+
+    Attributes:
+        plans: one for each α. Of several, each draw takes that with the highest expected rate.
+        intervals: for each plan, how many of its intervals are computed: all, or a sample.
+        files: matters only with a link.
+    """
+
+    seed: int
+    plans: tuple[Plan, ...]
+    intervals: tuple[int, ...]
+    channel: ChannelModel
+    csit_error: float
+    link: LinkSettings | None
+    backoff_db: float
+    files: Files
+
+
+@dataclass(frozen=True)
+class Targets:
+    """What ends a point before its last draw. A width is a share of the mean."""
+
+    min_draws: int
+    bit_errors: int | None = None
+    packet_errors: int | None = None
+    rate_width: float | None = None
+    ber_width: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A curve as the user asked for it: its label, its place in a sweep, and its points.
+
+    Attributes:
+        scheme: the number of its [[scheme]] table, from 0.
+        channels: (draws, users, receive antennas, antennas), if they come from a file.
+        shared: the identity of all that it shares with the other schemes.
+        coordinates: the value of each swept key.
+    """
+
+    label: str
+    scheme: int
+    curve: Curve
+    snrs_db: tuple[float, ...]
+    draws: int
+    targets: Targets | None
+    channels: Complex | None = field(repr=False)
+    shared: Identity = field(repr=False)
+    _own: Identity = field(repr=False)
+    coordinates: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def own(self) -> Identity:
+        """The identity of the scheme itself. It runs the user's functions, if there are any."""
+        return self._own | ({FUNCTION: self._fingerprint[0]} if self._fingerprint[0] else {})
+
+    @property
+    def values_read(self) -> dict[str, str]:
+        """A hash of each value that the user's functions read."""
+        return self._fingerprint[1]
+
+    @cached_property
+    def _fingerprint(self) -> tuple[str, dict[str, str]]:
+        plan = self.curve.plans[-1]
+        return fingerprint(plan) if plan.extensions else ("", {})

@@ -1,0 +1,172 @@
+"""One scenario without a sweep: checked, with every default filled in and every file read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from phy._errors import InputError
+from phy._wording import shown
+from phy.channel import ChannelModel
+from phy.scenario import _inputs, _tables
+from phy.scenario._channel import Channel, resolve_channel
+from phy.scenario._channel_file import read_channels
+from phy.scenario._identity import scheme_identity, shared_identity
+from phy.scenario._keys import validate
+from phy.scenario._levels import level_notes
+from phy.scenario._limits import check_memory, intervals_used
+from phy.scenario._model import Inputs, Library, Link, Network, SchemeTable, Stop
+from phy.scenario._packets import packet_notes
+from phy.scenario._point import Curve, Files, Series, Targets
+from phy.scenario._schemes import Choice, resolve_scheme
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The resolved tables. `series` is what the rest of cachelink works with.
+
+    Attributes:
+        choices: each scheme, with how many intervals a draw each of its plans computes.
+    """
+
+    seed: int
+    title: str
+    network: Network
+    channel: Channel
+    library: Library
+    link: Link | None
+    choices: tuple[tuple[Choice, tuple[int, ...]], ...]
+    stop: Stop | None
+    inputs: Inputs
+    warnings: tuple[str, ...]
+
+    @property
+    def schemes(self) -> tuple[SchemeTable, ...]:
+        """The [[scheme]] tables."""
+        return tuple(choice.table for choice, _ in self.choices)
+
+    def resolved(self) -> dict[str, Any]:
+        """Plain data in the shape of the TOML, which loads again."""
+        names = ("network", "channel", "library", "link", "stop")
+        tables = {name: table.resolved() for name in names if (table := getattr(self, name))}
+        schemes = [scheme.resolved() for scheme in self.schemes]
+        return {"seed": self.seed, "title": self.title, **tables, "scheme": schemes}
+
+    @cached_property
+    def series(self) -> tuple[Series, ...]:
+        """One for each scheme."""
+        network, channel, inputs = self.network, self.channel, self.inputs
+        names = ("network", "channel", *(("library", "link") if self.link else ()))
+        shared = shared_identity(self.seed, {name: getattr(self, name) for name in names}, inputs)
+        demands = tuple(demand - 1 for demand in network.demands)
+        files = Files(inputs.file_names, demands, self.library.file_bytes or 0, inputs.files)
+        shape = (-1, network.users, network.receive_antennas, network.antennas)
+        given = None if inputs.channels is None else inputs.channels.reshape(shape)
+        model, link = self._channel_model(), self.link.settings if self.link else None
+        targets = Targets(**self.stop.model_dump()) if self.stop else None
+
+        def one(choice: Choice, intervals: tuple[int, ...]) -> Series:
+            table, plans = choice.table, choice.plans
+            curve = Curve(
+                self.seed, plans, intervals, model, table.csit_error, link, table.backoff_db, files
+            )
+            own = scheme_identity(table, plans[0].options, [p.size.multiplexing for p in plans])
+            return Series(
+                table.label,
+                choice.number,
+                curve,
+                channel.snr_db,
+                channel.draws,
+                targets,
+                given,
+                shared,
+                own,
+            )
+
+        return tuple(one(*each) for each in self.choices)
+
+    def _channel_model(self) -> ChannelModel:
+        channel = self.channel
+        return ChannelModel(
+            antennas=self.network.antennas,
+            receive_antennas=self.network.receive_antennas,
+            path_loss_db=channel.path_loss_db,
+            scattered=channel.model != "awgn",
+            rician_factor=channel.rician_factor,
+            angles_deg=channel.angles_deg,
+            correlation=channel.correlation,
+            per_interval=channel.fading == "interval",
+        )
+
+
+def resolve(
+    tables: dict[str, Any],
+    folder: Path,
+    warnings: list[str],
+    left_out: list[InputError] | None = None,
+) -> Scenario:
+    """Check the tables, and read the files that they name.
+
+    With a list `left_out`, a scheme's refusal goes there, and the others go on without it.
+    """
+    document = validate(tables)
+    network = _tables.resolve_network(document)
+    link = document.link and _tables.resolve_link(document.link)
+    channel = resolve_channel(document.channel, network.users, folder)
+    library = _tables.resolve_library(document, folder)
+    _tables.check_stop(document)
+    sizes = _inputs.file_sizes(network, library) if link else []
+    choices: list[tuple[Choice, tuple[int, ...]]] = []
+    for number in range(len(document.scheme)):
+        try:
+            choice = resolve_scheme(document, number, network, folder, warnings)
+            _check_label(choice, [earlier for earlier, _ in choices])
+            used = [
+                intervals_used(plan, network.sample_intervals, choice.name, warnings)
+                for plan in choice.plans
+            ]
+            for plan in choice.plans:
+                if link:
+                    key = "library.paths" if library.paths else "library.file_bytes"
+                    check_memory(
+                        plan, choice.table.label, link.settings, len(sizes), key, max(sizes)
+                    )
+            choices.append((choice, tuple(used)))
+        except InputError as refusal:
+            if left_out is None:
+                raise
+            left_out.append(refusal)
+    if link and choices:
+        plans = {choice.name: choice.plans for choice, _ in choices}
+        warnings += packet_notes(plans, link.settings, [sizes[n - 1] for n in network.demands])
+
+    # Large files come last, so that no refusal of a key waits for one.
+    channels = read_channels(
+        channel, network.users, network.antennas, warnings, network.receive_antennas
+    )
+    if channels is not None and "draws" not in channel.model_fields_set:
+        channel = channel.model_copy(update={"draws": len(channels)})
+    errors = [choice.table.csit_error for choice, _ in choices] or [0.0]
+    warnings += level_notes(channel, channels, bool(link), errors)
+    files = _inputs.read_library(library) if link else None
+    return Scenario(
+        seed=document.seed,
+        title=document.title,
+        network=network,
+        channel=channel,
+        library=library,
+        link=link,
+        choices=tuple(choices),
+        stop=document.stop,
+        inputs=Inputs(channels, files, _inputs.file_names(network, library)),
+        warnings=tuple(warnings),
+    )
+
+
+def _check_label(choice: Choice, earlier: list[Choice]) -> None:
+    for other in earlier:
+        if other.table.label == choice.table.label:
+            raise InputError(
+                f"scheme.{choice.number + 1}.label: scheme {other.number + 1} is also called "
+                f"{shown(choice.table.label)}. Give each scheme its own label."
+            )

@@ -1,0 +1,87 @@
+"""All that one run computes."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from phy.scenario._limits import packet_memory, stored_bytes
+from phy.scenario._point import Series
+from phy.scenario._scenario import Scenario
+from phy.schemes import Plan
+
+_DESCRIBED_PLACES = 12
+_BASE_BYTES = 300e6  # Python, the libraries and the kernels' bounded batches
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A series for each scheme, at each place of a sweep. A point is a series at one SNR.
+
+    Attributes:
+        swept: the swept keys.
+        resolved: plain data in the shape of the TOML, which loads again.
+        saves_files: whether the first series' received files are written out.
+        places: with a sweep, the `coordinates` and the resolved `scenario` of each place.
+    """
+
+    series: tuple[Series, ...]
+    resolved: dict[str, Any]
+    warnings: tuple[str, ...]
+    saves_files: bool
+    swept: tuple[str, ...] = ()
+    places: list[dict[str, Any]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Study":
+        """The study of a scenario without a sweep."""
+        return cls(scenario.series, scenario.resolved(), scenario.warnings, scenario.library.save)
+
+    def describe(self) -> str:
+        """The sizes that `--dry-run` prints."""
+        places: dict[str, list[Series]] = {}
+        for series in self.series:
+            places.setdefault(str(series.coordinates), []).append(series)
+        lines = []
+        for schemes in list(places.values())[:_DESCRIBED_PLACES]:
+            first = schemes[0]
+            size = first.curve.plans[0].size
+            lines += [f"At {place_name(first.coordinates)}:"] if self.swept else []
+            lines.append(
+                f"K = {size.users} users, L = {size.antennas} antennas, t = {size.caching_gain}; "
+                f"{len(first.snrs_db)} SNRs, {first.draws:,} draws"
+            )
+            for series in schemes:
+                for plan, used in zip(series.curve.plans, series.curve.intervals, strict=True):
+                    lines += _plan_lines(series, plan, used)
+        if len(places) > _DESCRIBED_PLACES:
+            lines.append(f"... and {len(places) - _DESCRIBED_PLACES:,} more places of the sweep")
+        points = f"{sum(len(series.snrs_db) for series in self.series):,} points"
+        sweep = f", at {len(places):,} places of the sweep" if self.swept else ""
+        return "\n".join([*lines, f"{points} in all (a point is one scheme at one SNR){sweep}"])
+
+
+def place_name(coordinates: dict[str, Any]) -> str:
+    """A place of a sweep, as messages name it."""
+    return ", ".join(f"{key} = {value}" for key, value in coordinates.items())
+
+
+def _plan_lines(series: Series, plan: Plan, used: int) -> list[str]:
+    curve, schedule = series.curve, plan.schedule
+    choice = f", with α = {plan.size.multiplexing}" if len(curve.plans) > 1 else ""
+    sampled = f" ({used:,} sampled)" if used < schedule.count else ""
+    lines = [
+        f"{series.label}{choice}:",
+        f"  sub-intervals (δ)    {plan.cost.sub_intervals}",
+        f"  streams an interval  {schedule.extent.streams}",
+        f"  intervals a draw     {schedule.count:,}{sampled}",
+        f"  pieces a file        {schedule.placement.pieces:,}",
+    ]
+    memory = _BASE_BYTES
+    if curve.link:
+        longest = max(curve.files.demanded_bytes)
+        lines.append(f"  bytes a piece        {plan.piece_bytes(longest):,}")
+        lines.append(
+            f"  bits a packet        {curve.link.sent_packet_bits(plan.piece_bytes(longest)):,}"
+        )
+        memory += stored_bytes(plan, len(curve.files.names), longest)
+        memory += packet_memory(plan, curve.link, longest)
+    return [*lines, f"  memory a worker      at most about {memory / 1e6:,.0f} MB"]

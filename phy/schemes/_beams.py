@@ -1,0 +1,97 @@
+"""Beams for users who sit at fixed positions of a coefficient matrix, and solve a linear system."""
+
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+
+from phy import beamforming, receiver
+from phy._errors import InputError
+from phy._transmission import Transmission
+from phy._types import Complex, Flags
+from phy.schemes._extension import Extension
+from phy.schemes._interfaces import Streams
+from phy.schemes._scheme import Setting
+
+
+def design(setting: Setting, channels: Complex, power: float) -> Transmission:
+    """Stream T goes out as a_T ⊗ w_T."""
+    options, matrix = setting.options, setting.unit_matrix
+    budget = len(matrix) * power
+
+    def transmission(beams: Complex, converged: Flags | None) -> Transmission:
+        precoder = (np.sqrt(budget) * matrix[:, None, :]) * beams.swapaxes(1, 2).copy()[:, None]
+        return Transmission(precoder, setting.pattern, options.receiver, converged)
+
+    beams, converged = _beams(setting, channels, power)
+    start = transmission(beams, converged)
+    if (options.beamformer, options.receiver) != ("optimized", "lmmse"):
+        return start
+    converged = np.empty(len(channels), dtype=bool)
+    for i, channel in enumerate(channels):
+        best, converged[i] = beamforming.ascend(
+            channel, setting.pattern.member, budget, beams[i, :, None], matrix.T
+        )
+        beams[i] = best[:, 0]
+    return no_worse_than(start, transmission(beams, converged), channels)
+
+
+def no_worse_than(start: Transmission, improved: Transmission, channels: Complex) -> Transmission:
+    """`improved`, with the start's precoder in any interval where that has the higher rate."""
+    before, after = (receiver.quality_of(each, channels).airtime() for each in (start, improved))
+    precoder = np.where((after < before)[:, None, None, None], improved.precoder, start.precoder)
+    return replace(improved, precoder=precoder)
+
+
+def at_once(beams: Complex, power: float) -> Complex:
+    """The precoder that sends beams (intervals, streams, antennas) in one sub-interval."""
+    return np.asarray(np.sqrt(power) * beams.swapaxes(1, 2)[:, None])
+
+
+def users_beams(
+    beamformer: Extension, setting: Setting, channels: Complex, power: float
+) -> Complex:
+    """A registered beamformer's beams (intervals, streams, antennas), scaled to unit energy."""
+    pattern, name = setting.pattern, f'The beamformer "{beamformer.name}"'
+    beams = np.empty((len(channels), pattern.streams, channels.shape[2]), dtype=complex)
+    for beam, channel in zip(beams, channels, strict=True):
+        streams = deepcopy(
+            Streams(pattern.members, pattern.member, pattern.disturbs, setting.unit_matrix)
+        )
+        given = np.asarray(
+            beamformer(setting.options.parameters, channel.copy(), power, streams), dtype=complex
+        )
+        if given.shape != beam.T.shape:
+            raise InputError(
+                f"{name} returned the shape {given.shape}. It must be (antennas, streams), which "
+                f"is {beam.T.shape}."
+            )
+        if not np.isfinite(given).all():
+            raise InputError(f"{name} returned NaN or an infinite number.")
+        beam[:] = given.T / (np.linalg.norm(given) or 1)
+    return beams
+
+
+def _beams(setting: Setting, channels: Complex, power: float) -> tuple[Complex, Flags | None]:
+    """Beams of unit energy for receivers that invert A_k, and which designs converged."""
+    options, pattern = setting.options, setting.pattern
+    if isinstance(options.beamformer, Extension):
+        return users_beams(options.beamformer, setting, channels, power), None
+    rows, budget = setting.rows, len(setting.unit_matrix) * power
+    unit, gains = beamforming.directions(channels, pattern.member, pattern.disturbs)
+    if options.beamformer == "zf-equal-power":
+        # One power for every w_T, so a stream spends in proportion to ‖a_T‖².
+        matrix = setting.unit_matrix if setting.matrix is None else setting.matrix
+        powers = np.linalg.norm(matrix, axis=0) ** 2
+    else:
+        noise = np.zeros(pattern.member.shape)
+        noise[pattern.member] = rows.noise
+        users, streams = pattern.members.T, np.arange(pattern.streams)
+        needs = beamforming.equalising_powers(noise[users, streams], gains[:, users, streams])
+        powers = needs.max(axis=1)
+    zero_forcing = beamforming.with_powers(unit, powers)
+    if options.beamformer != "optimized":
+        return zero_forcing, None
+    if options.solver == "cvxpy":
+        return beamforming.refine(rows, channels, budget, zero_forcing)
+    return beamforming.improve_on(rows, channels, budget, zero_forcing, pattern.members.shape[1])

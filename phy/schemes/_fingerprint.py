@@ -1,0 +1,51 @@
+"""How a user's functions are recognised, so that their stored results are never mixed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phy._types import Array
+from phy._user_code import digest, source_of, values_read
+from phy.schemes._plan import Plan
+
+_HASHED_INTERVALS = 10_000
+
+
+class Fingerprint(NamedTuple):
+    """`behaviour` hashes the functions' source and a trial; `values` what they read, by name."""
+
+    behaviour: str
+    values: dict[str, str]
+
+
+def fingerprint(plan: Plan) -> Fingerprint:
+    """Runs the plan's extensions once, and so raises `InputError` for a faulty one."""
+
+    def values() -> dict[str, str]:
+        return {
+            f'{key} in "{each.name}"': value
+            for each in plan.extensions
+            for key, value in values_read(each.function).items()
+        }
+
+    before = values()
+    sources = [source_of(each.function).encode() for each in plan.extensions]
+    behaviour = digest([*sources, *_trial(plan)])
+    # What a call itself changes, such as a counter or a cache, is no setting.
+    steady = {key: value for key, value in values().items() if before.get(key) == value}
+    return Fingerprint(behaviour, steady)
+
+
+def _trial(plan: Plan) -> list[bytes]:
+    rng, size, schedule = np.random.default_rng(0), plan.size, plan.schedule
+    matrix = plan.matrix_in(lambda: rng)
+    if matrix is not None and plan.extensions == [plan.options.coefficients]:
+        return [(np.round(matrix, 6) + 0).tobytes()]
+    batches = list(schedule.batches(np.arange(min(schedule.count, _HASHED_INTERVALS))))
+    pattern = batches[0].pattern
+    shape = (1, pattern.served, size.receive_antennas, size.antennas, 2)
+    channel = rng.normal(size=shape).view(complex)[..., 0]
+    parts: list[Array] = [np.round(plan.design(pattern, matrix, channel, 10.0).precoder, 6) + 0]
+    for batch in batches:
+        parts += [batch.users, batch.pattern.members, batch.pattern.rebuilds]
+    return [np.ascontiguousarray(part).tobytes() for part in parts]

@@ -1,0 +1,185 @@
+"""What a scheme is, and what it is given."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from phy import beamforming
+from phy._errors import InputError
+from phy._transmission import Transmission
+from phy._types import Complex, Indices
+from phy._wording import shown
+from phy.schemes._extension import Extension
+from scheduler import Pattern, Schedule
+
+
+@dataclass(frozen=True)
+class Size:
+    """The network, as one scheme uses it: K, L, t, α, and a user's g streams on G antennas."""
+
+    users: int
+    antennas: int
+    caching_gain: Fraction
+    multiplexing: int
+    user_streams: int = 1
+    receive_antennas: int = 1
+
+    @property
+    def whole_gain(self) -> int:
+        """t, for a scheme that needs it to be an integer."""
+        if self.caching_gain.denominator != 1:
+            raise InputError(
+                f"the caching gain t = users × cache_files / files = "
+                f"{float(self.caching_gain):.10g} is not an integer, which this delivery needs. "
+                f"Make network.cache_files a multiple of 1/{self.users} of network.files, or set "
+                "network.caching_gain instead."
+            )
+        return int(self.caching_gain)
+
+    @property
+    def cached_share(self) -> Fraction:
+        """M/N."""
+        return self.caching_gain / self.users
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The choices within a scheme. Each scheme reads those that it lists in its `keys`.
+
+    Attributes:
+        matrix: (sub-intervals, streams), the user's own coefficients.
+        array: (pieces, users), the user's own placement delivery array.
+        parameters: keyword arguments for the user's functions.
+    """
+
+    coefficients: str | Extension = "sparse"
+    field_order: int = 257
+    ordering: str | Extension = "index"
+    beamformer: str | Extension = "optimized"
+    solver: str = "native"
+    receiver: str = "zf"
+    layers: int = 1
+    profile: tuple[int, ...] | None = None
+    matrix: Complex | None = None
+    array: Indices | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What stays fixed while a scheme designs a batch of intervals.
+
+    Attributes:
+        matrix: (sub-intervals, streams), the coefficients of a linear scheme.
+    """
+
+    size: Size
+    options: Options
+    pattern: Pattern
+    matrix: Complex | None = None
+
+    @cached_property
+    def unit_matrix(self) -> Complex:
+        """The coefficients with unit columns; without any, one sub-interval for all streams."""
+        if self.matrix is None:
+            return np.ones((1, self.pattern.streams), dtype=complex)
+        return np.asarray(self.matrix / np.linalg.norm(self.matrix, axis=0))
+
+    @cached_property
+    def rows(self) -> "beamforming.Constraints":
+        """The SINR constraints on the beams."""
+        matrix = None if self.matrix is None else self.unit_matrix
+        rows = beamforming.stream_constraints(self.pattern.member, matrix)
+        return rows._replace(leak=rows.leak * self.pattern.disturbs[rows.user])
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What the design of an interval takes. Stored work is cut up by this, so keep it stable.
+
+    Attributes:
+        sub_intervals: the channel uses that one symbol of every stream takes.
+        closed_form: whether one quick design, scaled by the power, serves every SNR.
+        slow: whether a design takes milliseconds or more.
+        may_sample: whether its rate may be estimated from a sample of the intervals.
+    """
+
+    sub_intervals: int = 1
+    closed_form: bool = False
+    slow: bool = False
+    may_sample: bool = False
+
+
+Design = Callable[[Setting, Complex, float], Transmission]
+"""Takes the setting, the channels (intervals, served, antennas) and the power."""
+
+
+def _nothing(*_: object) -> None:
+    """A scheme's answer where it has none."""
+
+
+def coded_multiplexing(size: Size) -> int:
+    """min(⌊L/g⌋, K − t): the largest α where the t users who cache a stream are served as well."""
+    return min(size.antennas // size.user_streams, ceil(size.users - size.caching_gain))
+
+
+def every_multiplexing(size: Size, options: Options) -> Sequence[int]:
+    """Every α up to the size's own."""
+    return range(1, size.multiplexing + 1)
+
+
+def no_multiplexing(size: Size, options: Options) -> Sequence[int]:
+    """For a placement that changes with α."""
+    return ()
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    """A way to deliver the files. All that the rest of cachelink knows of one is here.
+
+    Only `design` and `matrix` may be slow, or load numba.
+
+    Attributes:
+        schedule: checks the size and the options, and raises `InputError` if they do not fit.
+        design: the transmission of a batch of intervals.
+        cost: of that design.
+        keys: the fields of `Options` that it reads, beside `beamformer`.
+        defaults: its own defaults for those.
+        widest: the largest α that it takes in a network.
+        fills: whether α defaults to `widest`, and not to the network's.
+        same_caches: each α, up to the size's own, that leaves the caches as they are.
+        matrix: its coefficients, where they are the same in every draw.
+        drawn_matrix: for options whose coefficients change, what draws them from a generator.
+        advice: what a user should know, given whether there is a link.
+        extension: the user's function behind it.
+    """
+
+    schedule: Callable[[Size, Options], Schedule]
+    design: Design
+    cost: Callable[[Size, Options], Cost]
+    keys: frozenset[str] = frozenset()
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    widest: Callable[[Size], int] = coded_multiplexing
+    fills: bool = False
+    same_caches: Callable[[Size, Options], Sequence[int]] = every_multiplexing
+    matrix: Callable[[Size, Options], Complex | None] = _nothing
+    drawn_matrix: Callable[[Size, Options], Callable[[np.random.Generator], Complex] | None] = (
+        _nothing
+    )
+    advice: Callable[[Size, Options, bool], str | None] = _nothing
+    extension: Extension | None = None
+
+
+def limit(size: Size, owner: str, quantity: str, value: int, most: int, other: str = "") -> None:
+    """Refuse an interval that is too large. `other` is a choice that would take it."""
+    if value > most:
+        raise InputError(
+            f"{quantity} is {shown(value)}, and the limit for {owner} is {most}. Lower "
+            f"network.multiplexing (α = {size.multiplexing}) or network.caching_gain "
+            f"(t = {size.caching_gain}){other and ', or use '}{other}."
+        )

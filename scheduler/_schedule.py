@@ -1,0 +1,157 @@
+"""What every schedule is: a placement, and intervals that are made on request."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scheduler._intervals import Indices, membership
+
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Who wants each stream of an interval, and who can cancel it.
+
+    A stream is the XOR of one piece for each of its members. Users are named by their position
+    in the interval.
+
+    Attributes:
+        members: (streams, members), who wants each stream; −1 fills a shorter row.
+        rebuilds: (served, streams), whether a user can rebuild a stream from its cache.
+
+    >>> Pattern(np.array([[0, 1], [1, -1]]), np.zeros((2, 2), dtype=bool)).wanted.tolist()
+    [[0, 0], [0, 1]]
+    """
+
+    members: Indices
+    rebuilds: Flags
+
+    def __post_init__(self) -> None:
+        if self.members.ndim != 2 or self.rebuilds.shape[1:] != self.members.shape[:1]:
+            raise ValueError(f"members {self.members.shape} do not fit {self.rebuilds.shape}")
+        if self.members.max() >= self.served or not self.counts.all():
+            raise ValueError("every user of an interval, and no other, must want a stream")
+
+    @classmethod
+    def without_caches(cls, members: Indices) -> "Pattern":
+        """The pattern in which no user can rebuild a whole stream."""
+        return cls(members, np.zeros((members.max() + 1, len(members)), dtype=bool))
+
+    @property
+    def served(self) -> int:
+        """How many users the interval serves."""
+        return len(self.rebuilds)
+
+    @property
+    def streams(self) -> int:
+        """How many streams it sends."""
+        return len(self.members)
+
+    @cached_property
+    def member(self) -> Flags:
+        """(served, streams): whether a user wants a stream."""
+        return membership(self.members, self.served)
+
+    @cached_property
+    def disturbs(self) -> Flags:
+        """(served, streams): whether a stream is interference to a user."""
+        return ~self.member & ~self.rebuilds
+
+    @cached_property
+    def counts(self) -> Indices:
+        """(served,): how many streams each user wants."""
+        return np.asarray(self.member.sum(axis=1))
+
+    @cached_property
+    def wanted(self) -> Indices:
+        """(served, wanted): each user's streams, ascending. A shorter row repeats its last."""
+        places = np.minimum(np.arange(self.counts.max()), self.counts[:, None] - 1)
+        return np.take_along_axis(np.argsort(~self.member, axis=1, kind="stable"), places, axis=1)
+
+    @cached_property
+    def genuine(self) -> Flags:
+        """(served, wanted): False where `wanted` only repeats a stream."""
+        return np.arange(self.wanted.shape[1]) < self.counts[:, None]
+
+    @cached_property
+    def cached(self) -> Indices:
+        """(pairs, 2): each user with each stream that it can rebuild, user by user."""
+        return np.ascontiguousarray(np.argwhere(self.rebuilds))
+
+
+class Batch(NamedTuple):
+    """Intervals that share a pattern.
+
+    Attributes:
+        numbers: (intervals,), ascending.
+        users: (intervals, served).
+        pieces: gives (intervals, streams, members): the piece of its own file that each member
+            gets from each stream, or −1 where the pattern has no member.
+    """
+
+    pattern: Pattern
+    numbers: Indices
+    users: Indices
+    pieces: Callable[[], Indices]
+
+
+class Extent(NamedTuple):
+    """The most that any one interval has of each. A reception is one user decoding one stream."""
+
+    served: int
+    streams: int
+    receptions: int
+
+
+class Placement(Protocol):
+    """How a file is cut, and who caches what. All files are treated alike."""
+
+    @property
+    def pieces(self) -> int:
+        """How many pieces a file has."""
+
+    @property
+    def common_share(self) -> Fraction:
+        """The start of every file that all users cache, outside any piece."""
+
+    def cached_by(self, user: int) -> Indices:
+        """The pieces that a user caches, ascending."""
+
+
+class Schedule(Protocol):
+    """A whole delivery. Its sizes are found by counting, without building any interval."""
+
+    @property
+    def placement(self) -> Placement:
+        """What the users have cached."""
+
+    @property
+    def count(self) -> int:
+        """How many intervals a delivery has."""
+
+    @property
+    def extent(self) -> Extent:
+        """The size of the largest interval."""
+
+    def batches(self, numbers: Indices) -> Iterator[Batch]:
+        """The intervals with these ascending numbers, gathered by pattern."""
+
+
+def alike(keys: NDArray[np.generic]) -> list[Indices]:
+    """The places of each set of equal rows of (rows, width) `keys`, by first appearance.
+
+    >>> [places.tolist() for places in alike(np.array([[7], [3], [7]]))]
+    [[0, 2], [1]]
+    """
+    if (keys == keys[0]).all():
+        return [np.arange(len(keys))]
+    rows = np.ascontiguousarray(keys).view(np.dtype((np.void, keys[0].nbytes))).ravel()
+    _, kinds, counts = np.unique(rows, return_inverse=True, return_counts=True)
+    sets = np.split(np.argsort(kinds, kind="stable"), np.cumsum(counts)[:-1])
+    return sorted(sets, key=lambda places: places[0])

@@ -1,0 +1,86 @@
+"""Folders that earlier releases wrote. They must open whole for ever, so never remake one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import phy
+
+STORED = Path(__file__).parents[2] / "stored"
+VALID = [path for path in sorted(STORED.iterdir()) if not path.name.endswith("coded")]
+# Their method was corrected, which changes no stored draw.
+CORRECTED = ["throughput_low", "throughput_high"]
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def run(folder, out=None, *overrides):
+    options = {"overrides": overrides, "workers": 1, "plots": False, "quiet": True}
+    return phy.run_scenario(folder / "scenario.toml", out or folder, **options)
+
+
+def about(folder):
+    return json.loads((folder / "run.json").read_text())
+
+
+def assert_same_tables(new, old, rtol):
+    for name in ("summary", "draws", "streams"):
+        table = getattr(old, name).drop(columns=CORRECTED, errors="ignore")
+        pd.testing.assert_frame_equal(
+            getattr(new, name)[table.columns], table, rtol=rtol, atol=1e-12
+        )
+
+
+@pytest.mark.parametrize("stored", VALID, ids=lambda path: path.name)
+def test_a_stored_run_loads_replots_and_resumes_without_computing(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    phy.replot(folder)
+    assert (folder / "report.html").exists()
+    shutil.rmtree(folder / "received", ignore_errors=True)
+    assert_same_tables(run(folder), phy.load_results(stored), rtol=1e-9)
+    assert about(folder)["timings"]["parts_computed"] == 0
+    for file in stored.glob("received/*/*"):
+        assert (folder / file.relative_to(stored)).read_bytes() == file.read_bytes()
+
+
+@pytest.mark.parametrize("stored", VALID, ids=lambda path: path.name)
+def test_a_seed_still_gives_the_stored_channels_samples_noise_and_errors(stored, tmp_path):
+    # Another processor rounds the single-precision chain differently.
+    assert_same_tables(run(stored, tmp_path), phy.load_results(stored), rtol=1e-3)
+
+
+@pytest.mark.parametrize("stored", VALID, ids=lambda path: path.name)
+def test_a_stored_run_extends_into_the_run_that_was_never_stopped(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    with pytest.warns(UserWarning, match="Resuming results of other versions.*cachelink's code"):
+        extended = run(folder, None, "channel.draws=4")
+    assert_same_tables(extended, run(stored, tmp_path / "new", "channel.draws=4"), rtol=1e-3)
+    assert about(folder)["contributors"][-2:] == [
+        about(stored)["versions"],
+        about(folder)["versions"],
+    ]
+
+
+def test_a_refused_scenario_leaves_an_old_format_as_it_was(tmp_path):
+    folder = shutil.copytree(STORED / "format-1", tmp_path / "run")
+    with pytest.raises(phy.InputError, match="seed was 1 and is now 2"):
+        run(folder, None, "seed=2")
+    name = "checkpoint.sqlite"
+    assert (folder / name).read_bytes() == (STORED / "format-1" / name).read_bytes()
+
+
+def test_outdated_points_are_named_kept_and_computed_again(csv_bytes, tmp_path):
+    stored = STORED / "format-1-coded"
+    folder = shutil.copytree(stored, tmp_path / "run")
+    with pytest.warns(UserWarning, match='outdates every stored point of "Sparse".*previous.1'):
+        resumed = run(folder, None, "channel.draws=3")
+    assert csv_bytes(folder) == csv_bytes(run(stored, tmp_path / "new", "channel.draws=3").folder)
+    assert csv_bytes(folder / "previous" / "1") == csv_bytes(stored)
+    assert resumed.draws.throughput[0] > 1.8 * phy.load_results(stored).draws.throughput[0]
+    assert about(folder)["contributors"] == [about(folder)["versions"]]
+    run(folder, None, "channel.draws=3")
+    assert about(folder)["timings"]["parts_computed"] == 0
+    assert not (folder / "previous" / "2").exists()

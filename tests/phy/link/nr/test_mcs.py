@@ -50,3 +50,22 @@ def test_the_stored_thresholds_are_those_of_this_decoder(size, packets, shortfal
     allowed = binom.isf(1e-3, packets, 0.02)  # a threshold is itself an estimate
     assert losses(size, mcs, threshold, packets) <= allowed
     assert losses(size, mcs, threshold - shortfall_db, packets) > allowed
+
+
+@pytest.mark.parametrize("mcs", [Mcs(10, 948 / 1024), Mcs(6, 948 / 1024), Mcs(8, 885 / 1024)])
+def test_short_packets_at_high_rates_lose_about_one_percent_at_every_size(mcs):
+    # Here neighbouring sizes differ by several decibels, as symbols and lifting sizes step.
+    sizes, packets = [*range(44, 57), *range(104, 117), *range(236, 249)], 2000
+    lost = [losses(size, mcs, thresholds_db(size)[MCS_TABLE.index(mcs)], packets) for size in sizes]
+    chance = 1e-3 / len(sizes)
+    assert binom.ppf(chance, packets, 0.005) <= min(lost)
+    assert max(lost) <= binom.isf(chance, packets, 0.015)  # a threshold is itself an estimate
+    assert np.mean(lost) / packets == pytest.approx(0.01, rel=0.25)
+
+
+@pytest.mark.parametrize("size", [7100, 7900])
+def test_long_blocks_with_many_fillers_get_the_margin_that_they_need(size):
+    # At the threshold of a block without fillers, these lose 3 to 4%.
+    mcs, packets = Mcs(4, 378 / 1024), 2000
+    lost = losses(size, mcs, thresholds_db(size)[MCS_TABLE.index(mcs)], packets)
+    assert lost <= binom.isf(1e-3, packets, 0.015)

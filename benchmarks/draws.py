@@ -70,7 +70,9 @@ def cachelink(column: str, more: dict, draws: int) -> float:
     scenario = tables((5, 4, 1), {"beamformer": "zf"}, **more)
     scenario["channel"]["draws"] = draws
     with tempfile.TemporaryDirectory() as out:
-        return phy.run_scenario(scenario, out, workers=1, plots=False, quiet=True).summary[column][0]
+        return phy.run_scenario(scenario, out, workers=1, plots=False, quiet=True).summary[column][
+            0
+        ]
 
 
 def microseconds(run: Callable[[int], float], draws: int) -> float:
@@ -86,9 +88,14 @@ def main() -> None:
         ("short frames", "ber", frames, numpy_frames, 2**15),
     ]:
         sizes = [partial(batched, peer, size) for size in (16, 64, 256, 1024, 4096)]
-        runs = [partial(cachelink, column, more), min(sizes, key=lambda run: microseconds(run, 8192))]
+        runs = [
+            partial(cachelink, column, more),
+            min(sizes, key=lambda run: microseconds(run, 8192)),
+        ]
         values = [run(draws) for run in runs]
-        ours, theirs = np.median([[microseconds(run, draws) for run in runs] for _ in range(ROUNDS)], 0)
+        ours, theirs = np.median(
+            [[microseconds(run, draws) for run in runs] for _ in range(ROUNDS)], 0
+        )
         print(
             f"{name:12} cachelink {ours:5.1f} µs a draw, NumPy {theirs:5.1f} µs: "
             f"{theirs / ours:.2f}× its speed   {column} {values[0]:.4f} and {values[1]:.4f}"

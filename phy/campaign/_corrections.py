@@ -17,7 +17,8 @@ class Correction(NamedTuple):
 CORRECTIONS = (
     Correction(
         1,
-        "coded links now cut equal packets, and their repeats, decoder and thresholds were fixed",
+        "coded links now cut equal packets, and have finer steps of rate; their repeats, "
+        "decoder and thresholds were fixed",
         lambda curve: curve.shared.get("link.code", "none") != "none",
     ),
     Correction(

@@ -1,16 +1,16 @@
 """The transmitter's choice of a code for an interval, and of the bits on each layer."""
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 
 import numpy as np
 from scipy.special import logsumexp
 
 from phy._types import Indices, Real
+from phy.link._ladder import ladder, shared_margin_db
 from phy.link._layers import Mapper
 from phy.link._settings import LOWEST_RATE, LinkSettings
 from phy.link.nr._mapping import axis_levels
-from phy.link.nr._mcs import MCS_TABLE, choose_mcs, thresholds_db
 from phy.link.nr._transport import TransportCode, transport_code
 
 _QAM_BITS = (2, 4, 6, 8, 10)
@@ -31,6 +31,8 @@ def choose_format(
         wanted: (served, wanted), the stream that each of them belongs to.
     """
     streams, layers = int(wanted.max()) + 1, expected_db.shape[2]
+    if len(link.lengths) > 1:
+        expected_db = expected_db - shared_margin_db(payload_bits, wanted.size)
     if link.code_rate is not None and link.symbol_bits is not None:
         rate, size = link.code_rate, link.symbol_bits
         loading = np.full((streams, layers), size)
@@ -38,12 +40,12 @@ def choose_format(
             loadings, _ = _best_loadings(expected_db, wanted, streams)
             loading = loadings[loadings[:, 0].sum(axis=1) == size * layers][0]
     elif layers == 1:
-        size, rate = choose_mcs(float(expected_db.min()), payload_bits)
+        size, rate = ladder(payload_bits, link.rate_steps).choose(float(expected_db.min()))
         loading = np.full((streams, 1), size)
     else:
         loadings, shares = _best_loadings(expected_db, wanted, streams)
         totals = loadings[:, 0].sum(axis=1)
-        rates = _highest_rates(shares - _MARGIN * totals / layers, payload_bits)
+        rates = _highest_rates(shares - _MARGIN * totals / layers, payload_bits, link.rate_steps)
         best = np.argmax(rates * totals)  # where nothing is met, the fewest bits
         loading, rate = loadings[best], max(float(rates[best]), LOWEST_RATE)
     return transport_code(payload_bits, rate, int(loading[0].sum())), Mapper(loading)
@@ -66,17 +68,18 @@ def _best_loadings(expected_db: Real, wanted: Indices, streams: int) -> tuple[In
     return splits[carried.argmax(axis=2)], carried.max(axis=2).min(axis=1) / totals
 
 
-def _highest_rates(shares: Real, payload_bits: int) -> Real:
-    """The best NR code rate for each amount of information in a coded bit, or 0.
+def _highest_rates(shares: Real, payload_bits: int, steps: int) -> Real:
+    """The best code rate for each amount of information in a coded bit, or 0."""
+    rates, needed = ladder(payload_bits, steps).code_rates, _needed_shares(payload_bits, steps)
+    return np.asarray(np.max(rates * (shares[:, None] >= needed), axis=1))
 
-    A rate needs what its scheme has at its threshold, which hardly depends on the constellation.
-    """
-    needed = [
-        np.interp(threshold, _GRID_DB, information(mcs.bits_per_symbol)) / mcs.bits_per_symbol
-        for mcs, threshold in zip(MCS_TABLE, thresholds_db(payload_bits), strict=True)
-    ]
-    rates = np.array([mcs.code_rate for mcs in MCS_TABLE])
-    return np.asarray(np.max(rates * (shares[:, None] >= np.array(needed)), axis=1))
+
+@lru_cache(maxsize=256)
+def _needed_shares(payload_bits: int, steps: int) -> Real:
+    """What each rung has at its threshold. For one rate, that is much the same in any QAM."""
+    sizes, _, thresholds_db = ladder(payload_bits, steps)
+    pairs = zip(sizes.tolist(), thresholds_db, strict=True)
+    return np.array([np.interp(level, _GRID_DB, information(size)) / size for size, level in pairs])
 
 
 @cache

@@ -15,12 +15,14 @@ class LinkSettings:
         code_rate: None without a code, and with link adaptation.
         packet_bits: the longest packet, with its CRC if there is a code.
         lengths: of each transmission that a packet may have, as a share of the first.
+        rate_steps: how many steps link adaptation makes from one NR code rate to the next.
     """
 
     symbol_bits: int | None
     code_rate: float | None
     packet_bits: int
     lengths: tuple[float, ...] = (1.0,)
+    rate_steps: int = 4
 
     @property
     def coded(self) -> bool:

@@ -83,6 +83,7 @@ class Link(Table):
     max_transmissions: Annotated[int, integer(1, 16)] = 1
     repeat_lengths: Annotated[tuple[Annotated[float, real(0.01, 1)], ...], several(15)] = (1.0,)
     backoff_db: _Backoff = 0.0
+    rate_steps: Annotated[int, integer(1, 8)] = 4
 
     @property
     def settings(self) -> LinkSettings:
@@ -94,7 +95,7 @@ class Link(Table):
         given = (1.0, *self.repeat_lengths)
         lengths = tuple(given[min(n, len(given) - 1)] for n in range(self.max_transmissions))
         symbol_bits = BITS_PER_SYMBOL.get(self.modulation)
-        return LinkSettings(symbol_bits, self.code_rate, self.packet_bits, lengths)
+        return LinkSettings(symbol_bits, self.code_rate, self.packet_bits, lengths, self.rate_steps)
 
 
 class MatrixFile(Table):

@@ -101,7 +101,7 @@ def resolve_link(link: Link) -> Link:
         update["code_rate"] = link.code_rate or 0.5
     if not adaptive:
         reason = 'with a fixed modulation. Set modulation = "adaptive"'
-        refuse_unused(link, "link", ["backoff_db"], reason)
+        refuse_unused(link, "link", ["backoff_db", "rate_steps"], reason)
     return link.model_copy(update=update)
 
 

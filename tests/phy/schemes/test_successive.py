@@ -20,9 +20,9 @@ def test_the_rate_is_that_of_the_weakest_stage_of_the_real_decoder(rayleigh, gai
 
 
 def test_its_coded_link_keeps_three_quarters_of_the_rate_from_10_db_up(simulate):
-    keys = {"link": CODED, "library": {"file_bytes": 21_060}}
+    keys = {"link": CODED, "library": {"file_bytes": 100_000}}
     summary = simulate(
-        snr_db=[10, 20, 30], draws=10, schemes=[{"delivery": "successive"}], **keys
+        snr_db=[10, 20, 30], draws=6, schemes=[{"delivery": "successive"}], **keys
     ).summary
     assert (summary.throughput / summary.symmetric_rate).between(0.75, 1).all()
 

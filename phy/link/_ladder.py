@@ -47,18 +47,24 @@ def ladder(payload_bits: int, steps: int) -> Ladder:
     47
     """
 
-    def limit_db(bits: int, rate: float) -> float:
-        return shannon_limit_db(TransportCode(payload_bits, rate, bits))
-
     known = sorted(
         (*mcs, level) for mcs, level in zip(MCS_TABLE, thresholds_db(payload_bits), strict=True)
     )
     rungs = list(known)
     for (bits, low, low_db), (next_bits, high, high_db) in pairwise(known):
-        if bits == next_bits:
-            gap = max(low_db - limit_db(bits, low), high_db - limit_db(bits, high))
-            between = np.linspace(low, high, steps + 1)[1:-1].tolist()
-            rungs += [(bits, rate, limit_db(bits, rate) + gap) for rate in between]
+        if bits != next_bits:
+            continue
+        rates = np.linspace(low, high, steps + 1).tolist()
+        lower, *between, upper = (TransportCode(payload_bits, rate, bits) for rate in rates)
+        gap = max(low_db - shannon_limit_db(lower), high_db - shannon_limit_db(upper))
+        for code in between:
+            if lower.base_graph == upper.base_graph:
+                rungs.append((bits, code.code_rate, shannon_limit_db(code) + gap))
+            elif code.base_graph == upper.base_graph:
+                # The other graph says nothing of this one, but more symbols bring more energy.
+                rungs.append(
+                    (bits, code.code_rate, high_db + 10 * np.log10(upper.symbols / code.symbols))
+                )
     rungs.sort(key=lambda rung: rung[0] * rung[1])
     return Ladder(*map(np.array, zip(*rungs, strict=True)))
 

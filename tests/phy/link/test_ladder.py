@@ -19,7 +19,8 @@ def test_rates_between_the_nr_schemes_lose_about_one_packet_in_a_hundred(
 ):
     payload = packet_bits - (16 if packet_bits <= 3840 else 24)
     rungs, nr = ladder(payload, 4), ladder(payload, 1)
-    between = np.setdiff1d(rungs.thresholds_db, nr.thresholds_db)[20::6] + 1e-6
+    between = np.setdiff1d(rungs.thresholds_db, nr.thresholds_db) + 1e-6
+    between = np.r_[between[27:30], between[32::8]]  # the first three follow a change of graph
     keys = {"channel": {"model": "awgn"}, "library": {"file_bytes": packets * payload // 8}}
     link = LINK | {"packet_bits": packet_bits}
     summary = simulate((1, 1, 0), between.tolist(), link=link, **keys).summary

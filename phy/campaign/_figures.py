@@ -23,7 +23,9 @@ def finish(curve: Curve, plan: Plan, counts: Columns) -> Columns:
         variance = rate**2 * relative * (1 - used / intervals)
     draws: Columns = {
         "rate": rate,
-        "expected_rate": pieces / counts["expected_airtime"],
+        "expected_rate": (pieces[:, None] / counts["expected_airtime"].reshape(len(used), -1)).mean(
+            1
+        ),
         "sampling_variance": variance,
         "intervals": used,
         "unconverged": counts["unconverged"],

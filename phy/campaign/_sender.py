@@ -40,7 +40,7 @@ class Sender:
         air = Air.of(designed.transmission, designed.channels, designed.filters)
         sinr, pieces, intervals = designed.actual.sinr(), batch.pieces(), len(batch.numbers)
         coded = self.modem.link.coded
-        planned_db = decibels(designed.expected.layer_sinr()) - self.backoff_db if coded else None
+        planned_db = designed.planned_db(self.modem) - self.backoff_db if coded else None
         # Short codewords go many draws at a time, and long ones a few intervals of one draw.
         room = intervals_at_once(batch.pattern, self.modem.width)
         together, runs = max(room // intervals, 1), []

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from phy._generators import Generators
+from phy._knowledge import Knowledge
 from phy._seeds import Purpose, generator, snr_key
 from phy._types import Complex, Indices, Samples
 from phy.campaign import _parts
@@ -144,7 +145,7 @@ class _Work:
         senders = {snr: self._sender(plan, part, snr, outcomes[snr]) for snr in sending}
         for batch in _parts.batches(curve, number, part, int(draws[0])):
             true, estimate = self.channels.seen(batch.numbers, batch.users, curve.csit_error)
-            unit = None
+            unit, known = None, self._knowledge(plan, batch.users, estimate)
             for snr_db in outcomes:
                 power = 10 ** (snr_db / 10)
                 if plan.cost.closed_form:
@@ -155,6 +156,10 @@ class _Work:
                         unit.counts(len(draws), power),
                         unit.boosted(power) if senders else unit,
                     )
+                elif known:
+                    robust = plan.design(batch.pattern, matrix, known.mean, power, known.variance)
+                    designed = Designed.of(robust, true, known)
+                    own = designed.counts(len(draws))
                 else:
                     designed = Designed.of(
                         plan.design(batch.pattern, matrix, estimate, power), true, estimate
@@ -164,6 +169,15 @@ class _Work:
                     own | senders[snr_db].send(batch, designed) if senders else own
                 )
         return list(map(added, counts.values()))
+
+    def _knowledge(self, plan: Plan, users: Indices, estimate: Complex) -> Knowledge | None:
+        """What a robust transmitter infers from an estimate that has an error."""
+        curve, channels = self.curve, self.channels
+        if not (plan.options.robust and curve.csit_error):
+            return None
+        loss = 10 ** (-np.array(curve.channel.path_loss_db)[users] / 10)
+        loss = np.tile(loss, (len(channels.draws), 1))
+        return Knowledge.from_noisy(estimate, loss, curve.csit_error, channels.given is None)
 
     def _sender(self, plan: Plan, part: int, snr_db: float, outcome: Outcome) -> Sender:
         curve, draws = self.curve, self.channels.draws

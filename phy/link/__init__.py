@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from phy.link._delivery import Delivery as Delivery
     from phy.link._delivery import deliver as deliver
     from phy.link._delivery import intervals_at_once as intervals_at_once
+    from phy.link._hedging import hedged_db as hedged_db
     from phy.link._modem import Modem as Modem
     from phy.link._settings import BITS_PER_SYMBOL as BITS_PER_SYMBOL
     from phy.link._settings import HIGHEST_RATE as HIGHEST_RATE

@@ -22,7 +22,7 @@ _IRRELEVANT = {
 # A stored run may lack these keys. Each is left out at the value that such a run had in effect.
 _IMPLIED = {"link.repeat_lengths": [1.0], "network.receive_antennas": 1}
 _IMPLIED |= {"link.rate_steps": 4}  # format 1 had 1, and a correction outdates its coded links
-_IMPLIED |= {"layers": 1, "user_streams": 1, "profile": None, "parameters": {}}
+_IMPLIED |= {"layers": 1, "user_streams": 1, "profile": None, "parameters": {}, "robust": False}
 
 _CHANNELS, _FILES = "the contents of channel.file", "the contents of library.paths"
 _MATRIX, _ARRAY = "the contents of its coefficient file", "the contents of its array file"

@@ -27,6 +27,8 @@ def label_parts(written: SchemeTable, shared: dict[str, Any]) -> list[str]:
             parts.append(written.receiver)
         if table.solver == "cvxpy":
             parts.append(table.solver)
+    if table.robust:
+        parts.append("robust")
     own = {key: getattr(written, key) for key in _LABELLED if key in written.model_fields_set}
     own = {
         key: value for key, value in own.items() if value != {"user_streams": 1, **shared}.get(key)

@@ -173,6 +173,7 @@ class SchemeTable(Table):
         tuple[Annotated[int, integer(1, MAX_USERS)], ...] | None, several(MAX_USERS)
     ] = None
     parameters: Annotated[dict[str, Any], BeforeValidator(_parameters)] = Field(default={})
+    robust: Annotated[bool, BeforeValidator(flag)] = False
     csit_error: CsitError = PENDING
     backoff_db: _Backoff = PENDING
 

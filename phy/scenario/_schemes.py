@@ -127,6 +127,7 @@ def _plans(choice: Choice, scheme: Scheme, size: Size, warnings: list[str]) -> t
         **table.model_dump(
             include={"field_order", "solver", "receiver", "layers", "profile", "parameters"}
         ),
+        robust=table.robust,
         array=_inputs.read_array_file(table.array_file, name) if table.array_file else None,
     )
     if table.multiplexing != "best":

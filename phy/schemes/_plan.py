@@ -8,8 +8,9 @@ import numpy as np
 
 from phy._errors import InputError
 from phy._transmission import Transmission
-from phy._types import Complex
+from phy._types import Complex, Real
 from phy.schemes._extension import Extension
+from phy.schemes._robust import whitened
 from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size
 from scheduler import Pattern, Schedule, Split
 
@@ -35,6 +36,8 @@ class Plan:
             raise InputError("users with several antennas are not supported.")
         if isinstance(options.beamformer, Extension) or isinstance(options.ordering, Extension):
             cost = replace(cost, closed_form=False, slow=True)
+        if options.robust:  # the leakage grows with the power
+            cost = replace(cost, closed_form=False)
         return cls(scheme, size, options, schedule, cost)
 
     @property
@@ -77,9 +80,20 @@ class Plan:
         return drawn(draw()) if drawn else self.matrix
 
     def design(
-        self, pattern: Pattern, matrix: Complex | None, channels: Complex, power: float
+        self,
+        pattern: Pattern,
+        matrix: Complex | None,
+        channels: Complex,
+        power: float,
+        variance: Real | None = None,
     ) -> Transmission:
-        """The transmission for channels (batch, served, receive antennas, antennas)."""
+        """The transmission for channels (batch, served, receive antennas, antennas).
+
+        With a `variance` (batch, served), the channels are the mean of a `Knowledge`, and the
+        design counts its error as noise.
+        """
+        if variance is not None:
+            channels = whitened(pattern, channels, variance, power)
         setting = self._latest  # it remembers its constraints, which most schemes never change
         if setting is None or setting.pattern is not pattern or setting.matrix is not matrix:
             setting = self._latest = Setting(self.size, self.options, pattern, matrix)

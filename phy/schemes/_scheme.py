@@ -54,6 +54,7 @@ class Options:
     Attributes:
         matrix: (sub-intervals, streams), the user's own coefficients.
         array: (pieces, users), the user's own placement delivery array.
+        robust: whether the design and the link allow for the error of the transmitter's estimate.
         parameters: keyword arguments for the user's functions.
     """
 
@@ -64,6 +65,7 @@ class Options:
     solver: str = "native"
     receiver: str = "zf"
     layers: int = 1
+    robust: bool = False
     profile: tuple[int, ...] | None = None
     matrix: Complex | None = None
     array: Indices | None = None

@@ -37,6 +37,7 @@ def test_four_keys_make_the_papers_scheme_on_rayleigh_channels(load):
         "user_streams": 1,
         "profile": None,
         "parameters": {},
+        "robust": False,
         "csit_error": 0,
         "backoff_db": 0,
     }

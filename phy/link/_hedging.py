@@ -1,0 +1,57 @@
+"""The SINR to plan for, where the transmitter knows only which SINRs are likely."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from phy._types import Real
+from phy.link._adaptation import _GRID_DB, information
+from phy.link._ladder import ladder, shared_margin_db
+from phy.link._settings import LinkSettings
+from phy.receiver import pooled
+
+# A threshold is where 1% of packets fail. Half of them fail about this much lower.
+_WATERFALL_DB = 0.3
+# What a repeated symbol is worth to the NR code, beside one of a first transmission.
+_REPEAT_WORTH = 0.85
+
+
+def hedged_db(link: LinkSettings, payload_bits: int, likely: Real, layers: int) -> Real:
+    """The SINRs at which link adaptation picks the code with the highest expected throughput.
+
+    A packet arrives once its transmissions have carried as much information as its code needs.
+    The weakest reception sets the airtime, and one that never gets there delivers nothing.
+
+    Args:
+        likely: (samples, batch, served, wanted × layers), equally likely SINRs.
+
+    Returns:
+        (batch, served, wanted × layers), in dB.
+    """
+    likely = np.maximum(likely, 1e-30)
+    sizes, rates, levels_db = ladder(payload_bits, link.rate_steps)
+    efficiency, needed_db = sizes * rates, _needed_db(link, payload_bits)
+    if len(link.lengths) > 1:  # which link adaptation takes off again
+        levels_db = levels_db + shared_margin_db(payload_bits, likely[0, 0].size // layers)
+    airtime, planned = np.cumsum(link.lengths), np.median(likely, axis=0)
+    planned_db = 10 * np.log10(planned)
+    weakest_db = 10 * np.log10(pooled(planned, layers).min(axis=(1, 2)))
+    for i in range(len(planned)):
+        sinr_db = 10 * np.log10(pooled(likely[:, i], layers)).reshape(len(likely), -1, 1)
+        repeats = (sinr_db.min(axis=1, keepdims=True) < needed_db[:-1]).sum(axis=1)
+        arrived = (sinr_db >= needed_db[-1]).mean(axis=1)
+        best = np.argmax(efficiency * (arrived / airtime[repeats]).mean(axis=0))
+        planned_db[i] += levels_db[best] + 1e-9 - weakest_db[i]
+    return np.asarray(planned_db)
+
+
+@lru_cache(maxsize=64)
+def _needed_db(link: LinkSettings, payload_bits: int) -> Real:
+    """(transmissions, rungs): the SINR from which a packet has arrived after each."""
+    worth = 1 + _REPEAT_WORTH * (np.cumsum(link.lengths) - 1)
+    (sizes, _, levels_db), needed = ladder(payload_bits, link.rate_steps), []
+    for size, level_db in zip(sizes.tolist(), levels_db, strict=True):
+        curve = information(size)
+        bits = np.interp(level_db - _WATERFALL_DB, _GRID_DB, curve)
+        needed.append(np.interp(bits / worth, curve, _GRID_DB))
+    return np.array(needed).T

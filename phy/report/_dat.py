@@ -1,12 +1,12 @@
 """A plot's numbers as a table that pgfplots reads."""
 
-import pandas as pd
+from itertools import product, zip_longest
 
+from phy.report._curves import Layout, Row, plain
 from phy.results import printable
 
 # A header is TeX input, so its names are letters and digits only.
 RATE = {
-    "snr_db": "snr",
     "symmetric_rate": "rate",
     "symmetric_rate_low": "rateLow",
     "symmetric_rate_high": "rateHigh",
@@ -15,8 +15,12 @@ RATE = {
     "throughput_low": "throughputLow",
     "throughput_high": "throughputHigh",
 }
+DIFFERENCES = {
+    f"{figure}_difference{end}": figure + name
+    for figure in ("rate", "throughput")
+    for end, name in (("", ""), ("_low", "Low"), ("_high", "High"))
+}
 BER = {
-    "snr_db": "snr",
     "ber": "ber",
     "ber_low": "berLow",
     "ber_high": "berHigh",
@@ -24,25 +28,28 @@ BER = {
     "ber_predicted": "predicted",
     "packet_error_rate": "per",
 }
-SINR = {
-    "snr_db": "snr",
-    "sinr_db": "analytical",
-    "measured_sinr_db": "measured",
-    "decoder_sinr_db": "decoder",
-}
-CONSTELLATIONS = {"snr_db": "snr", "real": "real", "imag": "imag"}
+SINR = {"sinr_db": "analytical", "measured_sinr_db": "measured", "decoder_sinr_db": "decoder"}
+CONSTELLATIONS = {"real": "real", "imag": "imag"}
 
 
-def dat_table(frame: pd.DataFrame, labels: list[str], names: dict[str, str]) -> str:
-    """The named columns by rising SNR, each scheme's side by side and ending in its number."""
-    present = [column for column in names if column in frame]
-    comments, blocks = [], []
-    for number, label in enumerate(labels, 1):
-        # TeX matches braces and reads ^^ escapes even in a line that pgfplots then skips.
-        comments.append(f"# {number}: {printable(label, lambda text: text not in '{}^')}\n")
-        rows = frame.loc[frame.scheme == label, present].sort_values("snr_db", kind="stable")
-        blocks.append(rows.rename(columns=names).add_suffix(str(number)).reset_index(drop=True))
-    table = pd.concat(blocks, axis=1)
-    return "".join(
-        [*comments, table.to_csv(sep=" ", na_rep="nan", index=False, lineterminator="\n")]
-    )
+def dat_table(rows: list[Row], layout: Layout, names: dict[str, str]) -> str:
+    """The curves side by side, each from left to right. A column's name ends in its curve's number.
+
+    Curves are numbered scheme by scheme within each panel, and alike in every table.
+    """
+    names = {"snr_db": "snr"} | {k: name for k, name in names.items() if not rows or k in rows[0]}
+    curves, comments, columns = layout.curves(rows), [], dict[str, list[float]]()
+    for number, (panel, label) in enumerate(product(layout.panels, layout.labels), 1):
+        comments.append(f"{number}: {label}" + (f" at {layout.title(panel)}" if panel else ""))
+        own = curves[panel, label]
+        if layout.x != "snr_db":
+            columns[f"x{number}"] = list(map(layout.position, own))
+        columns |= {f"{name}{number}": [row[key] for row in own] for key, name in names.items()}
+    if layout.x != "snr_db":
+        places = (f"{n} is {plain(each)}" for n, each in enumerate(layout.categories, 1))
+        comments.append("; ".join([f"x: {layout.x}", *places]))
+    # TeX matches braces and reads ^^ escapes even in a line that pgfplots then skips.
+    lines = [f"# {printable(line, lambda text: text not in '{}^')}" for line in comments]
+    lines.append(" ".join(columns))
+    lines += [" ".join(map(str, row)) for row in zip_longest(*columns.values(), fillvalue="nan")]
+    return "\n".join(lines) + "\n"

@@ -2,16 +2,17 @@
 
 import io
 import json
+import re
 from base64 import b64encode
 from html import escape
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.image import imsave
 
 from phy._types import Complex
-from phy.report._table import SchemeTable
+from phy.report._curves import Row, setting
+from phy.report._table import TextTable
 from scheduler import coherence
 
 _FIGURES = {
@@ -19,6 +20,11 @@ _FIGURES = {
         "Rate",
         "Open markers and bands: the analytical symmetric rate and its 95% interval. Filled "
         "markers, with a link: the measured throughput.",
+    ),
+    "differences": (
+        "Differences",
+        "Each scheme minus the first, draw by draw on the same channels, with 95% intervals. A "
+        "gain or loss is clear where its interval leaves out 0.",
     ),
     "ber": (
         "Error rate",
@@ -33,6 +39,7 @@ _FIGURES = {
 }
 # A matrix with more entries than this is shown as a picture.
 _TABLE_ENTRIES = 2500
+_MOST_MATRICES = _MOST_NAMES = 12
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CSS = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white;
@@ -42,7 +49,7 @@ h3 { font-size: 1rem; margin: 1.4rem 0 .3rem }
 p, figcaption { color: #555; margin: .3rem 0 }
 .figures { display: flex; flex-wrap: wrap; gap: 1.5rem 2rem }
 figure { margin: 0; width: 34rem; max-width: 100% }
-figure.constellations { width: 52rem }
+figure.wide { width: 52rem }
 figure img { max-width: 100% }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
@@ -51,6 +58,7 @@ th { vertical-align: bottom; font-weight: 600 }
 .matrix { font-size: .85rem }
 .matrix td, .matrix th { text-align: center; padding: .15rem .4rem }
 img.matrix { width: 100%; image-rendering: pixelated; border: 1px solid #ddd }
+li { margin: .3rem 0 }
 .warning { color: #a33f00 }
 pre { background: #f6f6f6; padding: 1rem; white-space: pre-wrap }
 """
@@ -60,27 +68,33 @@ def page(
     title: str,
     run: dict[str, Any],
     images: dict[str, bytes],
-    summary: tuple[list[SchemeTable], str],
-    coefficients: pd.DataFrame,
+    summary: tuple[list[TextTable], str],
+    coefficients: list[Row],
 ) -> str:
     """The report, from run.json, the PNG of each figure, the tables and coefficients.csv."""
-    tables, caption = summary
-    about = {key: value for key, value in run.items() if key != "scenario"}
+    about = {key: run[key] for key in run if key not in ("scenario", "notes", "places")}
     parts = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escape(title)}</title>\n<style>{_CSS}</style>\n</head>\n<body>",
-        f'<h1>{escape(title)}</h1>\n<h2>Plots</h2>\n<div class="figures">',
+        f"<h1>{escape(title)}</h1>",
+        *_notes(run.get("notes", [])),
+        '<h2>Plots</h2>\n<div class="figures">',
         *(_figure(name, png) for name, png in images.items()),
-        f"</div>\n<h2>Results</h2>\n<p>{escape(caption)}</p>",
-        *map(_results, tables),
-        *_matrices(coefficients),
+        f"</div>\n<h2>Results</h2>\n<p>{escape(summary[1])}</p>",
+        *map(_results, summary[0]),
+        *_matrices(coefficients, list(run["scenario"].get("sweep") or ())),
         f"<h2>Resolved scenario</h2>\n<pre>{escape(_toml(run['scenario']))}</pre>",
         f"<h2>Versions and timings</h2>\n<pre>{escape(_toml(about))}</pre>",
         "</body>\n</html>\n",
     ]
     return "\n".join(parts)
+
+
+def _notes(notes: list[str]) -> list[str]:
+    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+    return [f'<h2>Notes</h2>\n<ul class="warning">{items}</ul>'] if notes else []
 
 
 def _image(png: bytes, description: str, kind: str) -> str:
@@ -90,8 +104,9 @@ def _image(png: bytes, description: str, kind: str) -> str:
 
 def _figure(name: str, png: bytes) -> str:
     heading, caption = _FIGURES[name]
+    wide = int.from_bytes(png[16:20]) > 1200  # the header's width, against a column's 1,050 pixels
     return (
-        f'<figure class="{name}">{_image(png, heading, "plot")}'
+        f'<figure class="{"wide" if wide else "column"}">{_image(png, heading, "plot")}'
         f"<figcaption><b>{heading}.</b> {caption}</figcaption></figure>"
     )
 
@@ -102,29 +117,45 @@ def _table(headings: list[str], rows: list[str], kind: str) -> str:
     return f'<div class="scroll"><table class="{kind}"><tr>{head}</tr>\n{body}</table></div>'
 
 
-def _results(table: SchemeTable) -> str:
+def _results(table: TextTable) -> str:
     rows = [
         "".join(f"<td>{escape(cell)}</td>" for cell in row)
         for row in zip(*table.columns.values(), strict=True)
     ]
-    warning = f'<p class="warning">{table.warning}</p>' if table.warning else ""
-    return f"<h3>{escape(table.label)}</h3>{_table(list(table.columns), rows, 'results')}{warning}"
+    return "".join(
+        [
+            f"<h3>{escape(table.label)}</h3>",
+            f"<p>{escape(table.facts)}</p>" if table.facts else "",
+            _table(list(table.columns), rows, "results"),
+            *(f'<p class="warning">{escape(warning)}</p>' for warning in table.warnings),
+        ]
+    )
 
 
-def _matrices(coefficients: pd.DataFrame) -> list[str]:
+def _matrices(coefficients: list[Row], swept: list[str]) -> list[str]:
     """Each distinct matrix once, under the labels of the schemes that use it."""
+    entries: dict[str, list[Row]] = {}
+    for row in coefficients:
+        place = ", ".join(setting(key, row[key]) for key in swept)
+        entries.setdefault(row["scheme"] + (place and f" at {place}"), []).append(row)
     distinct: dict[tuple[bytes, tuple[str, ...]], tuple[Complex, list[str]]] = {}
-    for label, rows in coefficients.groupby("scheme", sort=False):
-        columns, groups = pd.factorize(rows["group"])
-        matrix = np.zeros((rows.sub_interval.max(), len(groups)), dtype=np.complex128)
-        matrix[rows.sub_interval - 1, columns] = rows["real"] + 1j * rows["imag"]
-        distinct.setdefault((matrix.tobytes(), tuple(groups)), (matrix, []))[1].append(label)
-    parts = [
-        f"<h3>{escape(' · '.join(labels))}</h3>\n<p>{matrix.shape[0]} × {matrix.shape[1]}, "
-        f"coherence {coherence(matrix):.4f}, {np.count_nonzero(matrix):,} non-zeros.</p>\n"
-        + _matrix(matrix, groups)
-        for (_, groups), (matrix, labels) in distinct.items()
-    ]
+    for name, rows in entries.items():
+        columns = {group: n for n, group in enumerate(dict.fromkeys(row["group"] for row in rows))}
+        matrix = np.zeros((max(row["sub_interval"] for row in rows), len(columns)), dtype=complex)
+        for row in rows:
+            matrix[row["sub_interval"] - 1, columns[row["group"]]] = row["real"] + 1j * row["imag"]
+        distinct.setdefault((matrix.tobytes(), tuple(columns)), (matrix, []))[1].append(name)
+    parts = []
+    for (_, groups), (matrix, names) in list(distinct.items())[:_MOST_MATRICES]:
+        more = len(names) - _MOST_NAMES
+        heading = " · ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+        parts.append(
+            f"<h3>{escape(heading)}</h3>\n<p>{matrix.shape[0]} × {matrix.shape[1]}, "
+            f"coherence {coherence(matrix):.4f}, {np.count_nonzero(matrix):,} non-zeros.</p>\n"
+            + _matrix(matrix, groups)
+        )
+    if len(distinct) > _MOST_MATRICES:
+        parts.append(f"<p>{len(distinct) - _MOST_MATRICES:,} more are in coefficients.csv.</p>")
     introduction = (
         "<h2>Coefficient matrices</h2>\n<p>A row for each sub-interval and a column for each "
         "group, shaded by magnitude. A random matrix is that of draw 0.</p>"
@@ -159,11 +190,16 @@ def _toml(document: dict[str, Any]) -> str:
     """The document as TOML, leaving out what is unset."""
 
     def pairs(table: dict[str, Any]) -> list[str]:
-        return [f"{key} = {inline(value)}" for key, value in table.items() if value is not None]
+        return [f"{name(key)} = {inline(each)}" for key, each in table.items() if each is not None]
+
+    def name(key: str) -> str:
+        return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else inline(key)
 
     def inline(value: Any) -> str:
         if isinstance(value, dict):
             return f"{{ {', '.join(pairs(value))} }}"
+        if isinstance(value, list):
+            return f"[{', '.join(map(inline, value))}]"
         return json.dumps(value, ensure_ascii=False)
 
     plain, sections = {}, []

@@ -1,163 +1,191 @@
-"""The figures. Each takes a frame with a `scheme` column and the schemes' looks."""
+"""The figures of a study's curves: rates, their differences, and error rates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import NullFormatter
 
-from phy.report._style import COLUMN_INCHES, Look, add_legend, column_figure, key, write
+from phy._types import Real
+from phy.report._curves import Layout, Row, is_coded, is_sampled
+from phy.report._sheet import Entries, StudySheet
+from phy.report._style import Look, key
 
 _NEUTRAL = Look("0.35", "-", "o")
 _EXPECTED: dict[str, Any] = {"ls": (0, (6, 1.5, 1, 1.5)), "lw": 0.6, "marker": "+"}
-_CLIPPED_DB = 300
-_LAYERS = 8
-_CONSTELLATION_SNRS = 4
+_UNIT = "(bits/channel use)"
+_MOST_SHARING = 3  # with more schemes, rate and throughput get axes of their own
+_MANY_MORE_PIECES = 10
 
 
-def rate_figure(summary: pd.DataFrame, looks: dict[str, Look]) -> Figure:
-    """Analytical rate with its band, measured throughput, and the expected rate if it differs."""
-    figure = column_figure(2.7)
-    axes = figure.subplots()
-    link, any_expected = "throughput" in summary, False
-    for rows, look in _curves(summary, looks):
-        snr, low, high = rows.snr_db, rows.symmetric_rate_low, rows.symmetric_rate_high
-        axes.plot(snr, rows.symmetric_rate, **look.analytical())
-        if len(rows) > 1:
-            axes.fill_between(snr, low, high, color=look.colour, alpha=0.16, lw=0)
+@dataclass(frozen=True)
+class _Curve:
+    """One scheme's rows in one panel, and the stack of axes that they go on."""
+
+    stack: list[Axes]
+    rows: list[Row]
+    x: Real
+    look: Look
+
+    def __getitem__(self, name: str) -> Real:
+        return _column(self.rows, name)
+
+    def band(self, axes: Axes, name: str) -> None:
+        """An analytical figure in its interval."""
+        axes.plot(self.x, self[name], **self.look.analytical())
+        low, high, colour = self[f"{name}_low"], self[f"{name}_high"], self.look.colour
+        if len(self.x) > 1 and self.look.dashes != "none":
+            axes.fill_between(self.x, low, high, color=colour, alpha=0.16, lw=0)
         else:
-            axes.vlines(snr, low, high, color=look.colour, alpha=0.3, lw=5)
-        if not np.allclose(rows.expected_rate, rows.symmetric_rate, rtol=1e-9, atol=0):
-            axes.plot(snr, rows.expected_rate, color=look.colour, **_EXPECTED)
+            axes.vlines(self.x, low, high, color=colour, alpha=0.3, lw=5)
+
+    def bars(self, axes: Axes, name: str) -> None:
+        """A measured figure with its interval."""
+        axes.plot(self.x, self[name], **self.look.measured())
+        low, high = self[f"{name}_low"], self[f"{name}_high"]
+        axes.vlines(self.x, low, high, color=self.look.colour, lw=0.7)
+
+
+def rate_figure(summary: list[Row], layout: Layout, looks: dict[str, Look]) -> Figure:
+    """Analytical rate with its band, measured throughput, and the expected rate if it differs."""
+    link, any_expected = "throughput" in summary[0], False
+    apart = link and len(looks) > _MOST_SHARING
+    sheet = StudySheet(layout, summary, [1.8, 1.8] if apart else [2.25])
+    for curve in _curves(sheet, layout, summary, looks):
+        axes, rates = curve.stack[0], curve["symmetric_rate"]
+        curve.band(axes, "symmetric_rate")
+        for x, rate, row in zip(curve.x, rates, curve.rows, strict=True):
+            if is_sampled(row):
+                axes.annotate("*", (x, rate), (2, 0), textcoords="offset points", size=9)
+        if not np.allclose(curve["expected_rate"], rates, rtol=1e-9, atol=0):
+            axes.plot(curve.x, curve["expected_rate"], color=curve.look.colour, **_EXPECTED)
             any_expected = True
         if link:
-            axes.plot(snr, rows.throughput, **look.measured())
-            axes.vlines(snr, rows.throughput_low, rows.throughput_high, color=look.colour, lw=0.7)
-    axes.set_ylim(0, axes.get_ylim()[1] if summary.symmetric_rate.max() > 0 else 1)
-    for line in axes.lines:
-        line.set(clip_on=False, in_layout=False)  # a rate of 0 keeps its whole marker
-    axes.set_ylabel(f"{'Rate per user' if link else 'Symmetric rate'} (bits/channel use)")
-    _snr_axis(axes, summary)
-    entries = [key(label, **look.analytical()) for label, look in looks.items()]
-    if link or any_expected:
+            curve.bars(curve.stack[-1], "throughput")
+    top = max(axes.dataLim.y1 for stack in sheet.stacks for axes in stack)
+    for axes in sheet.figure.axes:
+        axes.set_ylim(0, 1.06 * top if top > 0 else 1)
+        for line in axes.lines:
+            line.set_clip_on(False)  # a rate of 0 keeps its whole marker
+    names = _names(summary, layout)
+    entries = [key(names[label], **look.analytical()) for label, look in looks.items()]
+    if (link and not apart) or any_expected:
         entries.append(key("Analytical rate", **_NEUTRAL.analytical()))
     if any_expected:
         entries.append(key("Expected rate", color=_NEUTRAL.colour, **_EXPECTED))
+    if apart:
+        return sheet.finish([f"Analytical rate\n{_UNIT}", f"Measured throughput\n{_UNIT}"], entries)
     if link:
         entries.append(key("Measured throughput", **_NEUTRAL.measured()))
-    add_legend(figure, entries)
-    return figure
+    name = "Rate per user" if link else "Symmetric rate"
+    return sheet.finish([name + (" " if len(sheet.panels) == 1 else "\n") + _UNIT], entries)
 
 
-def ber_figure(summary: pd.DataFrame, looks: dict[str, Look], coded: bool) -> Figure:
-    """Measured BER over the prediction; with a code, over a panel of packet errors instead."""
-    figure = column_figure(4.0 if coded else 2.7)
-    panels = figure.subplots(2 if coded else 1, sharex=True, squeeze=False)[:, 0]
-    axes = panels[0]
-    _error_axis(axes, summary.ber.where(summary.bit_errors > 0, summary.ber_high / 2))
-    axes.set_ylabel("BER after decoding" if coded else "Bit error rate")
-    if coded:
-        _error_axis(panels[1], summary.packet_error_rate)
-        panels[1].set_ylabel("Packet error rate,\nfirst transmission")
-        if not summary.packet_errors.any():
-            panels[1].text(0.5, 0.5, "No errors", ha="center", transform=panels[1].transAxes)
-    for rows, look in _curves(summary, looks):
-        seen, clean = rows[rows.bit_errors > 0], rows[rows.bit_errors == 0]
-        points = look.measured() | ({} if coded else {"ls": "none"})
-        if coded:
-            panels[1].plot(rows.snr_db, _positive(rows.packet_error_rate), **points)
-        else:
+def differences_figure(
+    differences: list[Row], summary: list[Row], layout: Layout, looks: dict[str, Look]
+) -> Figure:
+    """Each scheme's gain over the first on the same draws: in rate, and below in throughput."""
+    figures = [name for name in ("rate", "throughput") if f"{name}_difference" in differences[0]]
+    sheet = StudySheet(layout, summary, [2.25] if len(figures) == 1 else [1.8, 1.8])
+    for curve in _curves(sheet, layout, differences, looks):
+        curve.band(curve.stack[0], "rate_difference")
+        if len(figures) > 1:
+            curve.bars(curve.stack[1], "throughput_difference")
+    for number in range(len(figures)):
+        level = sheet.level(number)
+        low = min(0, *(axes.dataLim.y0 for axes in level))
+        high = max(0, *(axes.dataLim.y1 for axes in level))
+        margin = 0.06 * (high - low) or 1
+        for axes in level:
+            axes.axhline(0, color="0.45", lw=0.8)
+            axes.set_ylim(low - margin, high + margin)
+    names, compared = _names(summary, layout), {row["scheme"] for row in differences}
+    entries = [key(f"Baseline: {names[differences[0]['baseline']]}", color="0.45", lw=0.8)]
+    entries += [key(names[each], **looks[each].analytical()) for each in looks if each in compared]
+    return sheet.finish([f"Gain in {name}\n{_UNIT}" for name in figures], entries)
+
+
+def ber_figure(summary: list[Row], layout: Layout, looks: dict[str, Look]) -> Figure:
+    """Measured BER over the prediction, which a code lacks. A code adds the packet error rate."""
+    coded = list(map(is_coded, summary))
+    sheet = StudySheet(layout, summary, [1.75, 1.75] if any(coded) else [2.25])
+    seen = [row["ber"] if row["bit_errors"] else row["ber_high"] / 2 for row in summary]
+    floor = _error_axes(sheet.level(0), np.array(seen))
+    if any(coded):
+        _error_axes(sheet.level(1), _column(summary, "packet_error_rate"))
+    for curve in _curves(sheet, layout, summary, looks):
+        axes, x, look, wrong = curve.stack[0], curve.x, curve.look, curve["bit_errors"] > 0
+        points = look.measured()
+        if any(coded):
+            curve.stack[1].plot(x, _positive(curve["packet_error_rate"]), **points)
+        if not all(map(is_coded, curve.rows)):
+            points |= {"ls": "none"}
             # A prediction of 0 has underflowed: its line leaves through the bottom of the axes.
-            line = look.analytical() | {"marker": "_" if len(rows) == 1 else "none", "ms": 12}
-            axes.plot(rows.snr_db, rows.ber_predicted.clip(lower=1e-300), **line)
-        axes.plot(rows.snr_db, _positive(rows.ber), **points)
-        low = seen.ber_low.clip(lower=axes.get_ylim()[0])
-        axes.vlines(seen.snr_db, low, seen.ber_high, color=look.colour, lw=0.7)
-        axes.plot(clean.snr_db, clean.ber_high, ls="none", color=look.colour, **_bound(14))
-    _snr_axis(panels[-1], summary)
-    entries = [key(label, **look.measured() | {"lw": 1.1}) for label, look in looks.items()]
-    if not coded:
+            alone = len(x) == 1 or look.dashes == "none"
+            line = look.analytical() | {"marker": "_" if alone else "none", "ms": 12}
+            axes.plot(x, curve["ber_predicted"].clip(min=1e-300), **line)
+        axes.plot(x, _positive(curve["ber"]), **points)
+        low, high = curve["ber_low"].clip(min=floor), curve["ber_high"]
+        axes.vlines(x[wrong], low[wrong], high[wrong], color=look.colour, lw=0.7)
+        axes.plot(x[~wrong], high[~wrong], ls="none", color=look.colour, **_bound(14))
+    entries: Entries = [key(each, **look.measured() | {"lw": 1.1}) for each, look in looks.items()]
+    if not all(coded):
         entries.append(key("Predicted", color=_NEUTRAL.colour))
         entries.append(key("Measured", **_NEUTRAL.measured() | {"ls": "none"}))
-    if (summary.bit_errors == 0).any():
+    if not all(row["bit_errors"] for row in summary):
         entries.append(key("Bound, no error seen", ls="none", color=_NEUTRAL.colour, **_bound(9)))
-    add_legend(figure, entries)
-    return figure
+    labels = ["BER after decoding" if all(coded) else "Bit error rate"]
+    if any(coded):
+        labels.append("Packet error rate,\nfirst transmission")
+        for axes in sheet.level(1):
+            if not any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
+                axes.text(0.5, 0.5, "No errors", ha="center", transform=axes.transAxes)
+    return sheet.finish(labels, entries)
 
 
-def sinr_figure(streams: pd.DataFrame, looks: dict[str, Look]) -> Figure:
-    """Each stream's measured SINR against its analytical one, and the difference below."""
-    figure = column_figure(3.5)
-    axes, below = figure.subplots(2, sharex=True, height_ratios=(2.2, 1))
-    # One dead or noiseless stream would squeeze all the others into a corner.
-    shown = streams[(streams[["sinr_db", "measured_sinr_db"]].abs() < _CLIPPED_DB).all(axis=1)]
-    entries = []
-    for label, look in looks.items():
-        rows = shown[shown.scheme == label]
-        points = look.measured() | {"ls": "none"}
-        entries.append(key(label, **points))
-        points |= {"ms": 2, "mew": 0, "alpha": 0.55, "rasterized": len(shown) > 3000}
-        # The schemes take turns in layers, or the last would bury the rest.
-        for layer in range(min(_LAYERS, len(rows))):
-            analytical, measured = (
-                rows[["sinr_db", "measured_sinr_db"]].to_numpy()[layer::_LAYERS].T
-            )
-            points["zorder"] = 1 + layer / _LAYERS
-            axes.plot(analytical, measured, **points)
-            below.plot(analytical, measured - analytical, **points)
-    centre = shown.sinr_db.mean() if len(shown) else 0
-    axes.axline((centre, centre), slope=1, color="black", lw=0.5)
-    below.axhline(0, color="black", lw=0.5)
-    if left_out := len(streams) - len(shown):
-        note = f"Streams off the scale: {left_out:,}"
-        axes.text(0.03, 0.96, note, va="top", size=7, transform=axes.transAxes)
-    axes.set_ylabel("Measured SINR (dB)")
-    below.set(xlabel="Analytical SINR (dB)", ylabel="Difference (dB)")
-    figure.align_ylabels()
-    add_legend(figure, [*entries, key("Equality", color="black", lw=0.5)])
-    return figure
+def _curves(
+    sheet: StudySheet, layout: Layout, rows: list[Row], looks: dict[str, Look]
+) -> Iterator[_Curve]:
+    curves = layout.curves(rows)
+    for stack, panel in zip(sheet.stacks, sheet.panels, strict=True):
+        for number, (label, look) in enumerate(looks.items()):
+            if own := curves[panel, label]:
+                x = np.array(list(map(layout.position, own)), dtype=float)
+                if layout.categories:  # nothing lies between them, so points stand side by side
+                    x += 0.5 * ((number + 0.5) / len(looks) - 0.5)
+                    look = replace(look, dashes="none")
+                yield _Curve(stack, own, x, look)
 
 
-def constellation_figure(samples: pd.DataFrame, looks: dict[str, Look]) -> Figure:
-    """Equalised samples with the unit circle: a row for each scheme, at up to four SNRs."""
-    every = np.unique(samples.snr_db)
-    picks = np.linspace(0, len(every) - 1, min(len(every), _CONSTELLATION_SNRS))
-    snrs = every[picks.round().astype(int)]
-    # Placed by hand, in inches: a layout engine takes seconds over forty panels.
-    side, gap, margin, header = 1.3, 0.06, 1.25, 0.22
-    width = max(COLUMN_INCHES, margin + len(snrs) * (side + gap))
-    height = header + len(looks) * (side + gap)
-    figure = Figure(figsize=(width, height))
-    circle = np.exp(2j * np.pi * np.linspace(0, 1, 65))
-    for row, (label, look) in enumerate(looks.items()):
-        bottom = (height - header - side - row * (side + gap)) / height
-        middle = bottom + side / 2 / height
-        name = figure.text((margin - 0.08) / width, middle, "", ha="right", va="center", size=7)
-        write(name, label, 17)
-        own = samples[samples.scheme == label]
-        for column, snr in enumerate(snrs):
-            left = (margin + column * (side + gap)) / width
-            axes = figure.add_axes((left, bottom, side / width, side / height))
-            points = own.loc[own.snr_db == snr, ["real", "imag"]].to_numpy(float)
-            limit = 1.05 * np.abs(points).max(initial=1.4, where=np.isfinite(points))
-            axes.plot(circle.real, circle.imag, color="0.7", lw=0.5)
-            axes.plot(*points.T, "o", color=look.colour, ms=1.4, mew=0)
-            axes.set(xlim=(-limit, limit), ylim=(-limit, limit), xticks=[], yticks=[])
-            if row == 0:
-                axes.set_title(f"SNR {snr:g} dB", y=1, pad=4)
-    return figure
+def _names(summary: list[Row], layout: Layout) -> dict[str, str]:
+    """Each label, with what a reader must know before comparing its curve with the others."""
+    pieces: dict[tuple[Any, ...], list[int]] = {}
+    for row in summary if {"throughput", "pieces"} <= set(summary[0]) else ():
+        place = tuple(row[name] for name in (layout.x, *layout.keys))
+        pieces.setdefault(place, []).append(row["pieces"])
+    unequal = any(max(each) >= _MANY_MORE_PIECES * min(each) for each in pieces.values())
+    names = {}
+    for label in layout.labels:
+        rows, remarks = [row for row in summary if row["scheme"] == label], []
+        if unequal:
+            fewest, most = (end(row["pieces"] for row in rows) for end in (min, max))
+            count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+            remarks.append(f"{count} {'piece' if most == 1 else 'pieces'} a file")
+        if any(map(is_sampled, rows)):
+            remarks.append("* sampled: optimistic")
+        names[label] = f"{label} ({'; '.join(remarks)})" if remarks else label
+    return names
 
 
-def _curves(summary: pd.DataFrame, looks: dict[str, Look]) -> Iterator[tuple[pd.DataFrame, Look]]:
-    for label, look in looks.items():
-        yield summary[summary.scheme == label].sort_values("snr_db"), look
+def _column(rows: list[Row], name: str) -> Real:
+    return np.array([row[name] for row in rows], dtype=float)
 
 
-def _positive(values: pd.Series) -> pd.Series:
-    return values.where(values > 0)
+def _positive(values: Real) -> Real:
+    return np.where(values > 0, values, np.nan)
 
 
 def _bound(size: float) -> dict[str, Any]:
@@ -167,20 +195,11 @@ def _bound(size: float) -> dict[str, Any]:
     return {"marker": outline + outline[-2::-1], "ms": size, "mfc": "none"}
 
 
-def _snr_axis(axes: Axes, summary: pd.DataFrame) -> None:
-    axes.set_xlabel("SNR (dB)")
-    first, last = summary.snr_db.min(), summary.snr_db.max()
-    margin = 0.03 * (last - first) or 1
-    axes.set_xlim(first - margin, last + margin)
-    if first == last:
-        axes.set_xticks([first])
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
-
-
-def _error_axis(axes: Axes, rates: pd.Series) -> None:
-    """Whole decades down to what was measured, since predictions fall without limit."""
-    lowest = min(rates[rates > 0], default=0.01)
-    axes.set_yscale("log")
-    axes.set_ylim(10 ** np.floor(np.log10(lowest / 2)), 1.5)
-    axes.yaxis.set_minor_formatter(NullFormatter())
+def _error_axes(level: Sequence[Axes], rates: Real) -> float:
+    """Whole decades down to what was measured, as predictions have no end. Returns the lowest."""
+    floor = float(10 ** np.floor(np.log10(min(rates[rates > 0], default=0.01) / 2)))
+    for axes in level:
+        axes.set_yscale("log")
+        axes.set_ylim(floor, 1.5)
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    return floor

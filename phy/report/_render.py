@@ -2,17 +2,19 @@
 
 import io
 from collections.abc import Iterator
+from math import nan
 from pathlib import Path
+from typing import Any
 
-import pandas as pd
 from matplotlib.figure import Figure
 
 from phy._files import replacing
-from phy.report import _dat, _plots
+from phy.report import _dat, _plots, _samples
+from phy.report._curves import Layout, Row, read_rows
 from phy.report._html import page
 from phy.report._style import house_style, looks
 from phy.report._table import summary_tables
-from phy.results import Results, is_coded, load_results, read_frame, read_run
+from phy.results import read_run
 
 
 def render(folder: str | Path) -> None:
@@ -21,46 +23,51 @@ def render(folder: str | Path) -> None:
     Raises:
         InputError: If the folder is missing or damaged. Nothing is written then.
     """
-    results = load_results(folder)
-    folder = results.folder
-    coefficients = read_frame(folder, "coefficients.csv", (folder / "coefficients.csv").exists())
-    files, images = {}, {}
+    folder = Path(folder)
+    run, files, images = read_run(folder), {}, {}
     with house_style():
-        for name, figure, table in _figures(results):
+        for name, figure, table in figures(folder, run):
             files[f"{name}.png"] = images[name] = _saved(figure, "png")
-            figure.set_layout_engine("none")  # the PDF reuses the layout, which is the slow part
             files[f"{name}.pdf"] = _saved(figure, "pdf")
             files[f"{name}.dat"] = table.encode()
-    title = results.scenario.get("title") or folder.resolve().name
-    report = page(title, read_run(folder), images, summary_tables(folder), coefficients)
+    title = run["scenario"].get("title") or folder.resolve().name
+    coefficients = read_rows(folder, "coefficients.csv")
+    report = page(title, run, images, summary_tables(folder), coefficients)
     files["report.html"] = report.encode(errors="replace")
     for name, content in files.items():
         with replacing(folder / name) as scratch:
             scratch.write_bytes(content)
 
 
-def _figures(results: Results) -> Iterator[tuple[str, Figure, str]]:
+def figures(folder: Path, run: dict[str, Any]) -> Iterator[tuple[str, Figure, str]]:
     """Each plot's name, figure and pgfplots table."""
-    summary, streams = results.summary, results.streams
-    samples = read_frame(results.folder, "constellations.csv", "ber" in summary)
-    labels = list(summary.scheme.unique())
-    styles = looks(labels, results.scenario)
-    yield "rate", _plots.rate_figure(summary, styles), _dat.dat_table(summary, labels, _dat.RATE)
-    if "ber" not in summary:
+    summary = read_rows(folder, "summary.csv", True)
+    layout = Layout.of(summary, run["scenario"])
+    # A sweep's own tables are as written. Those of its places have the defaults filled in.
+    scenarios = [place["scenario"] for place in run.get("places", [run])]
+    schemes = [scheme for each in reversed(scenarios) for scheme in each.get("scheme", [])]
+    styles = looks(layout.labels, {"scheme": schemes})
+    figure = _plots.rate_figure(summary, layout, styles)
+    yield "rate", figure, _dat.dat_table(summary, layout, _dat.RATE)
+    if differences := read_rows(folder, "differences.csv"):
+        figure = _plots.differences_figure(differences, summary, layout, styles)
+        yield "differences", figure, _dat.dat_table(differences, layout, _dat.DIFFERENCES)
+    if "ber" not in summary[0]:
         return
-    errors = _with_error_columns(summary)
-    figure = _plots.ber_figure(errors, styles, is_coded(results.scenario))
-    yield "ber", figure, _dat.dat_table(errors, labels, _dat.BER)
-    yield "sinr", _plots.sinr_figure(streams, styles), _dat.dat_table(streams, labels, _dat.SINR)
-    figure = _plots.constellation_figure(samples, styles)
-    yield "constellations", figure, _dat.dat_table(samples, labels, _dat.CONSTELLATIONS)
+    errors = list(map(_with_error_columns, summary))
+    yield "ber", _plots.ber_figure(errors, layout, styles), _dat.dat_table(errors, layout, _dat.BER)
+    streams = read_rows(folder, "streams.csv", True)
+    yield "sinr", _samples.sinr_figure(streams, styles), _dat.dat_table(streams, layout, _dat.SINR)
+    samples = read_rows(folder, "constellations.csv", True)
+    figure = _samples.constellation_figure(samples, layout, styles)
+    yield "constellations", figure, _dat.dat_table(samples, layout, _dat.CONSTELLATIONS)
 
 
-def _with_error_columns(summary: pd.DataFrame) -> pd.DataFrame:
-    return summary.assign(
-        ber_bound=summary.ber_high.where(summary.bit_errors == 0),
-        packet_error_rate=summary.packet_errors / summary.packets,
-    )
+def _with_error_columns(row: Row) -> Row:
+    return row | {
+        "ber_bound": nan if row["bit_errors"] else row["ber_high"],
+        "packet_error_rate": row["packet_errors"] / row["packets"] if row["packets"] else nan,
+    }
 
 
 def _saved(figure: Figure, kind: str) -> bytes:

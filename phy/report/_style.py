@@ -1,4 +1,4 @@
-"""How figures look: type, each scheme's colour and dashes, and a legend clear of the data."""
+"""How figures look: type, and each scheme's colour and dashes."""
 
 import textwrap
 from contextlib import AbstractContextManager
@@ -10,8 +10,6 @@ from typing import Any
 import matplotlib.style
 from matplotlib import font_manager
 from matplotlib.artist import Artist
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
@@ -32,6 +30,7 @@ _SETTINGS = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.color": "0.88",
@@ -42,6 +41,7 @@ _SETTINGS = {
     "lines.markersize": 3.8,
     "lines.markeredgewidth": 0.7,
     "legend.fontsize": 7,
+    "legend.title_fontsize": 7,
     "legend.frameon": False,
     "legend.handlelength": 2.6,
     "legend.handletextpad": 0.5,
@@ -102,33 +102,9 @@ def looks(labels: list[str], scenario: dict[str, Any]) -> dict[str, Look]:
     return result
 
 
-def column_figure(height: float) -> Figure:
-    """A figure one column wide, with `height` inches for everything but the legend."""
-    figure = Figure(figsize=(COLUMN_INCHES, height), layout="constrained")
-    FigureCanvasAgg(figure)
-    return figure
-
-
 def key(label: str, **options: Any) -> tuple[str, Artist]:
     """A legend entry with these line options."""
     return label, Line2D([], [], **options)
-
-
-def add_legend(figure: Figure, entries: list[tuple[str, Artist]]) -> None:
-    """Put the legend under the axes, in two columns if they fit, and make the figure taller."""
-    labels, handles = zip(*entries, strict=True)
-    for columns, characters in ((2, 48), (1, 48), (1, 36), (1, 24)):
-        for earlier in list(figure.legends):
-            earlier.remove()
-        # The labels go in afterwards: matplotlib may drop one that starts with an underscore.
-        blanks = [""] * len(handles)
-        legend = figure.legend(handles, blanks, loc="outside lower center", ncols=columns)
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            write(text, label, characters)
-        width, height = (side / figure.dpi for side in legend.get_window_extent().size)
-        if width <= COLUMN_INCHES - 0.05:
-            break
-    figure.set_figheight(figure.get_figheight() + height)
 
 
 def write(text: Text, label: str, characters: int) -> None:

@@ -147,11 +147,6 @@ def read_frame(folder: Path, name: str, expected: bool = True) -> "pd.DataFrame"
     return pd.DataFrame(read_columns(folder, name))
 
 
-def is_coded(scenario: dict[str, Any]) -> bool:
-    """Whether the scenario's link has a channel code."""
-    return (scenario.get("link") or {}).get("code") not in (None, "none")
-
-
 def _is_text(column: str) -> bool:
     """Whether a column may hold text. A swept key is the seed, or has a dot in its name."""
     return column in (*_LABELS, "seed") or "." in column

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from phy.report import _plots
-from phy.report._render import _with_error_columns
+from phy.report._render import figures
 from phy.report._style import house_style, looks
-from phy.results._reading import load_results
+from phy.results import read_run
 
 
 @pytest.fixture(autouse=True)
@@ -13,9 +12,8 @@ def styled():
         yield
 
 
-def load(folder):
-    results = load_results(folder)
-    return results, looks(list(results.summary.scheme.unique()), results.scenario)
+def plot(name, folder):
+    return next(figure for each, figure, _ in figures(folder, read_run(folder)) if each == name)
 
 
 def drawn(axes, x, y):
@@ -45,8 +43,8 @@ def test_schemes_share_a_colour_only_if_the_beamformer_is_all_that_differs():
 @pytest.mark.parametrize("csit_error", [0, 0.1])
 def test_rate_throughput_and_a_different_expected_rate_share_the_axes(make_folder, csit_error):
     schemes = [{"label": "A", "csit_error": csit_error}]
-    results, styles = load(make_folder(schemes, snrs=[20, 0], code="none"))
-    (axes,) = _plots.rate_figure(results.summary, styles).axes
+    folder = make_folder(schemes, snrs=[20, 0], code="none")
+    (axes,) = plot("rate", folder).axes
     rates = 1.25 * np.log2([2, 101])
     assert len(drawn(axes, [0, 20], rates)) == len(drawn(axes, [0, 20], [0, 2.5])) == 1
     assert bool(drawn(axes, [0, 20], 1.2 * rates)) == bool(csit_error)
@@ -55,8 +53,8 @@ def test_rate_throughput_and_a_different_expected_rate_share_the_axes(make_folde
 
 
 def test_no_errors_are_drawn_as_a_bound_and_not_as_a_measurement(make_folder):
-    results, styles = load(make_folder(snrs=[30, 0], code="none"))
-    (axes,) = _plots.ber_figure(_with_error_columns(results.summary), styles, coded=False).axes
+    folder = make_folder(snrs=[30, 0], code="none")
+    (axes,) = plot("ber", folder).axes
     (measured,), (bound,) = drawn(axes, [0, 30], [0.15866, np.nan]), drawn(axes, [30], [3e-7])
     assert bound.get_marker() != measured.get_marker()
     assert drawn(axes, [0, 30], [0.15866, 0])
@@ -64,15 +62,17 @@ def test_no_errors_are_drawn_as_a_bound_and_not_as_a_measurement(make_folder):
 
 
 def test_a_code_adds_the_packet_error_rate(make_folder):
-    results, styles = load(make_folder(snrs=[0], code="nr-ldpc", packet_errors=90))
-    _, packets = _plots.ber_figure(_with_error_columns(results.summary), styles, coded=True).axes
+    folder = make_folder(snrs=[0], code="nr-ldpc", packet_errors=90)
+    _, packets = plot("ber", folder).axes
     assert drawn(packets, [0], [0.01])
 
 
 def test_every_stream_is_plotted_or_counted_as_off_the_scale(make_folder):
-    results, styles = load(make_folder(code="none", streams=7))
-    results.streams.loc[0, "measured_sinr_db"] = -300
-    axes, below = _plots.sinr_figure(results.streams, styles).axes
+    folder = make_folder(code="none", streams=7)
+    lines = (folder / "streams.csv").read_text().splitlines()
+    lines[1] = lines[1].rsplit(",", 2)[0] + ",-300,-300"
+    (folder / "streams.csv").write_text("\n".join(lines))
+    axes, below = plot("sinr", folder).axes
     differences = np.concatenate([line.get_ydata() for line in below.lines[:-1]])
     assert differences == pytest.approx([0.05] * 20, abs=0.005)
     assert axes.texts[0].get_text() == "Streams off the scale: 1"
@@ -80,8 +80,8 @@ def test_every_stream_is_plotted_or_counted_as_off_the_scale(make_folder):
 
 def test_the_legend_holds_each_label_literally_and_clear_of_the_data(make_folder, awkward_labels):
     labels = [*awkward_labels[:4], "Tölli α", "W" * 70, *"abcdef"]
-    results, styles = load(make_folder(labels))
-    figure = _plots.rate_figure(results.summary, styles)
+    folder = make_folder(labels)
+    figure = plot("rate", folder)
     figure.draw_without_rendering()
     (legend,), (axes,) = figure.legends, figure.axes
     assert [text.get_text().replace("\n", "") for text in legend.get_texts()] == labels
@@ -89,3 +89,18 @@ def test_the_legend_holds_each_label_literally_and_clear_of_the_data(make_folder
     assert 0 <= box.x0 < box.x1 <= figure.bbox.x1
     assert 0 <= box.y0 < box.y1 <= axes.get_tightbbox().y0
     assert axes.bbox.height / figure.dpi > 2
+
+
+def test_many_schemes_have_rate_and_throughput_apart_on_one_scale(make_folder):
+    rate, throughput = plot("rate", make_folder("ABCD", snrs=[30, 40], code="none")).axes
+    assert len(rate.lines) == len(drawn(throughput, [30, 40], [2.5, 2.5])) == 4
+    assert drawn(rate, [30, 40], 1.25 * np.log2([1001, 10001]))
+    assert rate.get_ylim() == throughput.get_ylim()
+
+
+@pytest.mark.parametrize("name", ["rate", "ber", "sinr"])
+def test_nothing_is_cut_off_at_the_edge_of_a_figure(make_folder, name):
+    figure = plot(name, make_folder("ABCD", snrs=[-30, -25], code="nr-ldpc"))
+    figure.draw_without_rendering()
+    box, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
+    assert 0 <= box.x0 < box.x1 <= width and 0 <= box.y0 < box.y1 <= height

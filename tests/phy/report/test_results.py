@@ -70,7 +70,7 @@ def test_a_missing_folder_is_named(tmp_path):
 
 def test_printing_a_summary_loads_neither_pandas_nor_matplotlib(make_folder):
     code = (
-        "import sys; from phy.report._table import print_summary; print_summary(sys.argv[1]);"
+        "import sys; from phy.report._terminal import print_summary; print_summary(sys.argv[1]);"
         "print(sorted({'pandas', 'matplotlib'} & set(sys.modules)))"
     )
     command = [sys.executable, "-c", code, make_folder(code="none")]

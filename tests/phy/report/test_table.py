@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from phy.report._table import print_summary
+from phy.report._terminal import print_summary
 
 
 @pytest.fixture
@@ -21,9 +21,9 @@ def test_a_link_fits_one_line_an_snr_in_80_columns(make_folder, printed):
     lines = printed(make_folder(snrs=[30, 0], code="none"))
     assert max(map(len, lines)) <= 80
     # 1.25 log2(1 + SNR), Q(√SNR), and streams measured 0.05 dB high.
-    assert [" ".join(line.split()) for line in lines[3:5]] == [
+    assert [" ".join(line.split()) for line in lines[4:6]] == [
         "0 1.250 1.200-1.300 0.000 1.6e-01 1.6e-01 0% 0.05 0.00",
-        "30 12.459 11.961-12.957 2.500 <3.0e-07 <1e-99 100% 30.05 30.00",
+        "30 12.459 11.961-12.957 2.500 0 errors <1e-99 100% 30.05 30.00",
     ]
 
 
@@ -31,8 +31,8 @@ def test_a_link_fits_one_line_an_snr_in_80_columns(make_folder, printed):
 def test_no_width_shortens_a_number(make_folder, printed, width):
     folder = make_folder([{"label": "A", "csit_error": 0.1}], snrs=[-30, 50], code="nr-ldpc")
     wide = printed(folder, 200)
-    assert {"24.914", "0.0018"} < set(" ".join(wide[3:5]).split())  # expected and tiny rates
-    assert set(" ".join(wide[3:5]).split()) < set(" ".join(printed(folder, width)).split())
+    assert {"24.914", "0.0018"} < set(" ".join(wide[4:6]).split())  # expected and tiny rates
+    assert set(" ".join(wide[4:6]).split()) < set(" ".join(printed(folder, width)).split())
 
 
 def test_labels_are_never_markup(make_folder, printed, awkward_labels):
@@ -53,3 +53,29 @@ def test_one_lost_file_and_unconverged_solves_are_never_hidden(make_folder, prin
     assert "99.9%" in text
     assert "100%" not in text
     assert "did not converge: 6" in text
+
+
+@pytest.mark.parametrize(
+    ("bound", "words"),
+    [
+        (3.689 / 2 / 2, "under 0.92, since the draws may have missed a deep fade. More draws"),
+        (3.689e-7, "under 3.7e-07. Larger files would tighten that."),
+    ],
+)
+def test_no_errors_come_with_what_was_counted_and_what_would_tighten_the_bound(
+    make_folder, printed, bound, words
+):
+    text = "\n".join(printed(make_folder(snrs=[30], code="none", ber_high=bound), 400))
+    assert "draws: 2; 10,000,000 bits counted" in text
+    assert "0 errors" in text and words in text
+
+
+def test_few_errors_are_shown_as_a_count(make_folder, printed):
+    lines = printed(make_folder(snrs=[14], code="none"))  # 10⁷ Q(10^0.7) is 2.7
+    assert "Few bit errors were counted: 3 at SNR 14 dB." in lines
+
+
+def test_sizes_stand_in_one_line_unless_they_are_zero(make_folder, printed):
+    sizes = {"multiplexing": 2.5, "pieces": 1200, "packet_bits": 48, "padding": 0, "overhead": 0.07}
+    line = printed(make_folder(code="none", **sizes), 200)[1]
+    assert line.startswith("α = 2.5; pieces a file: 1,200; packets of 48 bits; 7.0% overhead;")

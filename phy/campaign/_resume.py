@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Callable
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,7 @@ def take_up(
     _note_other_versions(contributors(checkpoint), notify)
 
 
+@cache
 def versions() -> Versions:
     """Of Python, the libraries that make numbers, and cachelink's own code."""
 

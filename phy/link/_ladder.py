@@ -17,6 +17,7 @@ from phy.link.nr._transport import TransportCode
 
 # Losses fall with the SINR like a normal tail, of this many dB over the root of a block's bits.
 _WATERFALL_DB, _LONGEST_BLOCK = 7.0, 8448
+_REPEAT_WORTH = 0.7  # energy that goes to only some bits is worth less than if it were spread
 
 
 class Ladder(NamedTuple):
@@ -63,7 +64,11 @@ def ladder(payload_bits: int, steps: int) -> Ladder:
             elif code.base_graph == upper.base_graph:
                 # The other graph says nothing of this one, but more symbols bring more energy.
                 rungs.append(
-                    (bits, code.code_rate, high_db + 10 * np.log10(upper.symbols / code.symbols))
+                    (
+                        bits,
+                        code.code_rate,
+                        high_db - _REPEAT_WORTH * 10 * np.log10(code.symbols / upper.symbols),
+                    )
                 )
     rungs.sort(key=lambda rung: rung[0] * rung[1])
     return Ladder(*map(np.array, zip(*rungs, strict=True)))

@@ -1,7 +1,6 @@
 """The example scenarios, which an installation carries with it."""
 
 import os
-import tomllib
 from pathlib import Path
 
 from phy._errors import InputError
@@ -14,15 +13,10 @@ def copy_examples(folder: str | os.PathLike[str]) -> list[Path]:
         InputError: if that would overwrite a file with other contents. Nothing is copied then.
     """
     package, folder = Path(__file__).parent, Path(folder)
-    root = package / "_shipped" if (package / "_shipped").is_dir() else package.parent
-    files = {}
-    for scenario in sorted((root / "scenarios").glob("*.toml")):
-        text = scenario.read_text(encoding="utf-8")
-        for path in tomllib.loads(text).get("library", {}).get("paths", []):
-            copy = f"library/{Path(path).name}"
-            files[folder / copy] = (scenario.parent / path).read_bytes()
-            text = text.replace(f'"{path}"', f'"{copy}"')
-        files[folder / scenario.name] = text.encode()
+    shipped = package / "_shipped"
+    root = (shipped if shipped.is_dir() else package.parent) / "scenarios"
+    paths = [*sorted(root.glob("*.toml")), *sorted(root.glob("library/*"))]
+    files = {folder / path.relative_to(root): path.read_bytes() for path in paths}
     try:
         for path, content in files.items():
             if path.exists() and path.read_bytes() != content:

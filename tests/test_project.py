@@ -5,35 +5,49 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
 
 import phy
+from phy.scenario import load_study
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS = sorted((ROOT / "scenarios").glob("*.toml"))
 SMALL = ["channel.draws=2", "channel.snr_db=20"]
 
 
-@pytest.mark.filterwarnings("ignore:.*ignores network.sample_intervals")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("path", SCENARIOS, ids=lambda path: path.stem)
-def test_every_example_runs(path, tmp_path):
-    results = phy.run_scenario(path, tmp_path, overrides=SMALL, workers=1, plots=False, quiet=True)
-    assert (results.summary.symmetric_rate > 0).all()
-    assert len(results.summary) == path.read_text("utf-8").count("[[scheme]]")
+def test_every_example_is_valid_at_every_place_and_runs_at_a_small_size(path, tmp_path):
+    assert not [note for note in load_study(path).warnings if "Left out" in note]
+    tables = tomllib.loads(path.read_text("utf-8"))
+    overrides = [
+        *SMALL,
+        *(f"{key}={values[1]!r}" for key, values in tables.get("sweep", {}).items()),
+    ]
+    if tables["network"]["users"] > 10:
+        overrides.append(f"network.users={tables['network']['caching_gain'] + 10}")
+    if "file_bytes" in tables.get("library", {}):
+        overrides.append("library.file_bytes=600")
+    options = {"overrides": overrides, "workers": 1, "plots": False, "quiet": True}
+    summary = phy.run_scenario(path, tmp_path, **options).summary
+    assert (summary.symmetric_rate > 0).all()
+    assert len(summary) == len(tables["scheme"])
 
 
-def test_five_real_files_arrive_identical_from_copied_examples(tmp_path):
+def test_five_real_files_arrive_identical_from_copied_examples_at_most_of_the_rate(tmp_path):
     phy.copy_examples(tmp_path)
-    phy.run_scenario(
-        tmp_path / "five-files.toml", tmp_path / "out", workers=1, plots=False, quiet=True
-    )
-    names = ["docs/figures/k5-rate.png", "docs/model.md", "README.md", "pyproject.toml", "Makefile"]
-    for user, name in enumerate(names, 1):
-        copy = tmp_path / "out" / "received" / f"user{user}" / Path(name).name
-        assert copy.read_bytes() == (ROOT / name).read_bytes()
+    options = {"workers": 1, "plots": False, "quiet": True}
+    row = phy.run_scenario(tmp_path / "five-files.toml", tmp_path / "out", **options).summary.iloc[
+        0
+    ]
+    for user, original in enumerate(sorted(ROOT.glob("scenarios/library/*")), 1):
+        copy = tmp_path / "out" / "received" / f"user{user}" / original.name
+        assert copy.read_bytes() == original.read_bytes()
+    assert user == 5 and row.throughput > 0.75 * row.symmetric_rate
 
 
 def test_copying_the_examples_never_overwrites_an_edit(tmp_path):
@@ -44,9 +58,7 @@ def test_copying_the_examples_never_overwrites_an_edit(tmp_path):
 
 
 def test_the_tutorial_runs_and_its_assertions_hold(tmp_path):
-    blocks = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.S
-    )
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.S)
     (tmp_path / "tutorial.py").write_text("\n".join(blocks), encoding="utf-8")
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     run = subprocess.run(

@@ -1,6 +1,6 @@
 """Measure the SINR that each modulation and coding scheme needs, and store it in the package.
 
-Takes about six minutes on one core. Run it again after any change to the decoder or the demapper.
+Takes about seven minutes on one core. Run it again after any change to the decoder or the demapper.
 `--check` writes nothing, and counts errors at the stored thresholds, at sizes drawn at random.
 """
 

@@ -27,7 +27,8 @@ def decode_blocks(
 
     Some blocks that fail get a second attempt, in coarser steps with twice the range. Those with a
     few flaws left may be stuck on strong wrong bits, which only a stronger answer can overrule.
-    Those whose LLRs cannot be true are scaled first.
+    Those whose LLRs cannot be true are scaled first. Fewer `iterations` than the default are a
+    limit on work, and allow no second attempt.
 
     Args:
         llrs: (blocks, graph.length), zero for what was never received.
@@ -35,7 +36,7 @@ def decode_blocks(
     """
     settings = graph, bits, polynomial, iterations, stop_early
     messages, passed, flaws = _attempt(llrs, np.ones(len(llrs)), FINE, *settings)
-    if not passed.all():
+    if iterations >= ITERATIONS and not passed.all():
         failed = np.flatnonzero(~passed)
         scales = second_scales(llrs[failed], messages[failed], CHANNEL_LIMIT / FINE.unit)
         hopeful = (scales != 1) | (flaws[failed] <= _FEW_FLAWS)

@@ -50,15 +50,15 @@ class Knowledge:
             kept = np.maximum(1 - noise_share, 1 / entries)
         return cls(kept[..., None, None] * estimate, kept * loss * error)
 
-    def samples(self) -> Iterator[Complex]:
-        """`SAMPLES` channels that might be the true ones. They depend on nothing but this value."""
+    def samples(self, seed: int = 0) -> Iterator[Complex]:
+        """`SAMPLES` channels that might be the true ones. A seed always gives the same errors."""
         spread = np.sqrt(self.variance)[..., None, None]
-        return (self.mean + spread * error for error in _unit_errors(*self.mean.shape[1:]))
+        return (self.mean + spread * error for error in _unit_errors(seed, *self.mean.shape[1:]))
 
 
 @lru_cache(maxsize=16)
-def _unit_errors(*shape: int) -> Complex:
+def _unit_errors(seed: int, *shape: int) -> Complex:
     """Every interval uses the same ones, so each user's are given exactly the right mean power."""
-    errors = np.random.default_rng(0).normal(size=(SAMPLES, *shape, 2)).view(complex)[..., 0]
+    errors = np.random.default_rng(seed).normal(size=(SAMPLES, *shape, 2)).view(complex)[..., 0]
     errors -= errors.mean(axis=0)
     return np.asarray(errors / np.sqrt(np.mean(np.abs(errors) ** 2, (0, 2, 3), keepdims=True)))

@@ -24,6 +24,7 @@ class Transmission:
         joint: whether the analytical rate is that of decoding a user's streams jointly.
         combiners: (batch, served, outputs, receive antennas), with orthonormal rows. A user
             multiplies its antennas' samples by them. None keeps every antenna's samples.
+        free_combiners: whether a user who knows its channel may replace its one combiner.
     """
 
     precoder: Complex
@@ -33,6 +34,7 @@ class Transmission:
     layers: int = 1
     joint: bool = False
     combiners: Complex | None = None
+    free_combiners: bool = False
 
     def __post_init__(self) -> None:
         shape, columns = self.precoder.shape, self.pattern.streams * self.layers

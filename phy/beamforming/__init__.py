@@ -8,10 +8,16 @@ from typing import TYPE_CHECKING
 from phy._lazy import on_first_use
 
 if TYPE_CHECKING:
+    from phy.beamforming._blocks import block_directions as block_directions
     from phy.beamforming._constraints import Constraints as Constraints
     from phy.beamforming._constraints import decoded_jointly as decoded_jointly
     from phy.beamforming._constraints import row_sinr as row_sinr
     from phy.beamforming._constraints import stream_constraints as stream_constraints
+    from phy.beamforming._frames import combiners_of as combiners_of
+    from phy.beamforming._frames import singular_frames as singular_frames
+    from phy.beamforming._joint import best_beams as best_beams
+    from phy.beamforming._joint import best_frames as best_frames
+    from phy.beamforming._listening import best_combiners as best_combiners
     from phy.beamforming._lmmse import ascend as ascend
     from phy.beamforming._max_min import better_of as better_of
     from phy.beamforming._max_min import improve_on as improve_on

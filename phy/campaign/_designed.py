@@ -8,7 +8,15 @@ from phy._knowledge import Knowledge
 from phy._transmission import Transmission
 from phy._types import Complex, Real
 from phy.link import Modem, decibels, hedged_db
-from phy.receiver import Filters, Quality, analyse, effective_gains, form_filters, quality_of
+from phy.receiver import (
+    Filters,
+    Quality,
+    analyse,
+    effective_gains,
+    form_filters,
+    quality_of,
+    retuned,
+)
 from phy.results import Columns
 
 
@@ -31,14 +39,16 @@ class Designed:
     def of(
         cls, transmission: Transmission, true: Complex, estimate: Complex | Knowledge
     ) -> "Designed":
+        if isinstance(estimate, Knowledge):
+            likely = tuple(quality_of(retuned(transmission, h), h) for h in estimate.samples())
+            return replace(cls.of(retuned(transmission, true), true, true), likely=likely)
+        if estimate is not true:
+            expected = quality_of(transmission, estimate)
+            return replace(cls.of(retuned(transmission, true), true, true), expected=expected)
         gains = effective_gains(transmission, true)
         filters = form_filters(transmission, gains)
         actual = analyse(transmission, filters, gains)
-        if isinstance(estimate, Knowledge):
-            likely = tuple(quality_of(transmission, each) for each in estimate.samples())
-            return cls(transmission, true, filters, actual, actual, likely)
-        expected = actual if estimate is true else quality_of(transmission, estimate)
-        return cls(transmission, true, filters, actual, expected)
+        return cls(transmission, true, filters, actual, actual)
 
     def boosted(self, power: float) -> "Designed":
         """A closed-form design for unit power, at another."""

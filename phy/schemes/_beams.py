@@ -9,6 +9,7 @@ from phy import beamforming, receiver
 from phy._errors import InputError
 from phy._transmission import Transmission
 from phy._types import Complex, Flags
+from phy.schemes import _streams
 from phy.schemes._extension import Extension
 from phy.schemes._interfaces import Streams
 from phy.schemes._scheme import Setting
@@ -16,6 +17,8 @@ from phy.schemes._scheme import Setting
 
 def design(setting: Setting, channels: Complex, power: float) -> Transmission:
     """Stream T goes out as a_T ⊗ w_T."""
+    if setting.size.user_streams > 1:
+        return _streams.design(setting, channels, power)
     options, matrix = setting.options, setting.unit_matrix
     budget = len(matrix) * power
 

@@ -12,7 +12,16 @@ from phy._types import Complex
 from phy.schemes import _beams
 from phy.schemes._extension import Extension
 from phy.schemes._multicast import limit_streams, streams_a_user, subsets
-from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size, no_multiplexing
+from phy.schemes._scheme import (
+    Aim,
+    Cost,
+    Options,
+    Scheme,
+    Setting,
+    Size,
+    linear_aim,
+    no_multiplexing,
+)
 from phy.schemes._slots import array_scheme
 from phy.schemes._written import checked_array
 from scheduler import STAR, Array, Listed, Schedule, coloured_matrix
@@ -36,6 +45,7 @@ def precoder_scheme(precoder: Extension, receiver: str, may_sample: bool) -> Sch
         defaults={"receiver": receiver},
         advice=advice,
         extension=precoder,
+        aim=None,
     )
 
 
@@ -103,14 +113,19 @@ def built_schedule_scheme(builder: Extension) -> Scheme:
         limit_streams(size, listed.extent.receptions)
         return listed
 
+    def coloured(setting: Setting) -> Setting:
+        return replace(setting, matrix=coloured_matrix(setting.pattern.member))
+
     def design(setting: Setting, channels: Complex, power: float) -> Transmission:
-        matrix = coloured_matrix(setting.pattern.member)
-        return _beams.design(replace(setting, matrix=matrix), channels, power)
+        return _beams.design(coloured(setting), channels, power)
+
+    def aim(setting: Setting, channels: Complex, power: float) -> Aim:
+        return linear_aim(coloured(setting), channels, power)
 
     def cost(size: Size, options: Options) -> Cost:
         return Cost(closed_form=options.beamformer != "optimized")
 
-    return Scheme(schedule, design, cost, same_caches=no_multiplexing, extension=builder)
+    return Scheme(schedule, design, cost, same_caches=no_multiplexing, extension=builder, aim=aim)
 
 
 def _build(builder: Extension, size: Size, options: Options) -> Any:

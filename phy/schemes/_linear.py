@@ -12,7 +12,7 @@ from phy._types import Complex
 from phy.schemes import _adaptive, _seating
 from phy.schemes._extension import Extension
 from phy.schemes._multicast import DELTA, streams_a_user, subsets
-from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size, limit
+from phy.schemes._scheme import Aim, Cost, Options, Scheme, Setting, Size, limit, linear_aim
 from scheduler import (
     Schedule,
     equal_distance_matrix,
@@ -38,9 +38,19 @@ def _schedule(size: Size, options: Options) -> Schedule:
 def _design(setting: Setting, channels: Complex, power: float) -> Transmission:
     if setting.options.coefficients != "adaptive":
         return _seating.design(setting, channels, power)
-    plain = replace(setting, options=replace(setting.options, receiver="zf"))
-    start = _seating.design(plain, channels, power)
+    start = _seating.design(_inverting(setting), channels, power)
     return _adaptive.improve(start, channels, power, setting.options.layers)
+
+
+def _inverting(setting: Setting) -> Setting:
+    return replace(setting, options=replace(setting.options, receiver="zf"))
+
+
+def _aim(setting: Setting, channels: Complex, power: float) -> Aim:
+    aim = linear_aim(setting, channels, power)
+    if setting.options.ordering == "index":
+        return aim
+    return aim._replace(seats=_seating.orders_of(_inverting(setting), channels, power))
 
 
 def _cost(size: Size, options: Options) -> Cost:
@@ -92,6 +102,7 @@ SCHEME = Scheme(
     _design,
     _cost,
     keys=frozenset({"coefficients", "ordering", "receiver", "solver", "user_streams"}),
+    aim=_aim,
     matrix=_matrix,
     drawn_matrix=_drawn_matrix,
 )

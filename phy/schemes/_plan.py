@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from phy._errors import InputError
+from phy._knowledge import Knowledge
 from phy._transmission import Transmission
 from phy._types import Complex, Real
+from phy.schemes import _combining, _robust, _streams
 from phy.schemes._extension import Extension
-from phy.schemes._robust import whitened
 from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size
 from scheduler import Pattern, Schedule, Split
 
@@ -31,9 +31,11 @@ class Plan:
         """Raises `InputError` where the scheme does not fit the size."""
         schedule, cost = scheme.schedule(size, options), scheme.cost(size, options)
         if size.user_streams > 1:
+            _streams.check(size, options)
             schedule = Split(schedule, size.user_streams)
-        if size.receive_antennas > 1:
-            raise InputError("users with several antennas are not supported.")
+        if _combining.optimized(scheme, size, options):
+            _combining.check(size, schedule.extent)
+            cost = replace(cost, slow=True)
         if isinstance(options.beamformer, Extension) or isinstance(options.ordering, Extension):
             cost = replace(cost, closed_form=False, slow=True)
         if options.robust:  # the leakage grows with the power
@@ -92,9 +94,10 @@ class Plan:
         With a `variance` (batch, served), the channels are the mean of a `Knowledge`, and the
         design counts its error as noise.
         """
-        if variance is not None:
-            channels = whitened(pattern, channels, variance, power)
         setting = self._latest  # it remembers its constraints, which most schemes never change
         if setting is None or setting.pattern is not pattern or setting.matrix is not matrix:
             setting = self._latest = Setting(self.size, self.options, pattern, matrix)
-        return self.scheme.design(setting, channels[:, :, 0], power)
+        design = partial(_combining.design, self.scheme, setting, power=power)
+        if variance is None:
+            return design(channels)
+        return _robust.design(design, pattern, Knowledge(channels, variance), power)

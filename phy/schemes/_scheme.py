@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from math import ceil
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -118,7 +118,28 @@ class Cost:
 
 
 Design = Callable[[Setting, Complex, float], Transmission]
-"""Takes the setting, the channels (intervals, served, antennas) and the power."""
+"""Takes the setting, the channels (intervals, served, antennas) and the power.
+
+With one stream a user, the channels are those behind the users' combiners. With several, they are
+(intervals, served, receive antennas, antennas), and the design chooses the combiners.
+"""
+
+
+class Aim(NamedTuple):
+    """The max-min problem on which combiners are optimized together with beams.
+
+    Attributes:
+        seats: (intervals, served), the user at each position of the rows, if not in their order.
+    """
+
+    rows: "beamforming.Constraints"
+    budget: float
+    seats: Indices | None = None
+
+
+def linear_aim(setting: Setting, channels: Complex, power: float) -> Aim:
+    """For users who invert their coefficients, or who want one stream."""
+    return Aim(setting.rows, len(setting.unit_matrix) * power)
 
 
 def _nothing(*_: object) -> None:
@@ -144,12 +165,14 @@ def no_multiplexing(size: Size, options: Options) -> Sequence[int]:
 class Scheme:
     """A way to deliver the files. All that the rest of cachelink knows of one is here.
 
-    Only `design` and `matrix` may be slow, or load numba.
+    Only `design`, `aim` and `matrix` may be slow, or load numba.
 
     Attributes:
         schedule: checks the size and the options, and raises `InputError` if they do not fit.
         design: the transmission of a batch of intervals.
         cost: of that design.
+        aim: what combiners are optimized for, given the channels behind the singular vectors.
+            None keeps those.
         keys: the fields of `Options` that it reads, beside `beamformer`.
         defaults: its own defaults for those.
         widest: the largest α that it takes in a network.
@@ -175,6 +198,7 @@ class Scheme:
     )
     advice: Callable[[Size, Options, bool], str | None] = _nothing
     extension: Extension | None = None
+    aim: Callable[[Setting, Complex, float], Aim] | None = linear_aim
 
 
 def limit(size: Size, owner: str, quantity: str, value: int, most: int, other: str = "") -> None:

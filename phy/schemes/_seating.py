@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phy import receiver
+from phy import beamforming, receiver
 from phy._errors import InputError
 from phy._transmission import Transmission
 from phy._types import Complex, Indices, Real
@@ -18,19 +18,33 @@ _SHORTLIST = 4
 
 def design(setting: Setting, channels: Complex, power: float) -> Transmission:
     """Order the users of each interval, design its beams, and give each group its own column."""
-    ordering = setting.options.ordering
-    if ordering == "index":
+    if setting.options.ordering == "index":
         return _beams.design(setting, channels, power)
+    orders, intervals = orders_of(setting, channels, power), np.arange(len(channels))[:, None]
+    seated, parts = (
+        _beams.design(setting, channels[intervals, orders], power),
+        setting.size.user_streams,
+    )
+    groups = columns(orders, setting.pattern.members.shape[1])
+    streams = (groups[..., None] * parts + np.arange(parts)).reshape(len(groups), 1, 1, -1)
+    seated = replace(seated, precoder=np.take_along_axis(seated.precoder, streams, axis=3))
+    if seated.combiners is None:
+        return seated
+    return replace(seated, combiners=seated.combiners[intervals, orders.argsort(axis=1)])
+
+
+def orders_of(setting: Setting, channels: Complex, power: float) -> Indices:
+    """(intervals, served): the user at each position, in any ordering but that by index."""
+    ordering, strongest = setting.options.ordering, channels
+    if channels.ndim == 4:  # a user with several streams is ranked by its strongest direction
+        strongest = beamforming.singular_frames(channels)[:, :, 0, : channels.shape[3]].copy()
     if isinstance(ordering, Extension):
-        orders = np.array([_users_order(ordering, setting, each, power) for each in channels])
-    else:
-        orders = successive_projection(channels)
+        return np.array([_users_order(ordering, setting, each, power) for each in strongest])
+    orders = successive_projection(strongest)
     if ordering == "search":
         pairs = zip(channels, orders, strict=True)
         orders = np.array([_best_order(setting, channel, power, start) for channel, start in pairs])
-    seated = _beams.design(setting, np.take_along_axis(channels, orders[:, :, None], axis=1), power)
-    streams = columns(orders, setting.pattern.members.shape[1])[:, None, None, :]
-    return replace(seated, precoder=np.take_along_axis(seated.precoder, streams, axis=3))
+    return orders
 
 
 def _best_order(setting: Setting, channel: Complex, power: float, start: Indices) -> Indices:

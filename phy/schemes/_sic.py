@@ -10,7 +10,7 @@ from phy._types import Complex, Flags, Real
 from phy.schemes import _multicast
 from phy.schemes._beams import at_once, users_beams
 from phy.schemes._extension import Extension
-from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size, limit
+from phy.schemes._scheme import Aim, Cost, Options, Scheme, Setting, Size, limit
 from scheduler import Schedule
 
 _MOST_ROWS_AT_ONCE = 100
@@ -49,7 +49,19 @@ def _advice(size: Size, options: Options, link: bool) -> str | None:
     )
 
 
-SCHEME = Scheme(_schedule, _design, _cost, keys=frozenset({"solver"}), advice=_advice)
+def multiple_access_aim(setting: Setting, channels: Complex, power: float) -> Aim:
+    """Every subset of a user's streams, or where those are many, each one and all together."""
+    served, wanted = setting.pattern.wanted.shape
+    if served * (2**wanted - 1) <= _MOST_ROWS_AT_ONCE:
+        subsets = _subsets(served, wanted)
+    else:
+        subsets = np.kron(np.eye(served), np.vstack([np.eye(wanted), np.ones(wanted)])) > 0
+    return Aim(beamforming.decoded_jointly(setting.rows, subsets), power)
+
+
+SCHEME = Scheme(
+    _schedule, _design, _cost, keys=frozenset({"solver"}), advice=_advice, aim=multiple_access_aim
+)
 
 
 def _interval(

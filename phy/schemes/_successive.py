@@ -14,6 +14,7 @@ from phy.schemes._beams import at_once, users_beams
 from phy.schemes._extension import Extension
 from phy.schemes._multicast import subsets
 from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size, limit
+from phy.schemes._sic import multiple_access_aim
 from scheduler import Schedule
 
 _MOST_STAGES = 300  # a solve's time grows with the cube of this
@@ -45,4 +46,4 @@ def _cost(size: Size, options: Options) -> Cost:
     return Cost(slow=True, may_sample=options.beamformer == "optimized")
 
 
-SCHEME = Scheme(_schedule, _design, _cost)
+SCHEME = Scheme(_schedule, _design, _cost, aim=multiple_access_aim)

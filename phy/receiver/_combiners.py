@@ -1,0 +1,67 @@
+"""A user who knows its own channel chooses its own combiner."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from phy import beamforming
+from phy._transmission import Transmission
+from phy._types import Complex, Flags
+from phy.receiver._filters import Filters, form_filters
+from phy.receiver._gains import effective_gains
+
+
+def retuned(transmission: Transmission, channels: Complex) -> Transmission:
+    """With any `free_combiners` made for these channels, and never worse than those given.
+
+    Args:
+        channels: (batch, served, receive antennas, antennas).
+    """
+    if not transmission.free_combiners or transmission.combiners is None:
+        return transmission
+    batch, served, antennas, _ = channels.shape
+    raw = effective_gains(replace(transmission, combiners=None), channels)
+    if transmission.joint:
+        wanted = transmission.wanted.shape[1]
+        subsets = np.arange(1, 2**wanted)[:, None] >> np.arange(wanted) & 1
+        own = subsets @ _selecting(transmission) > 0
+        gains, noise, shares = raw[:, :, None], np.ones(1), 1 / subsets.sum(axis=1)
+        others = transmission.pattern.disturbs[:, None]
+    else:
+        filters = form_filters(transmission, effective_gains(transmission, channels))
+        # Each stream's filter over the sub-intervals, applied at each antenna.
+        gains = filters.taps @ raw.reshape(batch, served, filters.taps.shape[3], -1)
+        gains = gains.reshape(*gains.shape[:3], antennas, -1)
+        own, others = _selecting(transmission), _disturbing(transmission, filters)
+        noise = np.maximum(np.sum(np.abs(filters.taps) ** 2, axis=3), 1e-200)
+        shares = np.ones(own.shape[1])
+    signal = _covariance(gains, own)
+    disturbance = _covariance(gains, others) + noise[..., None, None] * np.eye(antennas)
+    shape = (batch * served, *signal.shape[2:])
+    best = beamforming.best_combiners(
+        signal.reshape(shape),
+        np.broadcast_to(disturbance, signal.shape).copy().reshape(shape),
+        shares,
+        transmission.layers,
+        transmission.combiners.conj().reshape(-1, antennas),
+    )
+    return replace(transmission, combiners=best.conj().reshape(batch, served, 1, antennas))
+
+
+def _selecting(transmission: Transmission) -> Flags:
+    """(served, wanted, streams): the stream that each filter is for."""
+    return np.asarray(transmission.wanted[..., None] == np.arange(transmission.precoder.shape[3]))
+
+
+def _disturbing(transmission: Transmission, filters: Filters) -> Flags:
+    """(..., served, wanted, streams): what else is there when each stream is decoded."""
+    gone = _selecting(transmission)
+    if transmission.receiver == "successive":
+        stage = filters.order.argsort(axis=2)
+        gone = (stage[..., None] >= stage[..., None, :]) @ gone
+    return np.asarray(transmission.heard[:, None] & ~gone)
+
+
+def _covariance(gains: Complex, counted: Flags) -> Complex:
+    """Over the antennas, of the streams that count."""
+    return np.asarray((gains * counted[..., None, :]) @ gains.conj().swapaxes(-1, -2))

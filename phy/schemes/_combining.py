@@ -1,0 +1,60 @@
+"""Any scheme for users with several antennas: behind a combiner, a user has one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from phy import beamforming, receiver
+from phy._transmission import Transmission
+from phy._types import Complex
+from phy.schemes._choice import best_of, rates
+from phy.schemes._scheme import Options, Scheme, Setting, Size, limit
+from scheduler import Extent
+
+_MOST_UNKNOWNS = 1024  # a step's time grows with the cube of this
+
+
+def optimized(scheme: Scheme, size: Size, options: Options) -> bool:
+    """Whether combiners are optimized. With one transmit antenna the singular vector is best."""
+    choice = min(size.receive_antennas, size.antennas) > 1
+    return choice and options.beamformer == "optimized" and scheme.aim is not None
+
+
+def check(size: Size, extent: Extent) -> None:
+    """Refuse an interval with too many combiners to optimize."""
+    combiners = extent.served if size.user_streams == 1 else extent.receptions
+    unknowns = combiners * (min(size.receive_antennas, size.antennas) - 1)
+    quantity = "an interval's combiners × (receive antennas − 1)"
+    limit(size, "optimized beamformers", quantity, unknowns, _MOST_UNKNOWNS, 'beamformer = "zf"')
+
+
+def design(scheme: Scheme, setting: Setting, channels: Complex, power: float) -> Transmission:
+    """The transmission for channels (intervals, served, receive antennas, antennas)."""
+    size = setting.size
+    if size.receive_antennas == 1:
+        return scheme.design(setting, channels[:, :, 0], power)
+    if size.user_streams > 1:
+        return scheme.design(setting, channels, power)
+
+    def behind(frames: Complex) -> Complex:
+        return np.ascontiguousarray(frames[:, :, 0, : size.antennas])
+
+    def designed(frames: Complex) -> Transmission:
+        combiners = beamforming.combiners_of(frames[:, :, :1], size.antennas)
+        return replace(scheme.design(setting, behind(frames), power), combiners=combiners)
+
+    frames = beamforming.singular_frames(channels)
+    plain = designed(frames)
+    if scheme.aim is None or not optimized(scheme, size, setting.options):
+        return plain
+    rows, budget, seats = scheme.aim(setting, behind(frames), power)
+    places = np.s_[:] if seats is None else (np.arange(len(frames))[:, None], seats)
+    frames[places], converged = beamforming.best_frames(rows, frames[places], size.antennas, budget)
+    turned = designed(frames)
+    assert turned.converged is not None
+    designs = plain, replace(turned, converged=turned.converged & converged)
+    best = replace(
+        best_of(designs, [rates(each, channels) for each in designs]), free_combiners=True
+    )
+    # The aim is exact for users who invert their coefficients. Others can still gain a little.
+    return best if best.receiver == "zf" else receiver.retuned(best, channels)

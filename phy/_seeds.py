@@ -15,6 +15,10 @@ class Purpose(IntEnum):
     SAMPLE = 4
     LIBRARY = 5
     LINK = 6
+    TAPS = 7
+    LOOK = 8
+    REHEARSAL = 9
+    STAND_IN = 10
 
 
 def generator(seed: int, purpose: Purpose, *key: int) -> np.random.Generator:

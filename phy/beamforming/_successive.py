@@ -8,7 +8,7 @@ from math import comb
 
 import numpy as np
 
-from phy._types import Complex, Flags
+from phy._types import Complex, Flags, Indices
 from phy.beamforming._constraints import Constraints, row_sinr, stream_constraints
 from phy.beamforming._max_min import improve_on, regularised_start
 from phy.beamforming._newton import maximise
@@ -36,7 +36,7 @@ def stage_count(caching_gain: int, multiplexing: int) -> int:
 
 
 def successive_beams(
-    channels: Complex, member: Flags, power: float, beamformer: str
+    channels: Complex, member: Flags, power: float, beamformer: str, shared_orders: bool = False
 ) -> tuple[Complex, Flags]:
     """The beams with the highest minimum stage SINR that a search of fixed length finds.
 
@@ -45,6 +45,7 @@ def successive_beams(
         member: (users, streams), who wants what: a stream for each group of t+1 users.
         power: of all streams together, at unit noise.
         beamformer: "zf" chooses only the powers, and "optimized" is never below it.
+        shared_orders: take orders that suit any channel, and search for none.
 
     Returns:
         Beams (intervals, streams, antennas) of unit energy in all, and (intervals,) flags for
@@ -53,13 +54,17 @@ def successive_beams(
     _check(channels, member, beamformer)
     channels, power = np.ascontiguousarray(channels, np.complex128), float(power)
     member = np.array(member, bool, order="C")
-    moves, trials = _effort(member)
-    zero_forcing = _zero_forcing(channels, member, power, moves)
+    moves, trials = (0, 0) if shared_orders else _effort(member)
+    orders = _coloured_orders(member) if shared_orders else first_orders(member)
+    zero_forcing = _zero_forcing(channels, member, power, orders, moves)
     if beamformer == "zf":
         return zero_forcing, np.ones(len(channels), bool)
     if member[0].sum() == 1:  # with one stream for each user there is no order to choose
         rows, group_size = stream_constraints(member), int(member[:, 0].sum())
         return improve_on(rows, channels, power, zero_forcing, group_size)
+
+    if shared_orders:
+        return search_orders(channels, member, power, zero_forcing, 0, _TOLERANCE)
 
     def searched(start: Complex, trials: int) -> Complex:
         return search_orders(channels, member, power, start, trials, _SEARCH_TOLERANCE)[0]
@@ -100,11 +105,19 @@ def _effort(member: Flags) -> tuple[int, int]:
     return min(300 * pairs, 20_000_000 // stages), min(12 * pairs, 400_000_000 // stages**3)
 
 
-def _zero_forcing(channels: Complex, member: Flags, power: float, moves: int) -> Complex:
+def _coloured_orders(member: Flags) -> Indices:
+    """Streams by the sum of their users' numbers, so that few levels of power serve everyone."""
+    orders, colours = first_orders(member), np.arange(len(member)) @ member % len(member)
+    return np.take_along_axis(orders, colours[orders].argsort(axis=1, kind="stable"), axis=1)
+
+
+def _zero_forcing(
+    channels: Complex, member: Flags, power: float, orders: Indices, moves: int
+) -> Complex:
     beams, gains = directions(channels, member)
     # A stream that can not be heard gets a huge share of the power, not an infinite one.
     gains = np.ascontiguousarray(np.maximum(gains, 1e-100))
-    powers = stacked_powers(gains, first_orders(member), power, moves)
+    powers = stacked_powers(gains, orders, power, moves)
     return np.asarray(beams * np.sqrt(powers / powers.sum(axis=1, keepdims=True))[..., None])
 
 

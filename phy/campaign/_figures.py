@@ -37,6 +37,10 @@ def finish(curve: Curve, plan: Plan, counts: Columns) -> Columns:
     file_bytes, needed, spoilt = curve.files.demanded_bytes, counts["needed"], counts["spoilt"]
     delivered = 8 * np.array(file_bytes) * (1 - spoilt / np.maximum(needed, 1))
     codeword_bits = curve.link.carried_bits(plan.piece_bytes(max(file_bytes)))
+    carried = np.full(len(used), len(file_bytes) * plan.missing_pieces * codeword_bits)
+    if "idle" in counts:  # empty resource elements are padding too
+        room = counts["uses"] - counts["overhead"]
+        carried = carried * (room / (room - counts["idle"]))
     return (
         draws
         | {name: each for name, each in counts.items() if name not in _BY_USER + _AIRTIMES}
@@ -44,7 +48,7 @@ def finish(curve: Curve, plan: Plan, counts: Columns) -> Columns:
             "throughput": delivered.mean(axis=1) / counts["uses"],
             "packets": needed.sum(axis=1),
             "intact": (spoilt == 0).sum(axis=1),
-            "carried": np.full(len(used), len(file_bytes) * plan.missing_pieces * codeword_bits),
+            "carried": carried,
         }
     )
 
@@ -60,7 +64,8 @@ def facts_of(curve: Curve, from_file: bool) -> Facts:
         )
         for plan in curve.plans
     }
-    varying = curve.csit_error > 0 or curve.plans[0].drawn_matrix is not None
+    sounds = bool(curve.pilots and curve.pilots.sounding_loss_db is not None)
+    varying = curve.csit_error > 0 or sounds or curve.plans[0].drawn_matrix is not None
     fading = from_file or curve.channel.scattered or varying
     if link is None:
         return Facts(sizes, fading, None)

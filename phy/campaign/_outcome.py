@@ -12,6 +12,7 @@ class Item(NamedTuple):
 
     Attributes:
         channels: (draws, users, receive antennas, antennas), where they come from a file.
+            With OFDM they may have an axis of subcarriers after the draws.
         keep_db: the SNR at which the pieces received in draw 0 are wanted, if any.
     """
 
@@ -31,10 +32,12 @@ class Outcome:
         columns: the finished draws, or the counts of this part where a draw has several.
         streams: by draw, rows of interval, user, group, symbols and the three SINRs in dB.
         samples: the real and imaginary parts of some equalised samples of draw 0.
+        snapshot: with pilots or OFDM, the rows of estimates.csv, from draw 0.
         received: for each user, runs of (pieces,) and their (pieces, bytes).
     """
 
     columns: Columns = field(default_factory=dict)
     streams: dict[int, list[list[int | str | float]]] = field(default_factory=dict)
     samples: list[list[float]] = field(default_factory=list)
+    snapshot: list[list[float]] = field(default_factory=list)
     received: dict[int, list[tuple[Indices, Bytes]]] = field(default_factory=dict)

@@ -10,7 +10,17 @@ from phy._generators import Generators
 from phy._types import Indices, Real
 from phy.campaign._designed import Designed
 from phy.campaign._outcome import Outcome
-from phy.link import Air, Cargo, Content, Delivery, Modem, decibels, deliver, intervals_at_once
+from phy.link import (
+    Air,
+    Cargo,
+    Content,
+    Delivery,
+    Modem,
+    TrainedAir,
+    decibels,
+    deliver,
+    intervals_at_once,
+)
 from phy.results import RECORDED_DRAWS, RECORDED_STREAMS, Columns, added, joined
 from scheduler import Batch
 
@@ -63,6 +73,28 @@ class Sender:
                 self._record(self.draws[some], batch.numbers[run], cargo, sinr[span], delivery)
             runs.append(joined(counts))
         return added(runs)
+
+    @property
+    def measures(self) -> bool:
+        """Whether the next streams of the first draw will be recorded."""
+        draw = int(self.draws[0])
+        room = len(self.outcome.streams.get(draw, ())) < RECORDED_STREAMS
+        return self.recording and draw < RECORDED_DRAWS and room
+
+    def send_trained(self, batch: Batch, air: TrainedAir) -> Columns:
+        """The counts of one interval of one draw. Its `uses` include all that the air spent."""
+        cargo = Cargo(self.content, batch.pattern, batch.users, batch.pieces())
+        keep = self.keeping and self.draws[0] == 0
+        delivery = deliver(cargo, self.modem, air, None, air.format, self.noise, keep)
+        self._record(self.draws, batch.numbers, cargo, air.sinr(), delivery)
+        counts = vars(delivery.counts) | {
+            "uses": delivery.counts.uses + air.overhead + air.idle,
+            "overhead": np.array([air.overhead]),
+            "idle": np.array([air.idle]),
+        }
+        if not self.modem.link.coded:
+            counts["predicted_errors"] = (8 * cargo.lengths * air.error_rates()).sum(axis=(1, 2))
+        return counts
 
     def _record(
         self, draws: Indices, numbers: Indices, cargo: Cargo, sinr: Real, delivery: Delivery

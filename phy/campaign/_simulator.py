@@ -116,7 +116,8 @@ class _Work:
             chosen = np.argmax([each["expected_rate"] for each in rates], axis=0)
             runs, places = [], [np.flatnonzero(chosen == plan) for plan in plans]
             for plan, own in enumerate(places):
-                if len(own) and self.curve.link:
+                snapshot = self.curve.trained and self.channels.draws[0] == 0
+                if len(own) and (self.curve.link or snapshot):
                     runs += self._only(own).whole(plan, {snr_db: outcomes[snr_db]})
                 elif len(own):
                     runs.append({name: column[own] for name, column in rates[plan].items()})
@@ -143,7 +144,27 @@ class _Work:
         )
         sending = outcomes if send and curve.link else {}
         senders = {snr: self._sender(plan, part, snr, outcomes[snr]) for snr in sending}
-        for batch in _parts.batches(curve, number, part, int(draws[0])):
+        batches = _parts.batches(curve, number, part, int(draws[0]))
+        if curve.trained:
+            from phy.campaign._trained import TrainedPart  # flat runs need not load it
+
+            # Of several plans, the one to record is known only once it is sent.
+            recording = draws[0] == part == 0 and send
+            parts = [
+                TrainedPart(
+                    curve,
+                    plan,
+                    matrix,
+                    self.channels,
+                    snr,
+                    senders.get(snr),
+                    outcome if recording else None,
+                )
+                for snr, outcome in outcomes.items()
+            ]
+            by_batch = [[each.counts(batch) for each in parts] for batch in batches]
+            return list(map(added, zip(*by_batch, strict=True)))
+        for batch in batches:
             true, estimate = self.channels.seen(batch.numbers, batch.users, curve.csit_error)
             unit, known = None, self._knowledge(plan, batch.users, estimate)
             for snr_db in outcomes:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from phy.channel._profiles import DelayLine
+
 
 @dataclass(frozen=True)
 class ChannelModel:
@@ -16,6 +18,7 @@ class ChannelModel:
         angles_deg: θ of each user, or None to draw them.
         correlation: ρ.
         per_interval: whether g is drawn anew for each interval, and not once a draw.
+        line: with OFDM, the taps that g is spread over. They bring their own κ.
     """
 
     antennas: int
@@ -26,6 +29,7 @@ class ChannelModel:
     angles_deg: tuple[float, ...] | None = None
     correlation: float = 0.0
     per_interval: bool = False
+    line: DelayLine | None = None
 
     @property
     def users(self) -> int:

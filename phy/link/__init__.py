@@ -23,6 +23,10 @@ if TYPE_CHECKING:
     from phy.link._settings import LOWEST_RATE as LOWEST_RATE
     from phy.link._settings import LinkSettings as LinkSettings
     from phy.link._theory import decibels as decibels
+    from phy.link.trained._air import Clock as Clock
+    from phy.link.trained._air import TrainedAir as TrainedAir
+    from phy.link.trained._rehearsal import Rehearsal as Rehearsal
+    from phy.link.trained._transmitter import Transmitter as Transmitter
 else:
     __getattr__ = on_first_use(__name__)
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from phy._jit import kernel
 from phy._transmission import Transmission
-from phy._types import Complex, Indices, Labels, Real, Samples, Single
+from phy._types import Complex, Flags, Indices, Labels, Real, Samples, Single
 from phy.link._blocks import BLOCK, combine, distance, energy, new_block, subtract
 from phy.link._constellation import decide, modulate
+from phy.link._medium import Heard
 from phy.link._noise import State, fill_noise
 from phy.receiver import Filters
 
@@ -17,6 +18,7 @@ class Receivers(NamedTuple):
     """All that the users know of a batch of intervals; see `Filters` and `Pattern`.
 
     `filters` act on a user's raw samples: sub-interval by sub-interval, each antenna's in turn.
+    For a batch of one, these are also the users' `Beliefs`.
     """
 
     filters: Samples
@@ -33,9 +35,27 @@ class Receivers(NamedTuple):
         """(served, wanted): each user's codewords. All the fields count a layer as a stream."""
         return self.wanted[:, :: self.layers] // self.layers
 
+    @property
+    def clearest(self) -> int:
+        return int(self.noise[0, 0, : self.layers].argmin())
+
+    def variance(self, rows: Indices, present: Flags) -> Real:
+        everyone = np.arange(len(rows))[:, None]
+        leaks = np.abs(self.coupling[0, everyone, rows].astype(complex)) ** 2
+        np.put_along_axis(leaks, self.wanted[everyone, rows, None], 0, axis=2)
+        return np.asarray(self.noise[0, everyone, rows, None] + leaks @ present)
+
+    def subtract(self, samples: Samples, rows: Indices, turn: Indices, symbols: Samples) -> None:
+        everyone = np.arange(len(rows))
+        gain = self.coupling[0, everyone, rows, self.wanted[everyone, turn]]
+        samples[everyone, rows] -= gain[:, None, None] * symbols
+
+    def energy(self, errors: Samples) -> Real:
+        return np.asarray(np.sum(np.abs(errors) ** 2, axis=(2, 3), dtype=float))
+
 
 class Air(NamedTuple):
-    """A batch of intervals between the antennas and the users, in single precision."""
+    """The `Medium` of a flat channel that the users know, in single precision."""
 
     precoder: Samples  # (intervals, sub-intervals, antennas, streams)
     paths: Samples  # (intervals, receive antennas × served, antennas): the conjugate channels
@@ -71,16 +91,25 @@ class Air(NamedTuple):
         users = Receivers(filters[run], coupling[run], noise[run], order[run], *self.receivers[4:])
         return Air(self.precoder[run], self.paths[run], users)
 
+    @property
+    def spread(self) -> int:
+        return int(self.precoder.shape[1])
 
-class Heard(NamedTuple):
-    """What came out of the filters. "..." stands for (intervals, served, wanted)."""
+    @property
+    def audible(self) -> Flags:
+        return np.asarray(np.isfinite(self.receivers.noise))
 
-    decided: Labels  # (..., symbols), or (..., 0) without hard decisions
-    samples: Samples  # (served, wanted, kept): the first equalised samples of the first interval
-    # (..., 3): the energy of the symbols sent, of the error with earlier stages removed
-    # correctly, and of the error that the receiver really had.
-    energies: Real
-    radiated: Real  # (draws,): the energy at the antennas
+    def transmit(
+        self,
+        labels: Labels,
+        rebuilt: Labels,
+        points: Samples,
+        bits: int,
+        kept: int,
+        noise: State,
+        repeat: bool = False,
+    ) -> Heard:
+        return transmit(self, labels, rebuilt, points, bits, kept, noise)
 
 
 def transmit(
@@ -103,7 +132,7 @@ def transmit(
     radiated = _chain(air, labels, rebuilt, points, bits, noise, decided, samples, energies)
     if not air.receivers.successive:
         energies[..., 1] = energies[..., 2]
-    return Heard(decided, samples, energies, radiated)
+    return Heard(decided, samples, energies, radiated, air.receivers)
 
 
 @kernel

@@ -1,15 +1,15 @@
 """The modem with the NR code: packets and their retransmissions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from phy._types import Bits, Bytes, Flags, Indices, Real, Samples
-from phy.link._air import Air, transmit
 from phy.link._arrival import KEPT_SAMPLES, Arrival
 from phy.link._harq import Listeners, Round
 from phy.link._layers import Mapper
+from phy.link._medium import Format, Medium
 from phy.link._noise import noise_state
 from phy.link.nr._scrambling import gold_sequences
 from phy.link.nr._transport import TransportCode
@@ -34,29 +34,32 @@ class _Burst(NamedTuple):
 
 
 def send_coded(
-    air: Air,
+    air: Medium,
     codewords: Bytes,
     rebuilt: Bytes,
-    formats: list[tuple[TransportCode, Mapper]],
+    size: int,
+    formats: Sequence[Callable[[int], Format]],
     lengths: Sequence[float],
     rng: np.random.Generator,
 ) -> Arrival:
-    """Carry codewords (intervals, streams, bytes), each interval with its own code.
+    """Carry codewords (intervals, streams, bytes) in packets of `size` data bits.
 
-    `rebuilt` is (intervals, pairs, bytes), from the users' own caches. `lengths` has
-    one entry for each transmission allowed, as a share of the first.
+    Args:
+        rebuilt: (intervals, pairs, bytes), from the users' own caches.
+        formats: for each interval, what chooses a code when told how many packets are left.
+        lengths: one for each transmission allowed, as a share of the first.
     """
     shape = (len(formats), *air.receivers.streams.shape)
-    length, size = codewords.shape[2], formats[0][0].payload_bits
+    length, firsts = codewords.shape[2], np.zeros(len(formats), dtype=np.int64)
     packets = -(-8 * length // size)
     data = np.empty((*shape, length), dtype=np.uint8)
     missed, lost = np.empty((2, *shape, packets), dtype=bool)
-    energies, bursts = np.zeros((*air.receivers.order.shape, 3)), []
+    energies, bursts = np.zeros((len(formats), *air.receivers.wanted.shape, 3)), []
     listening = air.receivers.streams.size + len(air.receivers.cached)
-    for i, (code, mapper) in enumerate(formats):
+    for i, choose in enumerate(formats):
         payloads, known = (_packets(part[i], packets, size) for part in (codewords, rebuilt))
         decoded = np.empty((*shape[1:], packets, size), dtype=np.uint8)
-        for span in _bursts(packets, listening * max(code.symbols, size // 2)):
+        for span, code, mapper in _bursts(choose, packets, listening):
             burst = _send_burst(
                 air.part(slice(i, i + 1)),
                 code,
@@ -69,14 +72,15 @@ def send_coded(
             decoded[:, :, span] = burst.payloads
             missed[i, :, :, span], lost[i, :, :, span] = burst.missed, burst.lost
             energies[i] += burst.energies
+            firsts[i] += (span.stop - span.start) * code.symbols
             bursts.append((burst.symbols, burst.attempts, burst.radiated, burst.samples))
         data[i] = np.packbits(decoded.reshape(*decoded.shape[:2], -1), axis=-1)[..., :length]
     symbols, attempts, radiated, samples = zip(*bursts, strict=True)
     return Arrival(
         data=data,
-        uses=air.precoder.shape[1] * sum(symbols),
+        uses=air.spread * sum(symbols),
         radiated=np.array([sum(radiated)]),
-        symbols=packets * np.array([code.symbols for code, _ in formats]),
+        symbols=firsts,
         energies=energies,
         samples=samples[0],
         repeats=sum(attempts) - packets * codewords[..., 0].size,
@@ -91,14 +95,26 @@ def _packets(data: Bytes, packets: int, size: int) -> Bits:
     return bits.reshape(*data.shape[:-1], packets, size)
 
 
-def _bursts(packets: int, samples_a_slot: int) -> Iterator[slice]:
-    """Near-equal runs of packets that share their retransmission rounds, sized to fit memory."""
-    count = -(-packets // max(_BURST_SAMPLES // samples_a_slot, 1))
-    return (slice(n * packets // count, (n + 1) * packets // count) for n in range(count))
+def _bursts(
+    choose: Callable[[int], Format], packets: int, listening: int
+) -> Iterator[tuple[slice, TransportCode, Mapper]]:
+    """Near-equal runs of packets that share a code and their repeats, sized to fit memory."""
+    start = 0
+    while start < packets:
+        code, mapper, lasting = choose(packets - start)
+        samples_a_slot = listening * max(code.symbols, code.payload_bits // 2)
+        count = -(-lasting // max(_BURST_SAMPLES // samples_a_slot, 1))
+        for n in range(count):
+            yield (
+                slice(start + n * lasting // count, start + (n + 1) * lasting // count),
+                code,
+                mapper,
+            )
+        start += lasting
 
 
 def _send_burst(
-    air: Air,
+    air: Medium,
     code: TransportCode,
     mapper: Mapper,
     payloads: Bits,
@@ -118,16 +134,15 @@ def _send_burst(
         length = labels[0].size
         rebuilt = rebuilt.reshape(1, len(users.cached), length)
         flat, state = labels.reshape(1, -1, length), noise_state(rng)[None]
-        heard = transmit(air, flat, rebuilt, mapper.points, 0, length, state)
+        heard = air.transmit(flat, rebuilt, mapper.points, 0, length, state, repeat=attempt > 0)
         samples = heard.samples.reshape(*users.wanted.shape, *labels.shape[1:])
-        listeners.listen(sent, samples)
+        listeners.listen(sent, samples, heard.beliefs)
         if attempt == 0:
             missed, energies = ~listeners.passed, heard.energies[0]
-            clearest = users.noise[0, 0, : users.layers].argmin()
-            first = samples[0, clearest].ravel()[:KEPT_SAMPLES].copy()
+            first = samples[0, heard.beliefs.clearest].ravel()[:KEPT_SAMPLES].copy()
             if users.successive:  # the decoders' input exists only now
                 error = samples - mapper.points[labels[users.wanted]]
-                energies[..., 2] = np.sum(np.abs(error) ** 2, axis=(2, 3), dtype=float)
+                energies[..., 2] = heard.beliefs.energy(error)
         symbols, attempts = symbols + length, attempts + int(pending.sum())
         radiated += heard.radiated[0]
         pending[:] = False

@@ -9,10 +9,10 @@ import numpy as np
 
 from phy._generators import Generators
 from phy._types import Bytes, Indices, Real, Samples
-from phy.link._air import Air
 from phy.link._content import Cargo
 from phy.link._counts import LinkCounts
-from phy.link._modem import Modem
+from phy.link._medium import Medium
+from phy.link._modem import Modem, Planned
 from phy.link._scoring import score
 from phy.receiver import pooled
 from scheduler import Pattern
@@ -34,14 +34,14 @@ class Delivery:
     symbols: Indices
     samples: Samples
     data: Bytes | None
-    _air: Air
+    _air: Medium
     _energies: Real
 
     def sinr(self, run: slice) -> Real:
         """(intervals, served, wanted, 2): with earlier stages removed correctly, and as decoded."""
         users, energies = self._air.receivers, self._energies[run]
         # A user that cannot hear a stream has no filter for it, and so nothing to measure.
-        signal = energies[..., :1] * np.isfinite(users.noise[run])[..., None]
+        signal = energies[..., :1] * self._air.audible[run, ..., None]
         return pooled(signal / np.maximum(energies[..., 1:], 1e-100), users.layers)
 
 
@@ -53,24 +53,23 @@ def intervals_at_once(pattern: Pattern, width: int) -> int:
 def deliver(
     cargo: Cargo,
     modem: Modem,
-    air: Air,
-    sinr: Real,
-    planned_db: Real | None,
+    air: Medium,
+    sinr: Real | None,
+    planned: Planned,
     noise: Generators,
     keep: bool = False,
 ) -> Delivery:
     """Send the cargo in each draw of `noise`, and score what arrives.
 
     Args:
-        sinr: (batch, served, wanted), used only to predict the errors.
-        planned_db: (batch, served, wanted × layers), for a coded link's adaptation.
+        sinr: (batch, served, wanted), used only to predict the errors; None predicts none.
         keep: whether to return the bytes received.
     """
-    counts, symbols = [], np.zeros(len(sinr), dtype=np.int64)
-    energies = np.zeros((*air.receivers.noise.shape, 3))
+    counts, symbols = [], np.zeros(len(noise) * len(cargo.users), dtype=np.int64)
+    energies = np.zeros((len(symbols), *air.receivers.wanted.shape, 3))
     data = np.empty((*cargo.pieces.shape, modem.width), dtype=np.uint8) if keep else None
     for span in _spans(cargo.pattern, modem):
-        arrival = modem.send(air, cargo.codewords(span), cargo.rebuilt(span), planned_db, noise)
+        arrival = modem.send(air, cargo.codewords(span), cargo.rebuilt(span), planned, noise)
         received = arrival.data.reshape(len(noise), *cargo.pieces.shape, -1)
         cargo.cancel(received, span)
         counts.append(score(cargo, span, received, arrival, modem, sinr))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from phy._jit import kernel
-from phy._types import Bits, Flags, Indices, Labels, Real, Samples, Single
-from phy.link._air import Receivers
+from phy._types import Bits, Flags, Indices, Labels, Samples, Single
 from phy.link._layers import Mapper
+from phy.link._medium import Beliefs, Users
 from phy.link.nr._transport import TransportCode
 
 
@@ -49,21 +49,20 @@ class Listeners:
         passed: (served, wanted, packets), where the CRC has passed.
     """
 
-    def __init__(self, users: Receivers, code: TransportCode, packets: int) -> None:
-        """`users` is a batch of one interval."""
+    def __init__(self, users: Users, code: TransportCode, packets: int) -> None:
         self._users = users
         self._buffers: dict[tuple[int, int, int], Single] = {}
         self.passed = np.zeros((*users.streams.shape, packets), dtype=bool)
         self.payloads = np.zeros((*self.passed.shape, code.payload_bits), dtype=np.uint8)
 
-    def listen(self, sent: Round, samples: Samples) -> None:
+    def listen(self, sent: Round, samples: Samples, beliefs: Beliefs) -> None:
         """Decode samples (served, wanted × layers, slots, symbols), which cancellation alters."""
         users, layers = self._users, self._users.layers
         everyone = np.arange(len(users.wanted))
         # (served, streams × layers, slots): what is on the air and has not been removed.
         present = np.tile(np.repeat(sent.queue >= 0, layers, axis=0), (len(everyone), 1, 1))
         present[tuple(users.cached.T)] = False
-        for stage, turn in enumerate(users.order[0, :, ::layers].T // layers):
+        for stage, turn in enumerate(beliefs.order[0, :, ::layers].T // layers):
             streams = users.streams[everyone, turn]
             rows = turn[:, None] * layers + np.arange(layers)
             queue = sent.queue[streams]
@@ -71,28 +70,20 @@ class Listeners:
             if len(user):
                 llrs = sent.mapper.soft_bits(
                     samples[user[:, None], rows[user], slot[:, None]],
-                    self._variance(rows, present)[user, :, slot],
+                    beliefs.variance(rows, present)[user, :, slot],
                     streams[user],
                 )
                 _descramble(llrs, sent.sequences, streams[user], slot)
                 self._decode(sent, llrs, user, turn[user], queue[user, slot])
-            later = users.order[0, :, stage + 1 :]
+            later = beliefs.order[0, :, stage + 1 :]
             if users.successive and later.size:
                 # Only a packet that passed its CRC is subtracted. Any other stays as noise.
                 known = self._has(turn, queue)
                 symbols = sent.mapper.points[sent.labels(self.payloads[everyone, turn], streams)]
                 symbols[~known] = 0
                 for target in later.T:
-                    gain = users.coupling[0, everyone, target, streams]
-                    samples[everyone, target] -= gain[:, None, None] * symbols
+                    beliefs.subtract(samples, target, turn, symbols)
                 present[everyone, streams] &= ~known
-
-    def _variance(self, rows: Indices, present: Flags) -> Real:
-        """(served, layers, slots): noise and interference after the filters (served, layers)."""
-        users, everyone = self._users, np.arange(len(rows))[:, None]
-        leaks = np.abs(users.coupling[0, everyone, rows].astype(complex)) ** 2
-        np.put_along_axis(leaks, users.wanted[everyone, rows, None], 0, axis=2)
-        return np.asarray(users.noise[0, everyone, rows, None] + leaks @ present)
 
     def _has(self, turn: Indices, queue: Indices) -> Flags:
         """(served, slots): whether each user already has the packet queued on its stream."""

@@ -41,7 +41,10 @@ class Mapper:
         return labels
 
     def soft_bits(self, samples: Samples, variance: Real, streams: Indices) -> Single:
-        """(packets, bits) from samples (packets, layers, symbols) of variance (packets, layers)."""
+        """(packets, bits) from samples (packets, layers, symbols).
+
+        Their `variance` has the same shape, or is (packets, layers).
+        """
         if self.layers == 1:
             return soft_demap(samples[:, 0], variance[:, 0], self._total)
         packets, _, symbols = samples.shape

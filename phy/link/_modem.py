@@ -1,16 +1,22 @@
 """A link, coded or not, behind one call."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from phy._generators import Generators
 from phy._types import Bytes, Real, Samples
 from phy.link._adaptation import choose_format
-from phy.link._air import Air
 from phy.link._arrival import Arrival
 from phy.link._coded import send_coded
+from phy.link._medium import Format, Medium
 from phy.link._settings import LinkSettings
 from phy.link._uncoded import send_uncoded
+
+Planned = Real | Callable[[LinkSettings, int, int], Format] | None
+"""What a coded link plans for: the SINRs in dB (intervals, served, wanted × layers), or what
+chooses one interval's codes as it goes, from the link, a packet's bits and the packets left."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,22 +39,26 @@ class Modem:
         return math.lcm(self.payload_bits, symbol_bits, 8) // 8
 
     def send(
-        self, air: Air, codewords: Bytes, rebuilt: Bytes, planned_db: Real | None, noise: Generators
+        self, air: Medium, codewords: Bytes, rebuilt: Bytes, planned: Planned, noise: Generators
     ) -> Arrival:
         """Carry a stretch of the codewords (intervals, streams, bytes), once in each draw.
 
         Args:
             air: a batch of draws × intervals. A coded link takes one draw at a time.
             rebuilt: (intervals, pairs, bytes), what users rebuilt from their own caches.
-            planned_db: (intervals, served, wanted × layers), the SINRs that a coded link plans for.
             noise: a generator for each draw.
         """
         if self.points is not None:
             return send_uncoded(air, codewords, rebuilt, self.points, noise)
-        assert planned_db is not None
-        wanted = air.receivers.streams
-        formats = [
-            choose_format(self.link, self.payload_bits, levels.reshape(*wanted.shape, -1), wanted)
-            for levels in planned_db
-        ]
-        return send_coded(air, codewords, rebuilt, formats, self.link.lengths, noise.single)
+        assert planned is not None
+        link, size, wanted = self.link, self.payload_bits, air.receivers.streams
+        if callable(planned):
+            formats = [partial(planned, link, size)]
+        else:
+            formats = [
+                partial(
+                    Format, *choose_format(link, size, levels.reshape(*wanted.shape, -1), wanted)
+                )
+                for levels in planned
+            ]
+        return send_coded(air, codewords, rebuilt, size, formats, link.lengths, noise.single)

@@ -12,7 +12,7 @@ from phy.link._theory import bit_error_rate
 
 
 def score(
-    cargo: Cargo, span: slice, received: Bytes, arrival: Arrival, modem: Modem, sinr: Real
+    cargo: Cargo, span: slice, received: Bytes, arrival: Arrival, modem: Modem, sinr: Real | None
 ) -> LinkCounts:
     """Count a stretch of the pieces, `received` as (draws, intervals, served, wanted, bytes)."""
     draws, length, link = len(received), span.stop - span.start, modem.link
@@ -28,7 +28,7 @@ def score(
             spoilt | (is_needed & crc) for crc in (arrival.missed, arrival.lost)
         )
     predicted = np.zeros(draws)
-    if link.symbol_bits and not link.coded:
+    if link.symbol_bits and not link.coded and sinr is not None:
         rates = bit_error_rate(sinr.reshape(draws, -1), link.symbol_bits)
         predicted = (8 * valid.ravel() * rates).sum(axis=1)
     users = len(cargo.content.demands)

@@ -5,14 +5,14 @@ import numpy as np
 from phy._generators import Generators
 from phy._jit import kernel
 from phy._types import Bytes, Indices, Labels, Samples
-from phy.link._air import Air, transmit
 from phy.link._arrival import KEPT_SAMPLES, Arrival
 from phy.link._constellation import join_labels, split_bytes
+from phy.link._medium import Medium
 from phy.link._noise import STATE_WORDS
 
 
 def send_uncoded(
-    air: Air, codewords: Bytes, rebuilt: Bytes, points: Samples, noise: Generators
+    air: Medium, codewords: Bytes, rebuilt: Bytes, points: Samples, noise: Generators
 ) -> Arrival:
     """Carry codewords (intervals, streams, bytes) in each draw, on the constellation `points`.
 
@@ -35,13 +35,13 @@ def send_uncoded(
 
     labels = to_labels(codewords, np.arange(streams))
     known = to_labels(rebuilt, users.cached[:, 1].copy())
-    heard = transmit(air, labels, known, points, bits, KEPT_SAMPLES, noise.words(STATE_WORDS))
+    heard = air.transmit(labels, known, points, bits, KEPT_SAMPLES, noise.words(STATE_WORDS))
     data = join_labels(heard.decided.reshape(-1, symbols), bits, length)
-    data = data.reshape(*users.order.shape, length)
+    data = data.reshape(-1, *users.wanted.shape, length)
     _descramble(data, sequences, users.wanted)
     return Arrival(
         data=data,
-        uses=intervals * air.precoder.shape[1] * symbols,
+        uses=intervals * air.spread * symbols,
         radiated=heard.radiated,
         symbols=np.full(len(data), symbols),
         energies=heard.energies,

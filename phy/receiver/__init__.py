@@ -16,6 +16,22 @@ if TYPE_CHECKING:
     from phy.receiver._quality import analyse as analyse
     from phy.receiver._quality import pooled as pooled
     from phy.receiver._quality import quality_of as quality_of
+    from phy.receiver.trained._equaliser import Layout as Layout
+    from phy.receiver.trained._equaliser import Output as Output
+    from phy.receiver.trained._equaliser import Roles as Roles
+    from phy.receiver.trained._equaliser import Table as Table
+    from phy.receiver.trained._equaliser import equalise as equalise
+    from phy.receiver.trained._estimation import CACHED as CACHED
+    from phy.receiver.trained._estimation import OTHER as OTHER
+    from phy.receiver.trained._estimation import WANTED as WANTED
+    from phy.receiver.trained._estimation import Estimate as Estimate
+    from phy.receiver.trained._estimation import Estimator as Estimator
+    from phy.receiver.trained._frame import Frame as Frame
+    from phy.receiver.trained._frame import frame_of as frame_of
+    from phy.receiver.trained._framing import Framing as Framing
+    from phy.receiver.trained._framing import Pilots as Pilots
+    from phy.receiver.trained._information import equivalent_sinr as equivalent_sinr
+    from phy.receiver.trained._information import information as information
 else:
     __getattr__ = on_first_use(__name__)
 

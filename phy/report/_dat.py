@@ -30,6 +30,8 @@ BER = {
 }
 SINR = {"sinr_db": "analytical", "measured_sinr_db": "measured", "decoder_sinr_db": "decoder"}
 CONSTELLATIONS = {"real": "real", "imag": "imag"}
+ESTIMATES = {name: name for name in ("row", "column", "beam", "real", "imag")}
+ESTIMATES |= {"true_real": "trueReal", "true_imag": "trueImag"}
 
 
 def dat_table(rows: list[Row], layout: Layout, names: dict[str, str]) -> str:

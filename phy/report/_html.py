@@ -26,6 +26,12 @@ _FIGURES = {
         "Each scheme minus the first, draw by draw on the same channels, with 95% intervals. A "
         "gain or loss is clear where its interval leaves out 0.",
     ),
+    "estimates": (
+        "Pilots and estimates",
+        "Left: a corner of the first frame in draw 0. Data is grey, pilots are blue, and the first "
+        "beam's are dark. Right: the first user's gain on a beam that it wants, and its estimate, "
+        "along one row and one column.",
+    ),
     "ber": (
         "Error rate",
         "Markers: measured, with 95% intervals. An arrow hangs from an upper bound where no "

@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from phy._files import replacing
-from phy.report import _dat, _plots, _samples
+from phy.report import _dat, _estimates, _plots, _samples
 from phy.report._curves import Layout, Row, read_rows
 from phy.report._html import page
 from phy.report._style import house_style, looks
@@ -52,6 +52,9 @@ def figures(folder: Path, run: dict[str, Any]) -> Iterator[tuple[str, Figure, st
     if differences := read_rows(folder, "differences.csv"):
         figure = _plots.differences_figure(differences, summary, layout, styles)
         yield "differences", figure, _dat.dat_table(differences, layout, _dat.DIFFERENCES)
+    if estimates := read_rows(folder, "estimates.csv"):
+        figure = _estimates.estimates_figure(estimates, layout, "ofdm" in scenarios[0])
+        yield "estimates", figure, _dat.dat_table(estimates, layout, _dat.ESTIMATES)
     if "ber" not in summary[0]:
         return
     errors = list(map(_with_error_columns, summary))

@@ -208,9 +208,18 @@ class Checkpoint:
 
     def records(self, point: Point, draws: int) -> list[tuple[int, list[Any], list[Any]]]:
         """The number, stream rows and samples of each of the first draws that has any."""
-        query = f"SELECT draw, zipped FROM records {_AT} AND draw < ? ORDER BY draw"
+        query = f"SELECT draw, zipped FROM records {_AT} AND draw >= 0 AND draw < ? ORDER BY draw"
         rows = self._rows(query, *point, draws)
         return [(draw, *json.loads(zlib.decompress(zipped))) for draw, zipped in rows]
+
+    def add_snapshot(self, point: Point, rows: list[Any]) -> None:
+        """Store a point's rows of estimates.csv, as the record before its first draw."""
+        self.add_records(point, -1, rows, [])
+
+    def snapshot(self, point: Point) -> list[Any]:
+        """Those rows, if there are any."""
+        found = self._rows(f"SELECT zipped FROM records {_AT} AND draw = -1", *point)
+        return [row for (zipped,) in found for row in json.loads(zlib.decompress(zipped))[0]]
 
     def add_received(
         self, point: Point, user: int, part: int, runs: Iterable[tuple[Indices, Bytes]]

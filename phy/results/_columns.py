@@ -15,7 +15,8 @@ A finished draw has `rate`, `expected_rate`, the `sampling_variance` of its rate
 computed, the `unconverged` designs among them, and its `multiplexing`. With a link it also has
 `bits`, `bit_errors`, `predicted_errors`, `packets`, `packet_errors`, `offered`, `attempts`, `uses`
 and `radiated` as the link counts them, its `throughput`, the files `intact`, and the bits
-`carried` for the users, padding included.
+`carried` for the users, padding included. Only with pilots or OFDM does it have the `overhead` and
+`idle` channel uses, which are part of its `uses`.
 """
 
 

@@ -7,13 +7,16 @@ CHECKPOINT = "checkpoint.sqlite"
 RUN = "run.json"
 TABLES = tuple(
     f"{name}.csv"
-    for name in ("summary", "draws", "differences", "streams", "constellations", "coefficients")
+    for name in (
+        *("summary", "draws", "differences", "streams"),
+        *("constellations", "coefficients", "estimates"),
+    )
 )
 PLOTS = (
     "report.html",
     *(
         f"{name}.{kind}"
-        for name in ("rate", "ber", "sinr", "constellations", "differences")
+        for name in ("rate", "ber", "sinr", "constellations", "differences", "estimates")
         for kind in ("png", "pdf", "dat")
     ),
 )

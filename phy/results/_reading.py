@@ -27,6 +27,7 @@ _COLUMNS = {
     "differences.csv": "baseline snr_db draws rate_difference rate_difference_low "
     "rate_difference_high",
     "constellations.csv": "snr_db real imag",
+    "estimates.csv": "snr_db row column beam true_real true_imag real imag",
     "coefficients.csv": "sub_interval group real imag",
 }
 _LINK_COLUMNS = (
@@ -37,6 +38,7 @@ _LABELS = ("scheme", "baseline", "group")
 _COUNTS = {
     *("draws", "draw", "interval", "sub_interval", "user", "symbols", "unconverged"),
     *("bits", "bit_errors", "packets", "packet_errors", "pieces", "packet_bits"),
+    *("row", "column", "beam"),
 }
 
 

@@ -130,6 +130,7 @@ class Tally:
         if self.facts.link:
             row["packet_bits"] = min(each.packet_bits for each in sizes)
             row["padding"] = max(1 - self._totals["bits"] / self._totals["carried"], 0.0)
+            row["overhead"] = self._totals["overhead"] / self._totals["uses"]
         return row
 
     def _link_row(self, link: LinkFacts) -> Row:

@@ -21,6 +21,7 @@ from phy.results._statistics import Facts, Tally
 
 Row = Mapping[str, Any]
 _STREAM_COLUMNS = "interval user group symbols sinr_db measured_sinr_db decoder_sinr_db"
+_ESTIMATE_COLUMNS = "row column beam true_real true_imag real imag"
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,7 @@ def write_tables(
     _write(folder / "differences.csv", _lines(_differences(checkpoint, entries)))
     _write(folder / "streams.csv", _lines(_streams(checkpoint, entries)))
     _write(folder / "constellations.csv", _lines(_samples(checkpoint, entries)))
+    _write(folder / "estimates.csv", _lines(_estimates(checkpoint, entries)))
     _write(folder / "coefficients.csv", _lines(coefficients))
     summary: list[Row] = [
         entry.start | tally.row() for entry, tally in zip(entries, tallies, strict=True)
@@ -150,3 +152,10 @@ def _samples(checkpoint: Checkpoint, entries: Sequence[Entry]) -> Iterator[Row]:
         start = entry.start
         for _, _, samples in checkpoint.records(entry.point, 1):
             yield from (start | {"real": real, "imag": imag} for real, imag in samples)
+
+
+def _estimates(checkpoint: Checkpoint, entries: Sequence[Entry]) -> Iterator[Row]:
+    for entry in entries:
+        start, names = entry.start, _ESTIMATE_COLUMNS.split()
+        for row in checkpoint.snapshot(entry.point):
+            yield start | dict(zip(names, row, strict=True))

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator
 
 from phy._errors import InputError
 from phy._wording import shown
+from phy.channel import PROFILES, DelayLine
 from phy.readers import MAX_AXES, locate
 from phy.scenario._table import MAX_DRAWS, MAX_USERS, PENDING, Name, Table, refuse_unused
 from phy.scenario._values import (
@@ -26,6 +27,12 @@ from phy.scenario._values import (
 CHANNEL_AXES = ("draws", "subcarriers", "users", "receive_antennas", "antennas")
 CsitError = Annotated[float, real(0, 1)]
 
+_TDL_DEFAULTS = {
+    "delay_spread_ns": 300.0,
+    "speed_kmh": 0.0,
+    "carrier_ghz": 3.5,
+    "csit_delay_ms": 0.0,
+}
 _BELOW_ONE = math.nextafter(1, 0)
 _Decibels = Annotated[float, real(-100, 200)]
 _Entries = Annotated[
@@ -63,7 +70,7 @@ def _selection(value: Any) -> dict[str, Any]:
 class Channel(Table):
     """Where the channels come from, and at which SNRs they are used."""
 
-    model: Annotated[str, choice("rayleigh", "rician", "awgn", "file")] = PENDING
+    model: Annotated[str, choice("rayleigh", "rician", "awgn", "file", *PROFILES)] = PENDING
     file: Name | None = None
     variable: Annotated[str | tuple[str, str] | None, BeforeValidator(_variable)] = None
     axes: Annotated[
@@ -81,6 +88,10 @@ class Channel(Table):
     ] = None
     correlation: Annotated[float, real(0, _BELOW_ONE, "from 0 to below 1")] = 0.0
     fading: Annotated[str, choice("draw", "interval")] = "draw"
+    delay_spread_ns: Annotated[float | None, real(0, 10**5)] = None
+    speed_kmh: Annotated[float | None, real(0, 10**5)] = None
+    carrier_ghz: Annotated[float | None, real(0.1, 1000)] = None
+    csit_delay_ms: Annotated[float | None, real(0, 10**4)] = None
 
 
 def resolve_channel(channel: Channel, users: int, folder: Path) -> Channel:
@@ -93,9 +104,17 @@ def resolve_channel(channel: Channel, users: int, folder: Path) -> Channel:
     if model != "file":
         keys = ["variable", "axes", "select", "normalize"]
         refuse_unused(channel, "channel", keys, "without a file. Set channel.file")
+    timing = {key: getattr(channel, key) for key in _TDL_DEFAULTS}
+    if model in PROFILES:
+        timing = {key: _TDL_DEFAULTS[key] if own is None else own for key, own in timing.items()}
+    else:
+        reason = f'with model = "{model}", which is still. Choose one of "tdl-a" to "tdl-e"'
+        refuse_unused(channel, "channel", [key for key in timing if timing[key]], reason)
+        timing = dict.fromkeys(timing)
     if model != "rician":
         reason = f'with model = "{model}". Set model = "rician"'
-        refuse_unused(channel, "channel", ["rician_factor", "angles_deg"], reason)
+        direct = model in PROFILES and DelayLine(model, 0).direct_power
+        refuse_unused(channel, "channel", ["rician_factor", *["angles_deg"] * (not direct)], reason)
     elif channel.rician_factor is None:
         raise InputError("channel.rician_factor: missing. Give the linear K-factor, 0 or more.")
     if model in ("file", "awgn"):
@@ -112,4 +131,6 @@ def resolve_channel(channel: Channel, users: int, folder: Path) -> Channel:
                 f"channel.{key}: lists {len(values)}. Give one number for each of {users} users."
             )
     file = channel.file and str(locate("channel.file", channel.file, folder))
-    return channel.model_copy(update={"model": model, "file": file, "path_loss_db": losses})
+    return channel.model_copy(
+        update={"model": model, "file": file, "path_loss_db": losses, **timing}
+    )

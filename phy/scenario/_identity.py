@@ -38,6 +38,12 @@ _FOLLOWERS = {
     "channel.variable": [_CHANNELS],
     "channel.select": [_CHANNELS],
     "channel.normalize": [_CHANNELS],
+    "channel.model": [
+        *("channel.delay_spread_ns", "channel.speed_kmh"),
+        *("channel.carrier_ghz", "channel.csit_delay_ms"),
+    ],
+    "ofdm.": ["ofdm.precoding_blocks", "multiplexing", _CHANNELS],
+    "pilots.": ["multiplexing"],
     "library.": [_FILES, "library.file_bytes", "network.files", "network.demands"],
     "link.": ["link.code_rate", "backoff_db"],
 }

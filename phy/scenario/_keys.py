@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from phy._errors import InputError
 from phy._wording import nearest, shown
 from phy.scenario import _model as model
+from phy.scenario._air import Ofdm, PilotsTable
 from phy.scenario._channel import Channel
 from phy.scenario._table import Table
 
@@ -17,6 +18,8 @@ _TABLES: dict[str, type[Table]] = {
     "channel": Channel,
     "library": model.Library,
     "link": model.Link,
+    "pilots": PilotsTable,
+    "ofdm": Ofdm,
     "scheme": model.SchemeTable,
     "stop": model.Stop,
     "scheme.coefficients": model.MatrixFile,

@@ -1,13 +1,18 @@
 """The limits on the size of a delivery, checked by counting before anything is built."""
 
+from collections.abc import Sequence
+
 from phy._errors import InputError
 from phy._wording import shown
+from phy.channel import SLOT_SYMBOLS, Grid
 from phy.link import LOWEST_RATE, LinkSettings
+from phy.receiver import Framing, Pilots
 from phy.scenario._model import MAX_INTERVALS
 from phy.schemes import Plan
 
 MAX_SAMPLED_INTERVALS = 2**62
 MAX_DELIVERY_BYTES = 8 * 10**9
+MAX_FRAME_BYTES = 4 * 10**9
 
 
 def intervals_used(plan: Plan, sample: int | None, name: str, warnings: list[str]) -> int:
@@ -81,3 +86,69 @@ def check_memory(
             f"{label} may take {total / 1e9:.4g} GB, and the limit is 8 GB. Use shorter "
             "packets, or a fixed modulation with a higher code_rate."
         )
+
+
+def framing_of(plan: Plan, pilots: Pilots | None, grid: Grid | None) -> Framing:
+    """That of the plan's largest interval."""
+    (served, streams, _), layers = plan.schedule.extent, plan.options.layers
+    spread = plan.cost.sub_intervals * layers
+    beams = streams * layers * (1 if plan.cost.one_beam else spread)
+    return Framing(pilots, grid, beams, spread, served * plan.size.receive_antennas)
+
+
+def frame_memory(plan: Plan, framing: Framing) -> int:
+    """The bytes that the frames in flight may take."""
+    (rows, columns), antennas = framing.shape(framing.room), plan.size.antennas
+    _, streams, receptions = plan.schedule.extent
+    # A rehearsal holds several slots' channels, beside the true and the estimated gains of one.
+    each = 16 * antennas + 3 * framing.beams if framing.grid else 2
+    filtered = (12 if framing.grid else 3) * (receptions + streams) * plan.options.layers
+    return int(
+        8 * rows * columns * (framing.sounders * each + antennas + filtered / framing.spread)
+    )
+
+
+def fitting(
+    plans: Sequence[Plan], pilots: Pilots | None, grid: Grid | None, name: str, warnings: list[str]
+) -> tuple[Plan, ...]:
+    """The plans whose frames have room for data, and fit in memory. At least one must."""
+    faults = [_frame_fault(plan, framing_of(plan, pilots, grid), name) for plan in plans]
+    kept = tuple(plan for plan, fault in zip(plans, faults, strict=True) if not fault)
+    if not kept:
+        raise InputError(faults[0])
+    if len(kept) < len(plans):
+        alphas = shown([plan.size.multiplexing for plan in kept])
+        warnings.append(f"{name} picks α from {alphas}, since larger frames do not fit.")
+    return kept
+
+
+def _frame_fault(plan: Plan, framing: Framing, name: str) -> str | None:
+    pilots, grid, fewer = framing.pilots, framing.grid, "or the scheme's multiplexing"
+    if framing.fits:
+        if (total := frame_memory(plan, framing)) <= MAX_FRAME_BYTES:
+            return None
+        key = "ofdm.resource_blocks" if grid else "pilots.block_uses"
+        return (
+            f"{key}: the frames of {name} may take {total / 1e9:.4g} GB, and the limit is 4 GB. "
+            f"Lower this key, the antennas {fewer}."
+        )
+    if not grid:
+        least = framing.sounding_uses + framing.training_length + framing.spread
+        return (
+            f"pilots.block_uses: {name} needs {least:,} uses in a block: "
+            f"{framing.training_length:,} for its {framing.beams} beams' pilots, "
+            f"{framing.sounding_uses} for sounding and "
+            f"{framing.spread} for one symbol. Raise block_uses, or lower pilots.length {fewer}."
+        )
+    width = int(grid.widths[0])
+    if pilots and pilots.length > width:
+        return (
+            f"pilots.length: {pilots.length} pilots do not fit a group's {width} subcarriers. "
+            f"Give at most {width}, or raise ofdm.precoding_blocks."
+        )
+    return (
+        f"ofdm.precoding_blocks: in groups of {width} subcarriers, the pilots of the "
+        f"{framing.beams} beams of {name} take {SLOT_SYMBOLS - framing.room} of a slot's 14 "
+        f"symbols, which leaves no room for {framing.spread} sub-intervals. Raise "
+        f"precoding_blocks, or lower pilots.per_slot, pilots.length {fewer}."
+    )

@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, Field
 from phy._types import Complex
 from phy._wording import shown
 from phy.link import BITS_PER_SYMBOL, HIGHEST_RATE, LOWEST_RATE, LinkSettings
+from phy.scenario._air import Ofdm, PilotsTable
 from phy.scenario._channel import Channel, CsitError
 from phy.scenario._table import MAX_ANTENNAS, MAX_DRAWS, MAX_USERS, PENDING, Name, Table
 from phy.scenario._values import (
@@ -207,6 +208,8 @@ class Document(Table):
     channel: Channel
     library: Library = Library()
     link: Link | None = None
+    pilots: PilotsTable | None = None
+    ofdm: Ofdm | None = None
     scheme: Annotated[tuple[SchemeTable, ...], several(MAX_SCHEMES)] = (SchemeTable(),)
     stop: Stop | None = None
     sweep: Any = None

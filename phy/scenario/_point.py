@@ -6,8 +6,9 @@ from typing import Any
 
 from phy._seeds import Purpose, generator
 from phy._types import Complex
-from phy.channel import ChannelModel
+from phy.channel import ChannelModel, Grid
 from phy.link import LinkSettings
+from phy.receiver import Pilots
 from phy.scenario._identity import FUNCTION, Identity
 from phy.schemes import Plan, fingerprint
 
@@ -46,6 +47,7 @@ class Curve:
         plans: one for each α. Of several, each draw takes that with the highest expected rate.
         intervals: for each plan, how many of its intervals are computed: all, or a sample.
         files: matters only with a link.
+        csit_delay: the age of the transmitter's knowledge, in seconds.
     """
 
     seed: int
@@ -56,6 +58,14 @@ class Curve:
     link: LinkSettings | None
     backoff_db: float
     files: Files
+    pilots: Pilots | None = None
+    grid: Grid | None = None
+    csit_delay: float = 0.0
+
+    @property
+    def trained(self) -> bool:
+        """Whether it has pilots, OFDM or both."""
+        return bool(self.pilots or self.grid)
 
 
 @dataclass(frozen=True)

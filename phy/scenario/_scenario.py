@@ -1,6 +1,6 @@
 """One scenario without a sweep: checked, with every default filled in and every file read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,21 @@ from phy._errors import InputError
 from phy._wording import shown
 from phy.channel import ChannelModel
 from phy.scenario import _inputs, _tables
+from phy.scenario._air import (
+    Ofdm,
+    PilotsTable,
+    check_errors,
+    delay_line,
+    designs_vary,
+    resolve_ofdm,
+    resolve_pilots,
+)
 from phy.scenario._channel import Channel, resolve_channel
 from phy.scenario._channel_file import read_channels
 from phy.scenario._identity import scheme_identity, shared_identity
 from phy.scenario._keys import validate
 from phy.scenario._levels import level_notes
-from phy.scenario._limits import check_memory, intervals_used
+from phy.scenario._limits import check_memory, fitting, intervals_used
 from phy.scenario._model import Inputs, Library, Link, Network, SchemeTable, Stop
 from phy.scenario._packets import packet_notes
 from phy.scenario._point import Curve, Files, Series, Targets
@@ -35,6 +44,8 @@ class Scenario:
     channel: Channel
     library: Library
     link: Link | None
+    pilots: PilotsTable | None
+    ofdm: Ofdm | None
     choices: tuple[tuple[Choice, tuple[int, ...]], ...]
     stop: Stop | None
     inputs: Inputs
@@ -47,7 +58,7 @@ class Scenario:
 
     def resolved(self) -> dict[str, Any]:
         """Plain data in the shape of the TOML, which loads again."""
-        names = ("network", "channel", "library", "link", "stop")
+        names = ("network", "channel", "library", "link", "pilots", "ofdm", "stop")
         tables = {name: table.resolved() for name in names if (table := getattr(self, name))}
         schemes = [scheme.resolved() for scheme in self.schemes]
         return {"seed": self.seed, "title": self.title, **tables, "scheme": schemes}
@@ -57,18 +68,31 @@ class Scenario:
         """One for each scheme."""
         network, channel, inputs = self.network, self.channel, self.inputs
         names = ("network", "channel", *(("library", "link") if self.link else ()))
+        names += tuple(name for name in ("pilots", "ofdm") if getattr(self, name))
         shared = shared_identity(self.seed, {name: getattr(self, name) for name in names}, inputs)
         demands = tuple(demand - 1 for demand in network.demands)
         files = Files(inputs.file_names, demands, self.library.file_bytes or 0, inputs.files)
         shape = (-1, network.users, network.receive_antennas, network.antennas)
-        given = None if inputs.channels is None else inputs.channels.reshape(shape)
+        given = inputs.channels
+        if given is not None and given.ndim < 5:  # which have an axis of subcarriers
+            given = given.reshape(shape)
         model, link = self._channel_model(), self.link.settings if self.link else None
         targets = Targets(**self.stop.model_dump()) if self.stop else None
 
         def one(choice: Choice, intervals: tuple[int, ...]) -> Series:
             table, plans = choice.table, choice.plans
             curve = Curve(
-                self.seed, plans, intervals, model, table.csit_error, link, table.backoff_db, files
+                self.seed,
+                plans,
+                intervals,
+                model,
+                table.csit_error,
+                link,
+                table.backoff_db,
+                files,
+                self.pilots.settings if self.pilots else None,
+                self.ofdm.grid if self.ofdm else None,
+                1e-3 * (channel.csit_delay_ms or 0),
             )
             own = scheme_identity(table, plans[0].options, [p.size.multiplexing for p in plans])
             return Series(
@@ -96,6 +120,7 @@ class Scenario:
             angles_deg=channel.angles_deg,
             correlation=channel.correlation,
             per_interval=channel.fading == "interval",
+            line=delay_line(channel, self.ofdm),
         )
 
 
@@ -113,6 +138,11 @@ def resolve(
     network = _tables.resolve_network(document)
     link = document.link and _tables.resolve_link(document.link)
     channel = resolve_channel(document.channel, network.users, folder)
+    ofdm = document.ofdm and resolve_ofdm(document.ofdm)
+    pilots = document.pilots and resolve_pilots(document.pilots, bool(ofdm))
+    grid, training = ofdm.grid if ofdm else None, pilots.settings if pilots else None
+    delay_line(channel, ofdm)
+    check_errors(pilots, {"channel.csit_error": channel.csit_error})
     library = _tables.resolve_library(document, folder)
     _tables.check_stop(document)
     sizes = _inputs.file_sizes(network, library) if link else []
@@ -121,6 +151,14 @@ def resolve(
         try:
             choice = resolve_scheme(document, number, network, folder, warnings)
             _check_label(choice, [earlier for earlier, _ in choices])
+            check_errors(pilots, {f"scheme.{number + 1}.csit_error": choice.table.csit_error})
+            if pilots or ofdm:
+                plans = fitting(choice.plans, training, grid, choice.name, warnings)
+                for plan in (
+                    plans if designs_vary(channel, training, grid, choice.table.csit_error) else ()
+                ):
+                    plan.options = replace(plan.options, shared_orders=True)
+                choice = replace(choice, plans=plans)
             used = [
                 intervals_used(plan, network.sample_intervals, choice.name, warnings)
                 for plan in choice.plans
@@ -137,12 +175,17 @@ def resolve(
                 raise
             left_out.append(refusal)
     if link and choices:
-        plans = {choice.name: choice.plans for choice, _ in choices}
-        warnings += packet_notes(plans, link.settings, [sizes[n - 1] for n in network.demands])
+        named = {choice.name: choice.plans for choice, _ in choices}
+        warnings += packet_notes(named, link.settings, [sizes[n - 1] for n in network.demands])
 
     # Large files come last, so that no refusal of a key waits for one.
     channels = read_channels(
-        channel, network.users, network.antennas, warnings, network.receive_antennas
+        channel,
+        network.users,
+        network.antennas,
+        warnings,
+        network.receive_antennas,
+        grid.subcarriers if grid else None,
     )
     if channels is not None and "draws" not in channel.model_fields_set:
         channel = channel.model_copy(update={"draws": len(channels)})
@@ -156,6 +199,8 @@ def resolve(
         channel=channel,
         library=library,
         link=link,
+        pilots=pilots,
+        ofdm=ofdm,
         choices=tuple(choices),
         stop=document.stop,
         inputs=Inputs(channels, files, _inputs.file_names(network, library)),

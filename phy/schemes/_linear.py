@@ -56,7 +56,8 @@ def _aim(setting: Setting, channels: Complex, power: float) -> Aim:
 def _cost(size: Size, options: Options) -> Cost:
     optimized = options.beamformer == "optimized"
     slow = options.ordering == "search" or options.receiver != "zf" or options.solver != "native"
-    return Cost(streams_a_user(size), not (optimized or slow), slow, may_sample=optimized)
+    fixed = options.coefficients != "adaptive"
+    return Cost(streams_a_user(size), not (optimized or slow), slow, optimized, one_beam=fixed)
 
 
 def _interval(size: Size) -> tuple[int, int]:

@@ -56,6 +56,8 @@ class Options:
         array: (pieces, users), the user's own placement delivery array.
         robust: whether the design and the link allow for the error of the transmitter's estimate.
         parameters: keyword arguments for the user's functions.
+        shared_orders: whether one codeword meets several designs, which must then agree on any
+            order of decoding.
     """
 
     coefficients: str | Extension = "sparse"
@@ -70,6 +72,7 @@ class Options:
     matrix: Complex | None = None
     array: Indices | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    shared_orders: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +112,15 @@ class Cost:
         closed_form: whether one quick design, scaled by the power, serves every SNR.
         slow: whether a design takes milliseconds or more.
         may_sample: whether its rate may be estimated from a sample of the intervals.
+        one_beam: whether public coefficients spread each stream's one beam over the sub-intervals.
+            If not, receivers need a pilot for each stream in each sub-interval.
     """
 
     sub_intervals: int = 1
     closed_form: bool = False
     slow: bool = False
     may_sample: bool = False
+    one_beam: bool = False
 
 
 Design = Callable[[Setting, Complex, float], Transmission]

@@ -51,7 +51,7 @@ def _design(setting: Setting, channels: Complex, power: float) -> Transmission:
 def _cost(size: Size, options: Options) -> Cost:
     if _in_slots(size, options):
         return _slots.cost(size, options)
-    return Cost(streams_a_user(size), closed_form=True)
+    return Cost(streams_a_user(size), closed_form=True, one_beam=True)
 
 
 SCHEME = Scheme(

@@ -38,7 +38,9 @@ def _design(setting: Setting, channels: Complex, power: float) -> Transmission:
         beams = users_beams(beamformer, setting, channels, power)
         converged = np.ones(len(beams), dtype=bool)
     else:
-        beams, converged = beamforming.successive_beams(channels, pattern.member, power, beamformer)
+        beams, converged = beamforming.successive_beams(
+            channels, pattern.member, power, beamformer, setting.options.shared_orders
+        )
     return Transmission(at_once(beams, power), pattern, "successive", converged)
 
 

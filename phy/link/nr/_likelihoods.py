@@ -41,18 +41,26 @@ _max_log_or_exact = binary(_unless_far)
 
 
 def fill_llrs(
-    real: Single, imag: Single | None, precision: Single, points: Samples, llrs: Single
+    real: Single,
+    imag: Single | None,
+    precision: Single,
+    weights: Single | None,
+    points: Samples,
+    llrs: Single,
 ) -> None:
     """Fill `llrs` (packets, decisions × bits) from the coordinates (packets, decisions).
 
     Without `imag`, the decisions are the two axes of each symbol in turn, and so are the LLRs.
+    Any `weights` (packets, decisions) multiply a packet's precision.
     """
     bits = len(points).bit_length() - 1
     distances, likelihoods = np.empty((2, len(points) * WIDTH), dtype=np.float32)
     chunk = np.zeros(bits * WIDTH, dtype=np.float32)
     unit = np.uint64 if imag is None else np.uint32  # a symbol's two axes move as one
     work = distances, likelihoods, chunk, chunk.view(unit)
-    _demap(real, imag, precision, points.view(np.float32), bits, *work, llrs.view(unit))
+    if weights is not None:  # the last vector reads past the end
+        weights = np.append(weights, np.zeros(WIDTH, dtype=np.float32))
+    _demap(real, imag, precision, weights, points.view(np.float32), bits, *work, llrs.view(unit))
 
 
 @kernel
@@ -60,6 +68,7 @@ def _demap(
     real: Single,
     imag: Single | None,
     precision: Single,
+    weights: Single | None,
     points: Single,
     bits: int,
     distances: Single,
@@ -89,6 +98,8 @@ def _demap(
                 if imag is not None:
                     up = y - points[np.uint64(2 * label + 1)]
                     distance = distance + up * up
+                if weights is not None:
+                    distance = distance * load(weights, packet * decisions + start)
                 store(distances, label * WIDTH, distance)
                 nearest = at_most(nearest, distance)
             for label in range(1 << bits):

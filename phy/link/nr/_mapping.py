@@ -65,21 +65,28 @@ def soft_demap(samples: Samples, variance: Real, bits_per_symbol: int) -> Single
     Args:
         samples: (packets, symbols), unbiased estimates of the points.
         variance: (packets,), the complex power of noise and interference; may be 0 or infinite.
+            Or (packets, symbols), and then positive and finite.
     """
-    if variance.shape != samples.shape[:1]:
+    if variance.shape not in (samples.shape[:1], samples.shape):
         raise ValueError(f"{len(samples)} packets cannot have variances of shape {variance.shape}")
     precision = (1 / np.maximum(variance, _LEAST_VARIANCE)).astype(np.float32)
     parts = np.ascontiguousarray(samples, dtype=np.complex64).view(np.float32)
+    weights = None
+    if variance.ndim == 2:  # a weight for each decision
+        weights = precision if bits_per_symbol % 2 else np.stack([precision, precision], axis=2)
+        weights, precision = weights.reshape(len(samples), -1), np.ones(len(samples), np.float32)
     if not precision.all():  # such a stream's samples need not be finite
         parts = np.where(precision[:, None] > 0, parts, np.float32(0))
     if bits_per_symbol <= 2:  # a single bit on each axis has a linear LLR
         along = parts if bits_per_symbol == 2 else parts[:, 0::2] + parts[:, 1::2]
-        return along * (np.float32(np.sqrt(8)) * precision[:, None])
+        return along * (
+            np.float32(np.sqrt(8)) * (precision[:, None] if weights is None else weights)
+        )
     llrs = np.empty((len(samples), samples.shape[1] * bits_per_symbol), dtype=np.float32)
     real, imag = (
         (parts[:, 0::2].copy(), parts[:, 1::2].copy()) if bits_per_symbol % 2 else (parts, None)
     )
-    fill_llrs(real, imag, precision, _candidates(bits_per_symbol), llrs)
+    fill_llrs(real, imag, precision, weights, _candidates(bits_per_symbol), llrs)
     return llrs
 
 

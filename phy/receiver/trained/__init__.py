@@ -1,0 +1,3 @@
+"""Receivers that learn their gains from pilots, and filter each symbol by itself."""
+
+__all__: list[str] = []

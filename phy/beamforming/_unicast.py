@@ -52,7 +52,7 @@ def unicast_max_min(channels: Complex, disturbs: Flags, power: float) -> tuple[C
 
     Returns:
         Beams (intervals, users, antennas) of unit energy in all, and (intervals,) flags for those
-        whose SINR is proven to be within 1e-6 of the optimum.
+        whose SINR is proven to be within about 1e-6 of the optimum.
     """
     channels, clusters = _checked(channels, disturbs), clusters_of(disturbs)
     beams, gains = _zero_forcing(channels, disturbs, clusters)
@@ -123,6 +123,8 @@ def _balance(
             uplink[k] = 1 / (zero_forcing_gains[i, k] + strength / (1 + strength * power / users))
             downlink[k] = 1 / max(zero_forcing_gains[i, k], 1e-200)
             best += downlink[k] / power
+        # At extreme SNRs, rounding the beams can cost more than so small a gain over ZF.
+        best *= 1 - _TOLERANCE / 2
         # If a user hears nothing, no design has any rate.
         for _ in range(_MAX_STEPS if audible else 0):
             _scale_to(power, uplink)

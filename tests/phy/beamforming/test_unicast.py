@@ -135,6 +135,18 @@ def test_identical_users_share_one_beams_power(rayleigh, power):
     np.testing.assert_allclose(sinr(channels, groups(3), power, beams), 1 / (2 + 1 / share), 1e-5)
 
 
+def test_rounding_never_leaves_very_unequal_users_under_zero_forcing(rayleigh):
+    channels, disturbs = rayleigh(200, 4, 4) * np.logspace(-4, 2, 4)[:, None], groups(4)
+    found, floor = (
+        sinr(channels, disturbs, 1e20, w).min(axis=1)
+        for w in (
+            unicast_max_min(channels, disturbs, 1e20)[0],
+            loaded_zero_forcing(channels, disturbs),
+        )
+    )
+    np.testing.assert_array_less(floor * (1 - 1e-6), found)
+
+
 @patterns
 @pytest.mark.parametrize("snr_db", [-100, -10, 30, 60, 120, 200])
 def test_hard_channels_get_the_budget_and_no_less_than_zero_forcing(rayleigh, disturbs, snr_db):

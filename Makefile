@@ -1,4 +1,6 @@
-PYTHON ?= python3
+# The Pythons to try, in order. `make run PYTHON=/path/to/python` names one.
+PYTHON ?= python3 python3.13 python3.12 python3.11 python3.14 python
+SUITABLE := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 16))'
 BIN := .venv/bin
 
 .PHONY: run test check
@@ -14,13 +16,23 @@ check: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
+# Makes .venv, or makes it anew if an earlier attempt left one that cannot work.
+define venv
+@$(BIN)/python $(SUITABLE) 2>/dev/null && $(BIN)/python -c 'import pip' 2>/dev/null || { \
+	for python in $(PYTHON); do \
+		$$python $(SUITABLE) 2>/dev/null && $$python -m venv --clear .venv && exit 0; \
+	done; \
+	echo "cachelink needs Python 3.11 to 3.15 with its venv module, and none of these is one:" \
+		"$(PYTHON). Install one, or name it: make $(MAKECMDGOALS) PYTHON=/path/to/python" >&2; \
+	exit 1; }
+endef
 
-.venv/installed: pyproject.toml | $(BIN)/python
+.venv/installed: pyproject.toml
+	$(venv)
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/python
+.venv/installed-dev: pyproject.toml
+	$(venv)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ .venv/installed

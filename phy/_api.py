@@ -9,7 +9,8 @@ from typing import Any
 from phy import report
 from phy._errors import InputError
 from phy._study import run_study
-from phy.results import Results, default_folder, load_results, locked, read_run
+from phy.report import Results, load_results
+from phy.results import default_folder, locked, read_run
 from phy.scenario import load_study
 
 

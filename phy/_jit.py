@@ -1,35 +1,28 @@
 """The decorator for numba kernels, with a disk cache that is safe to share."""
 
-import atexit
 import hashlib
 import inspect
-import os
-import shutil
-import tempfile
-from collections.abc import Callable
-from functools import cache
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
-from numba.core import event
-from platformdirs import user_cache_path
+
+from phy._cache import cache_root
+from phy._compiler import Kernel
+from phy._locks import Lock
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+Listener = Callable[[str, bool], None]
+"""Hears a kernel's module, and whether a process begins or ends compiling it or waiting for it."""
 
-_OPTIONS = {
-    "cache": True,
-    "nogil": True,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    # Sums may be reordered, which lets them vectorise. Infinities and NaN keep their meaning.
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
-    # A callee that is not inlined is bound to whichever copy of it the process met first. The
-    # copies round differently, so results would depend on the cache and on the other schemes.
-    "forceinline": True,
-}
+_PATIENCE_SECONDS = 60.0
 _places: set[Path] = set()
+listeners: list[Listener] = []
 
 
 def kernel(function: _Function) -> _Function:
@@ -37,11 +30,13 @@ def kernel(function: _Function) -> _Function:
 
     A kernel may call kernels of its own folder only: the cache follows that folder's sources.
     """
-    place = _cache_root() / _digest(Path(inspect.getfile(function)).parent)
+    if numba.config.DISABLE_JIT:
+        return function
+    place = cache_root() / _digest(Path(inspect.getfile(function)).parent)
     _places.add(place)
     users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(place)
     try:
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+        return cast(_Function, Kernel(function, partial(_turn, place, function)))
     finally:
         numba.config.CACHE_DIR = users_choice
 
@@ -54,44 +49,32 @@ def cache_is_cold() -> bool:
 @cache
 def _digest(folder: Path) -> str:
     """Numba watches only a kernel's own file, and would keep stale copies of its callees."""
-    shared = [Path(__file__), Path(__file__).with_name("_vectors.py")]
-    sources = [path.read_bytes() for path in [*shared, *sorted(folder.glob("*.py"))]]
-    compiled = [source for source in sources if b"@kernel" in source or b"llvmlite" in source]
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
+    shared = [Path(__file__).with_name(name) for name in ("_compiler.py", "_vectors.py")]
+    own = [path.read_bytes() for path in sorted(folder.glob("[!.]*.py"))]
+    compiled = [source for source in own if b"@kernel" in source or b"llvmlite" in source]
+    return hashlib.sha256(b"".join([*map(Path.read_bytes, shared), *compiled])).hexdigest()[:16]
 
 
-@cache
-def _cache_root() -> Path:
-    """A writable folder outside the installation, which may be read-only."""
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    root = Path(chosen) / "cachelink" if chosen else user_cache_path("cachelink")
+@contextmanager
+def _turn(place: Path, function: Callable[..., Any]) -> Iterator[bool]:
+    """Processes compile different kernels side by side, and wait for each other's."""
+    place.mkdir(parents=True, exist_ok=True)
+    path = place / f"{function.__module__}.{function.__name__}.lock"
+    lock, deadline, audience = Lock(path), time.monotonic() + _PATIENCE_SECONDS, list(listeners)
+    for listener in audience:
+        listener(function.__module__, True)
     try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        # Workers share this folder, and so do libraries such as commpy, which fail to import
-        # if numba has nowhere to cache.
-        scratch = tempfile.mkdtemp(prefix="cachelink-")
-        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-        os.environ["NUMBA_CACHE_DIR"] = numba.config.CACHE_DIR = scratch
-        (root := Path(scratch) / "cachelink").mkdir()
-    return root
-
-
-class _OneCompilerAtATime(event.Listener):  # type: ignore[misc]
-    """Extends numba's compiler lock over processes, so that they never race on a cold cache."""
-
-    def __init__(self) -> None:
-        self._lock = FileLock(_cache_root() / "compile.lock")
-
-    def on_start(self, _: object) -> None:
-        self._lock.acquire()
-
-    def on_end(self, _: object) -> None:
-        self._lock.release()
-
-
-@cache
-def share_cache_between_processes() -> None:
-    """Make this process wait for, and then reuse, what another process is compiling."""
-    event.register("numba:compiler_lock", _OneCompilerAtATime())
+        while not (held := lock.acquire()) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        if not held:
+            warnings.warn(
+                f"Another process, perhaps a suspended one, has held {path} for "
+                f"{_PATIENCE_SECONDS:.0f} s. Compiling without it. If that process is gone, "
+                f"delete {cache_root()}.",
+                stacklevel=1,
+            )
+        yield held
+    finally:
+        lock.release()
+        for listener in audience:
+            listener(function.__module__, False)

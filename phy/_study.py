@@ -19,8 +19,12 @@ def run_study(
     plots: bool,
     quiet: bool,
     notify: Callable[[str], None],
+    cleared: Callable[[], None] = lambda: None,
 ) -> None:
-    """Compute what the folder lacks, and write its result files. `notify` takes warnings."""
+    """Compute what the folder lacks, and write its result files.
+
+    `notify` takes warnings. `cleared` is called once `fresh` has done its part.
+    """
     started, notes = time.perf_counter(), list[str]()
 
     def note(message: str) -> None:
@@ -35,6 +39,7 @@ def run_study(
     with results.locked(folder):
         if fresh and (place := results.set_aside(folder)):
             notify(f"The earlier results are now in {place}.")
+        cleared()
         with results.opened(folder) as checkpoint:
             campaign.take_up(folder, checkpoint, study, notify)
             run = campaign.Campaign(study, checkpoint)

@@ -1,10 +1,15 @@
-"""The command line: `python -m phy.run SCENARIO.toml`."""
+"""The command line: `cachelink SCENARIO.toml`, or `python -m phy.run SCENARIO.toml`."""
 
 import argparse
+import atexit
+import gc
+import io
+import os
 import runpy
 import signal
 import sys
-from contextlib import nullcontext
+import threading
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 
 from phy._errors import InputError
@@ -14,7 +19,7 @@ __all__: list[str] = []
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m phy.run",
+        prog="cachelink" if Path(sys.argv[0]).stem == "cachelink" else "python -m phy.run",
         description="Simulate multi-antenna coded caching. A run that was stopped resumes.",
         epilog="Exit status: 0 done, 2 bad input, 130 interrupted, 1 anything else.",
         allow_abbrev=False,
@@ -67,6 +72,7 @@ def _run(arguments: argparse.Namespace) -> None:
     for plugin in arguments.plugin:
         if not Path(plugin).is_file():
             raise InputError(f"--plugin: there is no file {plugin}.")
+        sys.path.append(str(Path(plugin).resolve().parent))  # for the modules beside it
         runpy.run_path(plugin)
 
     from phy._study import run_study
@@ -91,29 +97,51 @@ def _run(arguments: argparse.Namespace) -> None:
             plots=not arguments.no_plots,
             quiet=arguments.quiet,
             notify=_warn,
+            cleared=lambda: setattr(arguments, "fresh", False),
         )
     print_summary(folder)
     if not arguments.quiet:
         print(f"Results are in {folder}.", file=sys.stderr)
 
 
+def _prepare(undo: ExitStack) -> None:
+    """Set the process up. In a notebook it is the user's own, so `undo` gives it back as it was."""
+    for stream in (sys.stdout, sys.stderr):  # a label must not crash a terminal that lacks it
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    if threading.current_thread() is threading.main_thread():
+        # This is how batch systems end a job.
+        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        undo.callback(signal.signal, signal.SIGTERM, before or signal.SIG_DFL)
+    if "numpy" not in sys.modules:  # Apple's Accelerate can be limited only before it loads
+        os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
+    # Libraries make half a million objects as they load, and searching those for garbage again
+    # and again, and once more at the end, would take a quarter of a short run.
+    undo.callback(gc.set_threshold, *gc.get_threshold())
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def _main() -> int:
     arguments = _parser().parse_args()
-    for stream in (sys.stdout, sys.stderr):  # a label must not crash a terminal that lacks it
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # how batch systems end a job
-    again = "run the same command" + (" without --fresh" if arguments.fresh else "")
+    fresh = arguments.fresh
+
+    def resume() -> str:
+        again = " without --fresh" if fresh and not arguments.fresh else ""
+        return f"Finished work is kept: run the same command{again} to resume."
+
     try:
-        _run(arguments)
+        with ExitStack() as undo:
+            _prepare(undo)
+            _run(arguments)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print(f"Interrupted. Finished work is kept: {again} to resume.", file=sys.stderr)
+        print(f"Interrupted. {resume()}", file=sys.stderr)
         return 130
     except (OSError, ImportError, MemoryError) as error:
-        cause = str(error).rstrip(".") or "out of memory"
-        print(f"error: {cause}. Finished work is kept: {again} to resume.", file=sys.stderr)
+        print(f"error: {str(error).rstrip('.') or 'out of memory'}. {resume()}", file=sys.stderr)
         return 1
     return 0
 

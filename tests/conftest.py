@@ -10,14 +10,12 @@ import pytest
 from hypothesis import settings
 
 import phy
-from phy._jit import share_cache_between_processes
 from phy.schemes import PARTS, SCHEMES
 
 ROOT = Path(__file__).parents[1]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-share_cache_between_processes()
 
 
 @pytest.fixture(autouse=True)

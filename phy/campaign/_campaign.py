@@ -80,15 +80,16 @@ class Campaign:
             bar, workers = stack.enter_context(Progress(quiet)), None
             while active:
                 if items := dispatcher.missing(_wanted(active, lambda each: each.draws.stop)):
+                    at_most = dispatcher.missing(_wanted(active, lambda each: each.series.draws))
+                    parts = dispatcher.work(at_most)
                     if workers is None:
                         starting()
                         workers = stack.enter_context(
-                            local_workers(self.simulator, count)
+                            local_workers(self.simulator, count, parts, bar.compiling, notify)
                             if client is None
-                            else cluster_workers(self.simulator, client)
+                            else cluster_workers(self.simulator, client, notify)
                         )
-                    at_most = dispatcher.missing(_wanted(active, lambda each: each.series.draws))
-                    bar.expect(self.computed, self.computed + dispatcher.work(at_most))
+                    bar.expect(self.computed, self.computed + parts)
                     dispatcher.compute(items, workers, bar.finished_more, notify)
                     self.computed += dispatcher.work(items)
                 active = [point for point in active if self._goes_on(point)]

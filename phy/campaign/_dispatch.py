@@ -1,16 +1,17 @@
 """Finding the work that is missing, keeping the workers busy, and storing what they return."""
 
 import heapq
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from functools import partial
 from itertools import pairwise
 
 from phy._types import Complex
 from phy.campaign._figures import finish
+from phy.campaign._job import Answer
 from phy.campaign._outcome import Item, Outcome
 from phy.campaign._parts import stored_parts
-from phy.campaign._workers import Answer, Workers
+from phy.campaign._workers import Workers
 from phy.results import Checkpoint, Point
 from phy.scenario import Curve
 
@@ -20,6 +21,7 @@ Wanted = Mapping[tuple[int, float], range]
 _TASK_SECONDS = 0.3
 _MOST_DRAWS = 2**17  # of an item, over all its SNRs
 _MOST_CHANNEL_BYTES = 2**24
+_MOST_BACKLOG, _MOST_BACKLOG_BYTES = 1000, 2**28
 
 
 class Dispatcher:
@@ -75,7 +77,7 @@ class Dispatcher:
             if capacity == 0 and not warned:
                 warned = True
                 notify("The cluster has no workers. Waiting for some to join.")
-            while len(running) < max(2 * capacity, 1) and (task := next(tasks, None)):
+            while _has_room(running.values(), capacity, workers) and (task := next(tasks, None)):
                 future = workers.submit(task)
                 running[future] = task
                 if future.done():
@@ -189,3 +191,13 @@ class Dispatcher:
             else:
                 checkpoint.add_part(point, gap.start, item.part, columns)
                 self.finish_draws(item.curve, snr_db)
+
+
+def _has_room(running: Collection[list[Item]], capacity: int, workers: Workers) -> bool:
+    """Each worker has a task and the next. Further ones wait only while they cost little memory."""
+    if len(running) < max(2 * capacity, 1):
+        return True
+    if len(running) >= min(workers.backlog * capacity, 2 * capacity + _MOST_BACKLOG):
+        return False
+    given = (item.channels for task in running for item in task)
+    return sum(each.nbytes for each in given if each is not None) < _MOST_BACKLOG_BYTES

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from phy._cache import remembered
 from phy._generators import Generators
 from phy._knowledge import Knowledge
 from phy._seeds import Purpose, generator, snr_key
-from phy._types import Complex, Indices, Samples
+from phy._types import Complex, Indices
 from phy.campaign import _parts
 from phy.campaign._designed import Designed
 from phy.campaign._figures import finish
@@ -24,15 +25,9 @@ _CACHED_BYTES = 5 * 10**8
 
 @dataclass(eq=False)
 class Simulator:
-    """The curves of a study, in a worker. Its answer to an item depends on nothing but the item.
-
-    Attributes:
-        points: the constellations of uncoded links, by the bits of a symbol. Workers are handed
-            them, and never load commpy.
-    """
+    """The curves of a study, in a worker. Its answer to an item depends on nothing but the item."""
 
     curves: tuple[Curve, ...]
-    points: dict[int, Samples] = field(default_factory=dict)
     _contents: dict[object, tuple[Content, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -85,9 +80,7 @@ class Simulator:
         assert link is not None
         if link.coded or link.symbol_bits is None:
             return Modem(link, None, width)
-        if link.symbol_bits not in self.points:
-            self.points[link.symbol_bits] = constellation(link.symbol_bits)
-        return Modem(link, self.points[link.symbol_bits], width)
+        return Modem(link, remembered(constellation, link.symbol_bits, "commpy"), width)
 
 
 def matrix_of(curve: Curve, plan: Plan, draw: int) -> Complex | None:

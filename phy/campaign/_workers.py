@@ -1,171 +1,173 @@
 """Where items run: in this process, in a pool of local ones, or on a Dask cluster."""
 
 import os
-import pickle
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
-from contextlib import contextmanager
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from math import inf
+from multiprocessing import Pipe
 from typing import Any
 
-import cloudpickle
 import loky
 from threadpoolctl import threadpool_limits
 
+from phy import _jit
 from phy._errors import InputError
-from phy._jit import cache_is_cold, share_cache_between_processes
-from phy._user_code import code_digest, is_users
-from phy.campaign._outcome import Item, Outcome
+from phy._user_code import code_digest
+from phy.campaign._job import Answer, answer, pack, unpack
+from phy.campaign._outcome import Item
 from phy.campaign._simulator import Simulator
-from phy.link import constellation
 
-Answer = list[tuple[list[Outcome], float]]
-"""For each item, its outcomes and the seconds that they took."""
+Submit = Callable[[list[Item]], "Future[Answer]"]
 
-_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
+_ONE_THREAD = {
+    **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")},
+    "VECLIB_MAXIMUM_THREADS": "1",  # Apple's Accelerate, which threadpoolctl cannot reach
+}
+_FEW_PARTS = 100
+_POOL_START_SECONDS = 1.5
+# An adaptive cluster asks for a worker for every 5 s of work that it can see. With this many
+# tasks of 0.15 to 0.3 s for each thread, it keeps growing.
+_CLUSTER_BACKLOG = 64
 
 
 @dataclass(frozen=True)
 class Workers:
-    """`capacity` says how many can work at this moment, which on a cluster may change."""
+    """Something that takes tasks.
 
-    submit: Callable[[list[Item]], "Future[Answer]"]
+    Attributes:
+        capacity: how many can work at this moment, which on a cluster may change.
+        backlog: how many tasks to have submitted for each of them.
+    """
+
+    submit: Submit
     capacity: Callable[[], int]
+    backlog: int = 2
 
 
 @contextmanager
-def local_workers(simulator: Simulator, count: int | None) -> Iterator[Workers]:
-    """`count` processes that talk through pipes; by default one for each usable core."""
-    count = count or loky.cpu_count()
-    if count == 1:
-        share_cache_between_processes()
+def local_workers(
+    simulator: Simulator,
+    count: int | None,
+    parts: int,
+    compiling: _jit.Listener,
+    notify: Callable[[str], None],
+) -> Iterator[Workers]:
+    """`count` processes that talk through pipes; by default one for each usable core.
 
-        def compute(items: list[Item]) -> "Future[Answer]":
-            future: Future[Answer] = Future()
-            future.set_result(_answer(simulator, items))
-            return future
-
-        with threadpool_limits(1):
-            yield Workers(compute, lambda: 1)
-        return
-    try:
-        with _processes(simulator, count) as workers:
-            yield workers
-    except loky.BrokenProcessPool as error:
-        raise OSError(
-            "a worker was killed, perhaps for want of memory; try fewer --workers"
-        ) from error
-
-
-@contextmanager
-def _processes(simulator: Simulator, count: int) -> Iterator[Workers]:
-    links = (curve.link for curve in simulator.curves if curve.link and not curve.link.coded)
-    if sizes := list({link.symbol_bits or 0 for link in links}):
-        with _pool(1, b"") as helper:  # commpy would hold 80 MB for the whole run
-            simulator.points = dict(zip(sizes, helper.map(constellation, sizes), strict=True))
-    # A process that compiles keeps 150 MB of the compiler's data, and the others can only wait
-    # for it. So on a cold cache the first task gets a process of its own.
-    compiling, job = cache_is_cold(), _pack(simulator)
-    pool = _pool(1 if compiling else count, job)
+    A study of few `parts` may end sooner than they could start, so by default it begins here.
+    """
+    small = count is None and parts <= _FEW_PARTS and not _jit.cache_is_cold()
+    size = count or loky.cpu_count()
+    seconds_here = inf if size == 1 else _POOL_START_SECONDS if small else 0
+    pool: Submit | None = None
 
     def submit(items: list[Item]) -> "Future[Answer]":
-        nonlocal compiling, pool
-        future: Future[Answer] = pool.submit(_work_locally, items)
-        if compiling:
-            wait([future])
-            pool.shutdown(kill_workers=True)
-            compiling, pool = False, _pool(count, job)
+        nonlocal seconds_here, pool
+        if seconds_here <= 0:
+            pool = pool or stack.enter_context(_pool(size, pack(simulator, notify), compiling))
+            return pool(items)
+        future: Future[Answer] = Future()
+        future.set_result(answer(simulator, items))
+        seconds_here -= sum(seconds for _, seconds in future.result())
         return future
 
-    try:
-        yield Workers(submit, lambda: count)
-    finally:
-        pool.shutdown(kill_workers=True)
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        _jit.listeners.append(compiling)
+        stack.callback(_jit.listeners.remove, compiling)
+        yield Workers(submit, lambda: size)
 
 
 @contextmanager
-def cluster_workers(simulator: Simulator, client: Any) -> Iterator[Workers]:
+def cluster_workers(
+    simulator: Simulator, client: Any, notify: Callable[[str], None]
+) -> Iterator[Workers]:
     """The workers of a Dask client."""
+    from distributed import KilledWorker
+
     # As a task's result the scenario travels once to each worker, and outlives any of them.
-    job = client.submit(bytes, _pack(simulator), pure=False)
+    job = client.submit(bytes, pack(simulator, notify), pure=False)
     executor = client.get_executor(pure=False)
     try:
         yield Workers(
             lambda items: executor.submit(_work_on_cluster, job, code_digest(), items),
             lambda: sum(client.nthreads().values()),
+            _CLUSTER_BACKLOG,
         )
+    except KilledWorker as error:
+        raise OSError(
+            "the cluster's workers keep dying, perhaps for want of memory; see their logs, and "
+            "give each the memory that --dry-run prints"
+        ) from error
     finally:
         executor.shutdown(wait=False)
         job.release()
 
 
-def _pool(count: int, job: bytes) -> Any:
-    return loky.ProcessPoolExecutor(
-        count,
-        initializer=_start_local_worker,
-        initargs=(job, os.getpid()),
-        env={f"{library}_NUM_THREADS": "1" for library in _THREAD_VARIABLES},
+@contextmanager
+def _pool(count: int, job: bytes, compiling: _jit.Listener) -> Iterator[Submit]:
+    def relay() -> None:
+        with news, suppress(EOFError, OSError):
+            while True:
+                compiling(*news.recv())
+
+    if loky.backend.utils.psutil is None and os.name == "posix":
+        # Loky would look for the workers' children with pgrep, which slim containers lack.
+        loky.process_executor.kill_process_tree = _kill
+    news, reporter = Pipe(duplex=False)
+    threading.Thread(target=relay, daemon=True).start()
+    pool = loky.ProcessPoolExecutor(
+        count, initializer=_start_worker, initargs=(job, os.getpid(), reporter), env=_ONE_THREAD
     )
-
-
-def _pack(simulator: Simulator) -> bytes:
-    """The user's own modules travel by value, since a worker may not be able to import them."""
-    job = simulator.curves, simulator.points
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [
-        sys.modules[name]
-        for name in list(sys.modules)
-        if name not in registered and name != "__main__" and is_users(name)
-    ]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(job))
-    except (TypeError, pickle.PicklingError):  # such as a lock, which importing makes anew
-        pass
+        yield lambda items: pool.submit(_work_locally, items)
+    except loky.BrokenProcessPool as error:
+        raise OSError(
+            "a worker was killed, perhaps for want of memory; try fewer --workers"
+        ) from error
     finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-    return bytes(cloudpickle.dumps(job))
+        pool.shutdown(kill_workers=True)
+        reporter.close()
 
 
-@lru_cache(maxsize=1)
-def _unpack(job: bytes) -> Simulator:
-    share_cache_between_processes()
-    threadpool_limits(1)
-    return Simulator(*pickle.loads(job))
-
-
-def _answer(simulator: Simulator, items: list[Item]) -> Answer:
-    answer = []
-    for item in items:
-        start = time.perf_counter()
-        answer.append((simulator.run(item), time.perf_counter() - start))
-    return answer
+def _kill(process: Any) -> None:
+    if process.is_alive():
+        with suppress(ProcessLookupError):
+            os.kill(process.pid, signal.SIGKILL)
+    process.join()
 
 
 _local_job: list[bytes] = []
 
 
-def _start_local_worker(job: bytes, parent: int) -> None:
-    def leave_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
+def _start_worker(job: bytes, parent: int, reporter: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    if os.name == "posix":
-        threading.Thread(target=leave_with_parent, daemon=True).start()
+    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+    _jit.listeners.append(lambda *news: reporter.send(news))
     _local_job.append(job)
 
 
+def _leave_with(parent: int) -> None:
+    if sys.platform == "win32":  # where an orphan keeps its parent's number
+        import _winapi
+
+        with suppress(OSError):  # it has ended already
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+    os._exit(1)
+
+
 def _work_locally(items: list[Item]) -> Answer:
-    return _answer(_unpack(_local_job[0]), items)
+    return answer(unpack(_local_job[0]), items)
 
 
 def _work_on_cluster(job: bytes, code: str, items: list[Item]) -> Answer:
@@ -174,4 +176,11 @@ def _work_on_cluster(job: bytes, code: str, items: list[Item]) -> Answer:
             "--cluster: a worker has another version of cachelink, and could give other results. "
             "Install the same one on every machine."
         )
-    return _answer(_unpack(job), items)
+    try:
+        return answer(unpack(job), items)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"--cluster: a worker cannot import {error.name}. Install it on every machine. A "
+            "module of your own travels with the work if it is imported at the top of your file, "
+            "and not inside a function."
+        ) from None

@@ -54,9 +54,8 @@ h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd }
 h3 { font-size: 1rem; margin: 1.4rem 0 .3rem }
 p, figcaption { color: #555; margin: .3rem 0 }
 .figures { display: flex; flex-wrap: wrap; gap: 1.5rem 2rem }
-figure { margin: 0; width: 34rem; max-width: 100% }
-figure.wide { width: 52rem }
-figure img { max-width: 100% }
+figure { margin: 0; width: min-content; max-width: 100% }
+@media (max-width: 72rem) { figure { width: auto } figure img { max-width: 100% } }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
 th, td { padding: .15rem .7rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
@@ -98,22 +97,39 @@ def page(
     return "\n".join(parts)
 
 
+def excerpt(
+    run: dict[str, Any], images: dict[str, bytes], summary: tuple[list[TextTable], str]
+) -> str:
+    """The notes, plots and tables for another page, whose style they leave alone."""
+    return "\n".join(
+        [
+            *_notes(run.get("notes", [])),
+            *(_plot(name, png) for name, png in images.items()),
+            *map(_results, summary[0]),
+            f"<p>{escape(summary[1])}</p>",
+        ]
+    )
+
+
 def _notes(notes: list[str]) -> list[str]:
     items = "".join(f"<li>{escape(note)}</li>" for note in notes)
     return [f'<h2>Notes</h2>\n<ul class="warning">{items}</ul>'] if notes else []
 
 
-def _image(png: bytes, description: str, kind: str) -> str:
+def _image(png: bytes, description: str, attributes: str) -> str:
     source = f"data:image/png;base64,{b64encode(png).decode()}"
-    return f'<img class="{kind}" alt="{description}" src="{source}">'
+    return f'<img {attributes} alt="{description}" src="{source}">'
+
+
+def _plot(name: str, png: bytes) -> str:
+    pixels = int.from_bytes(png[16:20])  # the width, in the PNG's header
+    return _image(png, _FIGURES[name][0], f'width="{pixels // 2}" style="vertical-align:top"')
 
 
 def _figure(name: str, png: bytes) -> str:
     heading, caption = _FIGURES[name]
-    wide = int.from_bytes(png[16:20]) > 1200  # the header's width, against a column's 1,050 pixels
     return (
-        f'<figure class="{"wide" if wide else "column"}">{_image(png, heading, "plot")}'
-        f"<figcaption><b>{heading}.</b> {caption}</figcaption></figure>"
+        f"<figure>{_plot(name, png)}<figcaption><b>{heading}.</b> {caption}</figcaption></figure>"
     )
 
 
@@ -174,7 +190,7 @@ def _matrix(matrix: Complex, groups: tuple[str, ...]) -> str:
     if matrix.size > _TABLE_ENTRIES:
         png = io.BytesIO()
         imsave(png, shades, vmin=0, vmax=1, cmap="Blues", format="png", origin="upper")
-        return _image(png.getvalue(), "Magnitudes of the coefficients", "matrix")
+        return _image(png.getvalue(), "Magnitudes of the coefficients", 'class="matrix"')
     rows = [
         f"<th>{row + 1}</th>"
         + "".join(

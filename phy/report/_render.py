@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from phy._files import replacing
 from phy.report import _dat, _estimates, _plots, _samples
 from phy.report._curves import Layout, Row, read_rows
-from phy.report._html import page
+from phy.report._html import excerpt, page
 from phy.report._style import house_style, looks
 from phy.report._table import summary_tables
-from phy.results import read_run
+from phy.results import plots_in, read_run
 
 
 def render(folder: str | Path) -> None:
@@ -37,6 +37,16 @@ def render(folder: str | Path) -> None:
     for name, content in files.items():
         with replacing(folder / name) as scratch:
             scratch.write_bytes(content)
+
+
+def for_notebook(folder: Path) -> str:
+    """The notes, plots and tables as HTML. Plots that the folder lacks are drawn, but not saved."""
+    run = read_run(folder)
+    images = {path.stem: path.read_bytes() for path in plots_in(folder) if path.suffix == ".png"}
+    if not images:
+        with house_style():
+            images = {name: _saved(figure, "png") for name, figure, _ in figures(folder, run)}
+    return excerpt(run, images, summary_tables(folder))
 
 
 def figures(folder: Path, run: dict[str, Any]) -> Iterator[tuple[str, Figure, str]]:

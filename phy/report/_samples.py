@@ -42,6 +42,8 @@ def sinr_figure(streams: list[Row], looks: dict[str, Look]) -> Figure:
     if left_out := len(streams) - shown.sum():
         note = f"Streams off the scale: {left_out:,}"
         axes.text(0.03, 0.96, note, va="top", size=7, transform=axes.transAxes)
+    for each in (axes, below):
+        each.locator_params(axis="x", nbins=7, steps=[1, 2, 5, 10])
     below.set(xlabel="Analytical SINR (dB)", xlim=axes.get_xlim())
     entries.append(key("Equality", color="black", lw=0.5))
     return sheet.finish(["Measured SINR (dB)", "Difference (dB)"], entries)

@@ -16,7 +16,7 @@ _GAP = 2
 def print_summary(folder: str | Path) -> None:
     """Print the tables of a results folder to standard output."""
     tables, caption = summary_tables(Path(folder))
-    console = Console(markup=False, emoji=False, highlight=False)
+    console = Console(markup=False, emoji=False, highlight=False, force_jupyter=False)
     width = console.width
 
     def encodable(text: str) -> str:

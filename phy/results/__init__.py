@@ -26,9 +26,9 @@ if TYPE_CHECKING:
     from phy.results._format import RECORDED_STREAMS as RECORDED_STREAMS
     from phy.results._labels import printable as printable
     from phy.results._labels import to_cell as to_cell
-    from phy.results._reading import Results as Results
-    from phy.results._reading import load_results as load_results
     from phy.results._reading import read_columns as read_columns
+    from phy.results._reading import read_draws as read_draws
+    from phy.results._reading import read_frame as read_frame
     from phy.results._reading import read_run as read_run
     from phy.results._statistics import Facts as Facts
     from phy.results._statistics import LinkFacts as LinkFacts

@@ -43,8 +43,10 @@ class Checkpoint:
     Until `upgrade` is called, an older format is left as it is, and only its facts can be read.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._database = sqlite3.connect(path)
+    def __init__(self, path: Path, locks: bool = True) -> None:
+        """Without `locks`, SQLite does not ask the file system for any."""
+        self._locks = locks
+        self._database = self._connect(path)
         try:
             (self.version,) = self._database.execute("PRAGMA user_version").fetchone()
             if self.version > FORMAT_VERSION:
@@ -68,8 +70,13 @@ class Checkpoint:
         self._database.close()
 
     def copy_to(self, path: Path) -> None:
-        with closing(sqlite3.connect(path)) as copy:
+        with closing(self._connect(path)) as copy:
             self._database.backup(copy)
+
+    def _connect(self, path: Path) -> sqlite3.Connection:
+        if self._locks:
+            return sqlite3.connect(path)
+        return sqlite3.connect(f"{path.absolute().as_uri()}?nolock=1", uri=True)
 
     def transaction(self) -> AbstractContextManager[Any]:
         """All that is written goes in one of these."""

@@ -3,17 +3,15 @@
 import itertools
 import json
 import os
-import shutil
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from phy._errors import InputError
 from phy._files import replacing
+from phy._locks import Lock
 from phy.results._checkpoint import Checkpoint
 from phy.results._format import CHECKPOINT, FORMAT_VERSION, PLOTS, RUN, TABLES
 
@@ -30,19 +28,24 @@ def default_folder(scenario: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Hold the folder. The system releases the lock however the process ends."""
-    lock = FileLock(folder / ".lock", timeout=0)
+    """Hold the folder. The lock ends with the process, however that ends."""
+    lock = _lock(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"Another run is writing to {folder}. Wait for it, or choose another folder with --out."
-        ) from None
+        held = lock.acquire()
     except (PermissionError, FileExistsError, NotADirectoryError) as error:
         raise InputError(
             f"--out: cannot write to {folder}: {error.strerror}. Choose another folder."
         ) from None
+    if not held:
+        remedy = "Wait for it, or choose another folder with --out."
+        if lock.marker.exists():
+            machine, process = lock.owner() or ("an unknown machine", "?")
+            remedy += (
+                f" This file system has no locks, so that is known only from {lock.marker}, which "
+                f"names process {process} on {machine}. If that run has ended, delete the file."
+            )
+        raise InputError(f"Another run is writing to {folder}. {remedy}")
     try:
         yield
     finally:
@@ -54,8 +57,9 @@ def opened(folder: Path) -> Iterator[Checkpoint]:
     """The folder's checkpoint, which is made if there is none."""
     if (folder / "summary.csv").exists() and not (folder / CHECKPOINT).exists():
         raise InputError(f"{folder} holds results but no {CHECKPOINT} to resume from. {REMEDY}")
+    locks = not _lock(folder).marker.exists()
     try:
-        with closing(Checkpoint(folder / CHECKPOINT)) as checkpoint:
+        with closing(Checkpoint(folder / CHECKPOINT, locks)) as checkpoint:
             yield checkpoint
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorname.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
@@ -74,20 +78,13 @@ def set_aside(folder: Path) -> Path | None:
     """Move the folder's results, and nothing else in it, to the next previous/<number>."""
     names = (f"{CHECKPOINT}-journal", CHECKPOINT)
     present = _outputs(folder) + [folder / name for name in names if (folder / name).exists()]
-    if not present:
-        return None
-    place = _next_previous(folder)
-    for path in present:
-        path.rename(place / path.name)
-    return place
+    return _move(present, folder) if present else None
 
 
 def keep_copy(folder: Path, checkpoint: Checkpoint) -> Path:
     """Like `set_aside`, but the checkpoint is copied, and stays in use."""
-    place = _next_previous(folder)
+    place = _move(_outputs(folder), folder)
     checkpoint.copy_to(place / CHECKPOINT)
-    for path in _outputs(folder):
-        shutil.move(path, place / path.name)
     return place
 
 
@@ -98,13 +95,34 @@ def write_run(folder: Path, **contents: Any) -> None:
         scratch.write_text(text + "\n", encoding="utf-8")
 
 
+def _lock(folder: Path) -> Lock:
+    return Lock(folder / ".lock")
+
+
 def _outputs(folder: Path) -> list[Path]:
     paths = (folder / name for name in (*TABLES, RUN, "received"))
     return plots_in(folder) + [path for path in paths if path.exists()]
 
 
-def _next_previous(folder: Path) -> Path:
+def _move(paths: list[Path], folder: Path) -> Path:
+    """Move all of them to the next previous/<number>, or none."""
     places = (folder / "previous" / str(number) for number in itertools.count(1))
     place = next(place for place in places if not place.exists())
     place.mkdir(parents=True)
+    try:
+        for path in paths:
+            path.rename(place / path.name)
+    except BaseException as error:
+        for moved in list(place.iterdir()):
+            moved.rename(folder / moved.name)
+        place.rmdir()
+        with suppress(OSError):  # it holds earlier results
+            place.parent.rmdir()
+        if isinstance(error, OSError):
+            raise InputError(
+                f"Cannot move {path} to {place.parent}: {error.strerror}. Close any program that "
+                "has it open, and run the same command again, or choose another folder with "
+                "--out. Nothing was changed."
+            ) from None
+        raise
     return place

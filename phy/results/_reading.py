@@ -4,8 +4,7 @@ import csv
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from math import nan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -42,68 +41,6 @@ _COUNTS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Results:
-    """The tables of one run, with the columns of its CSV files.
-
-    Attributes:
-        folder: Where the files are.
-        summary: A row for each scheme and SNR.
-        streams: A row for each recorded stream; empty without a link.
-        scenario: The resolved scenario, in the shape of its TOML file.
-        notes: What the run said that a reader of its results should know.
-    """
-
-    folder: Path
-    summary: "pd.DataFrame" = field(repr=False)
-    streams: "pd.DataFrame" = field(repr=False)
-    scenario: dict[str, Any] = field(repr=False)
-    notes: tuple[str, ...] = field(default=(), repr=False)
-
-    @cached_property
-    def differences(self) -> "pd.DataFrame":
-        """A row for each point of each scheme after the first: its gain over the first."""
-        return read_frame(
-            self.folder, "differences.csv", (self.folder / "differences.csv").exists()
-        )
-
-    @cached_property
-    def draws(self) -> "pd.DataFrame":
-        """A row for each scheme, SNR and draw. It can be large, so it is read on first use."""
-        import numpy as np
-        import pandas as pd
-
-        path = self.folder / "draws.csv"
-        with _reading(path), path.open(encoding="utf-8-sig", newline="") as file:
-            header = next(csv.reader([file.readline()]), [])
-            _require(header, _COLUMNS[path.name])
-            texts = {name: cache(partial(_parse, name)) for name in header if _is_text(name)}
-            kinds = dict.fromkeys(_COUNTS, "i8") | dict.fromkeys(texts, "O")
-            # Unlike pandas' reader, this one is exact in every version and refuses a short row.
-            rows = np.loadtxt(
-                file,
-                dtype=[(name, kinds.get(name, "f8")) for name in header],
-                converters={header.index(name): parse for name, parse in texts.items()},
-                delimiter=",",
-                quotechar='"',
-                comments=None,
-                ndmin=1,
-            )
-        return pd.DataFrame(rows).infer_objects()
-
-
-def load_results(folder: str | Path) -> Results:
-    """The results that a run wrote to `folder`.
-
-    Raises:
-        InputError: If the folder is missing, damaged, or from a newer version of cachelink.
-    """
-    folder = Path(folder).absolute()
-    run, summary = read_run(folder), read_frame(folder, "summary.csv")
-    streams = read_frame(folder, "streams.csv", "ber" in summary)
-    return Results(folder, summary, streams, run["scenario"], tuple(run.get("notes", ())))
-
-
 def read_run(folder: Path) -> dict[str, Any]:
     """The contents of run.json, in a format that this version knows."""
     path = folder / "run.json"
@@ -138,6 +75,30 @@ def read_columns(folder: Path, name: str) -> dict[str, list[Any]]:
         if name == "summary.csv" and not columns["scheme"]:
             raise ValueError("it has no rows")
     return columns
+
+
+def read_draws(folder: Path) -> "pd.DataFrame":
+    """draws.csv, which can have millions of rows."""
+    import numpy as np
+    import pandas as pd
+
+    path = folder / "draws.csv"
+    with _reading(path), path.open(encoding="utf-8-sig", newline="") as file:
+        header = next(csv.reader([file.readline()]), [])
+        _require(header, _COLUMNS[path.name])
+        texts = {name: cache(partial(_parse, name)) for name in header if _is_text(name)}
+        kinds = dict.fromkeys(_COUNTS, "i8") | dict.fromkeys(texts, "O")
+        # Unlike pandas' reader, this one is exact in every version and refuses a short row.
+        rows = np.loadtxt(
+            file,
+            dtype=[(name, kinds.get(name, "f8")) for name in header],
+            converters={header.index(name): parse for name, parse in texts.items()},
+            delimiter=",",
+            quotechar='"',
+            comments=None,
+            ndmin=1,
+        )
+    return pd.DataFrame(rows).infer_objects()
 
 
 def read_frame(folder: Path, name: str, expected: bool = True) -> "pd.DataFrame":

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from phy._errors import InputError
+from phy.report import load_results
 from phy.report._render import render
-from phy.results._reading import load_results
 from scheduler import sparse_matrix
 
 PLOTS = ("rate", "ber", "sinr", "constellations")

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from phy._errors import InputError
-from phy.results._reading import load_results
+from phy.report import load_results
 
 
 @pytest.mark.parametrize("labels", [None, ["1", "2"], ["NA"]])

@@ -1,0 +1,59 @@
+"""A results folder as Python and notebooks see it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from phy.results import read_draws, read_frame, read_run
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """The tables of one run, with the columns of its CSV files. A notebook shows its plots too.
+
+    Attributes:
+        folder: Where the files are.
+        summary: A row for each scheme and SNR.
+        streams: A row for each recorded stream; empty without a link.
+        scenario: The resolved scenario, in the shape of its TOML file.
+        notes: What the run said that a reader of its results should know.
+    """
+
+    folder: Path
+    summary: "pd.DataFrame" = field(repr=False)
+    streams: "pd.DataFrame" = field(repr=False)
+    scenario: dict[str, Any] = field(repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
+
+    @cached_property
+    def differences(self) -> "pd.DataFrame":
+        """A row for each point of each scheme after the first: its gain over the first."""
+        return read_frame(
+            self.folder, "differences.csv", (self.folder / "differences.csv").exists()
+        )
+
+    @cached_property
+    def draws(self) -> "pd.DataFrame":
+        """A row for each scheme, SNR and draw. It can be large, so it is read on first use."""
+        return read_draws(self.folder)
+
+    def _repr_html_(self) -> str:
+        from phy.report._render import for_notebook
+
+        return for_notebook(self.folder)
+
+
+def load_results(folder: str | Path) -> Results:
+    """The results that a run wrote to `folder`.
+
+    Raises:
+        InputError: If the folder is missing, damaged, or from a newer version of cachelink.
+    """
+    folder = Path(folder).absolute()
+    run, summary = read_run(folder), read_frame(folder, "summary.csv")
+    streams = read_frame(folder, "streams.csv", "ber" in summary)
+    return Results(folder, summary, streams, run["scenario"], tuple(run.get("notes", ())))

@@ -61,6 +61,11 @@ class Transmission:
         return columns.reshape(len(streams), -1)
 
     @property
+    def own(self) -> Flags:
+        """(served, wanted × layers, columns): `wanted` as flags."""
+        return np.asarray(self.wanted[..., None] == np.arange(self.precoder.shape[3]))
+
+    @property
     def heard(self) -> Flags:
         """(served, columns): what a user cannot cancel with its cache."""
         return np.ascontiguousarray(~self.pattern.rebuilds.repeat(self.layers, axis=1))

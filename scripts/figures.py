@@ -22,7 +22,7 @@ PLOTS = {
     for name in (
         *("against-sic-and-no-cc", "against-signal-level", "twenty-users"),
         *("coefficients-and-ordering", "multiplexing", "gap-to-sic", "throughput", "pieces"),
-        *("rate-against-users", "rate-against-antennas"),
+        *("rate-against-users", "rate-against-antennas", "receive-antennas", "robustness"),
     )
 } | {"rare-errors": ("rare-errors", "ber")}
 COLOURS = {"A": "#9ecae9", "B": "#f9c08a", "C": "#9fd8b5"}

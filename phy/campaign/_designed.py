@@ -66,7 +66,8 @@ class Designed:
         if not self.likely:
             return decibels(self.expected.layer_sinr())
         likely = np.array([each.layer_sinr() for each in self.likely])
-        return hedged_db(modem.link, modem.payload_bits, likely, self.transmission.layers)
+        layers, successive = self.transmission.layers, self.transmission.receiver == "successive"
+        return hedged_db(modem.link, modem.payload_bits, likely, layers, successive)
 
     def counts(self, draws: int, boost: float = 1.0) -> Columns:
         """Each draw's sums of the airtime: the channel uses that carry a bit on every stream.

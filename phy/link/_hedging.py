@@ -16,14 +16,18 @@ _WATERFALL_DB = 0.3
 _REPEAT_WORTH = 0.85
 
 
-def hedged_db(link: LinkSettings, payload_bits: int, likely: Real, layers: int) -> Real:
+def hedged_db(
+    link: LinkSettings, payload_bits: int, likely: Real, layers: int, successive: bool = False
+) -> Real:
     """The SINRs at which link adaptation picks the code with the highest expected throughput.
 
     A packet arrives once its transmissions have carried as much information as its code needs.
-    The weakest reception sets the airtime, and one that never gets there delivers nothing.
+    The weakest reception sets the airtime. Without repeats, every reception that arrives counts.
+    Repeats are meant to complete files, so with them a user counts only if all its own arrive.
 
     Args:
         likely: (samples, batch, served, wanted × layers), equally likely SINRs.
+        successive: whether users cancel their streams one after another.
 
     Returns:
         (batch, served, wanted × layers), in dB.
@@ -34,13 +38,18 @@ def hedged_db(link: LinkSettings, payload_bits: int, likely: Real, layers: int) 
     if len(link.lengths) > 1:  # which link adaptation takes off again
         levels_db = levels_db + shared_margin_db(payload_bits, likely[0, 0].size // layers)
     airtime, planned = np.cumsum(link.lengths), np.median(likely, axis=0)
-    planned_db = 10 * np.log10(planned)
+    last, planned_db = len(airtime) - 1, 10 * np.log10(planned)
     weakest_db = 10 * np.log10(pooled(planned, layers).min(axis=(1, 2)))
     for i in range(len(planned)):
-        sinr_db = 10 * np.log10(pooled(likely[:, i], layers)).reshape(len(likely), -1, 1)
-        repeats = (sinr_db.min(axis=1, keepdims=True) < needed_db[:-1]).sum(axis=1)
-        arrived = (sinr_db >= needed_db[-1]).mean(axis=1)
-        best = np.argmax(efficiency * (arrived / airtime[repeats]).mean(axis=0))
+        sinr_db = 10 * np.log10(pooled(likely[:, i], layers))[..., None]
+        # (samples, served, wanted, rungs): the transmissions that fall short.
+        misses = sum(sinr_db < each for each in needed_db)
+        if successive:  # a stage gathers little until those before it are cancelled
+            misses = np.sum(misses, axis=2, keepdims=True)
+        elif last:
+            misses = np.max(misses, axis=2, keepdims=True)
+        repeats, arrived = np.max(misses, axis=(1, 2)), np.mean(misses <= last, axis=(1, 2))
+        best = np.argmax(efficiency * (arrived / airtime[np.minimum(repeats, last)]).mean(axis=0))
         planned_db[i] += levels_db[best] + 1e-9 - weakest_db[i]
     return np.asarray(planned_db)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from phy._lazy import on_first_use
 
 if TYPE_CHECKING:
+    from phy.receiver._combiners import disturbing as disturbing
     from phy.receiver._combiners import retuned as retuned
     from phy.receiver._filters import Filters as Filters
     from phy.receiver._filters import form_filters as form_filters

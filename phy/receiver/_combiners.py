@@ -24,7 +24,7 @@ def retuned(transmission: Transmission, channels: Complex) -> Transmission:
     if transmission.joint:
         wanted = transmission.wanted.shape[1]
         subsets = np.arange(1, 2**wanted)[:, None] >> np.arange(wanted) & 1
-        own = subsets @ _selecting(transmission) > 0
+        own = subsets @ transmission.own > 0
         gains, noise, shares = raw[:, :, None], np.ones(1), 1 / subsets.sum(axis=1)
         others = transmission.pattern.disturbs[:, None]
     else:
@@ -32,7 +32,7 @@ def retuned(transmission: Transmission, channels: Complex) -> Transmission:
         # Each stream's filter over the sub-intervals, applied at each antenna.
         gains = filters.taps @ raw.reshape(batch, served, filters.taps.shape[3], -1)
         gains = gains.reshape(*gains.shape[:3], antennas, -1)
-        own, others = _selecting(transmission), _disturbing(transmission, filters)
+        own, others = transmission.own, disturbing(transmission, filters)
         noise = np.maximum(np.sum(np.abs(filters.taps) ** 2, axis=3), 1e-200)
         shares = np.ones(own.shape[1])
     signal = _covariance(gains, own)
@@ -48,14 +48,9 @@ def retuned(transmission: Transmission, channels: Complex) -> Transmission:
     return replace(transmission, combiners=best.conj().reshape(batch, served, 1, antennas))
 
 
-def _selecting(transmission: Transmission) -> Flags:
-    """(served, wanted, streams): the stream that each filter is for."""
-    return np.asarray(transmission.wanted[..., None] == np.arange(transmission.precoder.shape[3]))
-
-
-def _disturbing(transmission: Transmission, filters: Filters) -> Flags:
+def disturbing(transmission: Transmission, filters: Filters) -> Flags:
     """(..., served, wanted, streams): what else is there when each stream is decoded."""
-    gone = _selecting(transmission)
+    gone = transmission.own
     if transmission.receiver == "successive":
         stage = filters.order.argsort(axis=2)
         gone = (stage[..., None] >= stage[..., None, :]) @ gone

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Plan:
         if isinstance(options.beamformer, Extension) or isinstance(options.ordering, Extension):
             cost = replace(cost, closed_form=False, slow=True)
         if options.robust:  # the leakage grows with the power
-            cost = replace(cost, closed_form=False)
+            cost = replace(cost, closed_form=False, slow=True)
         return cls(scheme, size, options, schedule, cost)
 
     @property
@@ -97,7 +97,6 @@ class Plan:
         setting = self._latest  # it remembers its constraints, which most schemes never change
         if setting is None or setting.pattern is not pattern or setting.matrix is not matrix:
             setting = self._latest = Setting(self.size, self.options, pattern, matrix)
-        design = partial(_combining.design, self.scheme, setting, power=power)
         if variance is None:
-            return design(channels)
-        return _robust.design(design, pattern, Knowledge(channels, variance), power)
+            return _combining.design(self.scheme, setting, channels, power)
+        return _robust.design(self.scheme, setting, Knowledge(channels, variance), power)

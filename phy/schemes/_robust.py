@@ -2,19 +2,19 @@
 
 Through an error of variance σ², a user hears σ² times the power of the streams that disturb it,
 whatever their beams. If its channel is divided by the root of that leakage and the noise together,
-any design for unit noise allows for it.
+any design for unit noise allows for it. Optimized beams then climb on from there.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
 from phy import receiver
 from phy._knowledge import Knowledge
 from phy._transmission import Transmission
-from phy._types import Complex, Real
+from phy._types import Real
+from phy.schemes import _combining
 from phy.schemes._choice import best_of, rates
-from scheduler import Pattern
+from phy.schemes._climb import climbed
+from phy.schemes._scheme import Scheme, Setting
 
 # The weakest stream meets more than the mean leakage, and the error moves its signal too. How much
 # to allow for that depends on the scheme and the channel, so each of these multiples is tried.
@@ -23,16 +23,21 @@ _WEIGHTS = (0.4, 1.1, 3.0)
 _SEED = 1
 
 
-def design(
-    plain: Callable[[Complex], Transmission], pattern: Pattern, known: Knowledge, power: float
-) -> Transmission:
+def design(scheme: Scheme, setting: Setting, known: Knowledge, power: float) -> Transmission:
     """The design with the highest mean rate over channels that might be the true ones."""
-    leakage = (known.variance * power * pattern.disturbs.mean(axis=1))[..., None, None]
-    if not pattern.disturbs.any():
-        return plain(known.mean)
-    designs = [plain(known.mean / np.sqrt(1 + weight * leakage)) for weight in _WEIGHTS]
-    scores: list[Real] = [np.zeros(len(leakage)) for _ in designs]
-    for sample in known.samples(_SEED):
-        for score, each in zip(scores, designs, strict=True):
-            score += rates(receiver.retuned(each, sample), sample)
-    return best_of(designs, scores)
+    options, share = setting.options, setting.pattern.disturbs.mean(axis=1)
+    leakage = (known.variance * power * share)[..., None, None]
+    designs = [
+        _combining.design(scheme, setting, known.mean / np.sqrt(1 + weight * leakage), power)
+        for weight in (_WEIGHTS if share.any() else _WEIGHTS[:1])
+    ]
+    scores = [_score(each, known) for each in designs]
+    best = best_of(designs, scores)
+    if options.beamformer != "optimized" or scheme.aim is None:  # the beams are not ours to move
+        return best
+    better = climbed(best, known, free=options.coefficients == "adaptive")
+    return best_of([best, better], [np.max(scores, axis=0), _score(better, known)])
+
+
+def _score(design: Transmission, known: Knowledge) -> Real:
+    return np.asarray(sum(rates(receiver.retuned(design, h), h) for h in known.samples(_SEED)))

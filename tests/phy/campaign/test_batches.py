@@ -71,10 +71,12 @@ def test_each_draw_and_each_snr_has_its_own_noise(simulate):
 
 def test_each_part_of_a_draw_has_its_own_noise(tables):
     keys = {"channel": {"model": "awgn"}, "link": {}, "library": {"file_bytes": 2000}}
+    keys["network"] = {"files": 1}
     (series,) = load_scenario(tables((64, 1, 0), schemes=[{"receiver": "lmmse"}], **keys)).series
     parts = [Simulator((series.curve,)).run(Item(0, range(1), part, (0.0,)))[0] for part in (0, 1)]
     assert parts[0].columns["intervals"] == parts[1].columns["intervals"] == 32
-    assert parts[0].columns["radiated"] != parts[1].columns["radiated"]
+    # Every user asks for the same file over the same channel, so only the noise can differ.
+    assert parts[0].columns["bit_errors"] != parts[1].columns["bit_errors"]
 
 
 def test_each_draw_has_its_own_sample_of_intervals(simulate, rayleigh):

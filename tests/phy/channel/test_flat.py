@@ -92,3 +92,9 @@ def test_the_design_sees_the_estimate_and_the_air_the_true_channel(simulate, tab
     assert row.symmetric_rate == pytest.approx(
         np.log2(1 + abs(np.vdot(true, estimate)) ** 2 / hoped)
     )
+
+
+def test_angles_that_are_not_given_are_uniform_and_new_in_each_draw(sample):
+    channels, _ = sample(model="rician", rician_factor=1e10)
+    angles = np.arcsin(np.angle(channels[:, 0, 1]) / np.pi)
+    assert stats.kstest(angles, stats.uniform(-np.pi / 2, np.pi).cdf).pvalue > 1e-4

@@ -86,3 +86,14 @@ def test_sic_errors_propagate_to_later_stages(simulate):
     loss = (streams.measured_sinr_db - streams.decoder_sinr_db).groupby(streams.user)
     np.testing.assert_allclose(loss.apply(lambda stages: stages.abs().min()), 0, atol=1e-4)
     assert (loss.max() > 3).all()
+
+
+def test_each_user_is_credited_with_its_own_file_and_one_lost_packet_spoils_it(simulate, tmp_path):
+    # Three users take turns, and the last one hears nothing of its only packet.
+    paths = [tmp_path / name for name in "abc"]
+    for path, size in zip(paths, (1280, 640, 128), strict=True):
+        path.write_bytes(bytes(size))
+    channels, library = np.array([[[1], [1], [0]]]), {"paths": paths}
+    row = simulate((3, 1, 0), 100, channels=channels, library=library, link={}).summary.iloc[0]
+    assert (row.packets, row.packet_errors, row.files_intact) == (16, 1, 2 / 3)
+    assert row.throughput == pytest.approx(8 * (1280 + 640) / 3 / (3 * 2560))

@@ -37,3 +37,14 @@ def test_finer_steps_give_a_weak_stream_back_what_the_nr_schemes_cost_it(simulat
     )
     # The NR rates there are a quarter apart, so on average an eighth is lost, and then a 32nd.
     assert 1.05 < fine.throughput.sum() / nr.throughput.sum() < 1.125
+
+
+def test_with_repeats_all_receptions_together_lose_about_one_packet_in_a_hundred(simulate):
+    # Twenty users on orthogonal channels, each at the threshold of a rate for a single user.
+    snrs = ladder(1008, 4).thresholds_db[40:70:3] + 10 * np.log10(20) + 1e-3
+    keys = {"channels": np.eye(20)[None], "library": {"file_bytes": 126 * 60}}
+    keys["schemes"] = [{"beamformer": "zf"}]
+    summary = simulate(
+        (20, 20, 0), snrs.tolist(), link=LINK | {"max_transmissions": 2}, **keys
+    ).summary
+    assert summary.packet_errors.sum() <= binom.isf(1e-3, summary.packets.sum() // 20, 0.01)

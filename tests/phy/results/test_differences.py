@@ -22,7 +22,6 @@ def test_a_difference_has_the_paired_student_interval(simulate):
 
 
 def test_the_interval_covers_a_difference_that_is_known_in_closed_form(simulate):
-    # One user on two antennas. A useless estimate would leave one, and this one leaves a mixture.
     schemes = [
         {"label": "Perfect", "beamformer": "zf"},
         {"label": "Noisy", "beamformer": "zf", "csit_error": 1},
@@ -51,3 +50,10 @@ def test_one_draw_leaves_the_throughput_difference_uncertain_and_one_scheme_leav
         row.throughput_difference_low < row.throughput_difference < row.throughput_difference_high
     )
     assert simulate().differences.empty
+
+
+def test_every_scheme_is_compared_with_the_first(simulate):
+    results = simulate(draws=3, schemes=[*TWO, {"delivery": "no-cc"}])
+    rates = results.summary.symmetric_rate
+    assert results.differences.baseline.tolist() == ["Index", "Index"]
+    np.testing.assert_allclose(results.differences.rate_difference, rates[1:] - rates[0])

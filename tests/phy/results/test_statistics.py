@@ -168,3 +168,20 @@ def test_a_width_target_is_met_before_the_most_draws(simulate):
     row = simulate(draws=5000, stop={"rate_width": 0.05}).summary.iloc[0]
     assert 20 < row.draws < 5000
     assert 0.04 < (row.symmetric_rate_high - row.symmetric_rate_low) / row.symmetric_rate <= 0.05
+
+
+def test_the_width_of_a_sample_is_the_spread_of_its_estimates(simulate, rayleigh):
+    keys = {"channels": rayleigh(1, 10, 2), "network": {"sample_intervals": 80}, "snr_db": 0}
+    rows = simulate((10, 2, 1), sweep={"seed": list(range(300))}, **keys).summary
+    errors = (rows.symmetric_rate_high - rows.symmetric_rate) / stats.t.ppf(0.975, 79)
+    # The variance of 300 estimates is known to √(2/300) of itself.
+    assert (errors**2).mean() == pytest.approx(rows.symmetric_rate.var(), rel=4 * 0.082)
+
+
+@pytest.mark.parametrize("source", ["file", "estimate"])
+def test_any_channel_that_varies_may_hide_a_deep_fade(simulate, source):
+    keys = {"channel": {"model": "awgn", "csit_error": 1e-9}}
+    if source == "file":
+        keys = {"channels": np.ones((50, 1, 1))}
+    row = simulate((1, 1, 0), 100, draws=50, link={}, **keys).summary.iloc[0]
+    assert row.ber_high == pytest.approx(-np.log(0.025) * 0.5 / 50)

@@ -43,3 +43,9 @@ def test_the_saved_files_are_rebuilt_with_the_pieces_of_the_chosen_alpha(simulat
     results = simulate(snr_db=10, schemes=[{"multiplexing": "best"}], **keys)
     assert results.draws.multiplexing[0] < 4
     assert len(list(results.folder.glob("received/*/*.bin"))) == 5
+
+
+def test_the_summary_gives_the_most_pieces_and_the_shortest_packets_that_were_used(simulate):
+    results = simulate(snr_db=35, draws=20, schemes=[{"multiplexing": "best"}], **LINK)
+    assert set(results.draws.multiplexing) == {3, 4}  # with 15 pieces, and with 5
+    assert (results.summary.pieces[0], results.summary.packet_bits[0]) == (15, 8 * 600 // 15)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 from phy import design_interval
 from phy.link import BITS_PER_SYMBOL, LOWEST_RATE
@@ -87,3 +88,9 @@ def test_the_channel_uses_of_all_layers_count(simulate):
     summary = simulate((3, 2, 1), 40, schemes=schemes, link=link, library=library).summary
     # A file is 3 pieces, sent in δ = 2 sub-intervals, with 1008 bits in 1024 symbols.
     np.testing.assert_allclose(summary.throughput, 3 / 2 * 1008 / 1024)
+
+
+def test_layers_with_large_constellations_lose_about_one_packet_in_a_hundred(simulate):
+    keys = {"channel": {"model": "awgn"}, "library": {"file_bytes": 1053 * 10}, "link": ADAPTIVE}
+    summary = simulate((1, 1, 0), np.arange(18, 30, 0.15), schemes=[LAYERED], **keys).summary
+    assert summary.packet_errors.sum() <= binom.isf(1e-3, summary.packets.sum(), 0.01)

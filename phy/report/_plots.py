@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from phy._types import Real
 from phy.report._curves import Layout, Row, is_coded, is_sampled
@@ -195,11 +195,18 @@ def _bound(size: float) -> dict[str, Any]:
     return {"marker": outline + outline[-2::-1], "ms": size, "mfc": "none"}
 
 
+def _power_of_ten(value: float, _: int) -> str:
+    """As plain text, since matplotlib's parser of formulas is slow to start."""
+    return "10" + str(round(np.log10(value))).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
 def _error_axes(level: Sequence[Axes], rates: Real) -> float:
     """Whole decades down to what was measured, as predictions have no end. Returns the lowest."""
     floor = float(10 ** np.floor(np.log10(min(rates[rates > 0], default=0.01) / 2)))
     for axes in level:
         axes.set_yscale("log")
         axes.set_ylim(floor, 1.5)
+        axes.yaxis.set_major_formatter(_power_of_ten)
+        axes.yaxis.set_minor_locator(NullLocator() if floor < 1e-3 else LogLocator(subs="auto"))
         axes.yaxis.set_minor_formatter(NullFormatter())
     return floor

@@ -1,13 +1,15 @@
 """How figures look: type, and each scheme's colour and dashes."""
 
 import textwrap
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from itertools import cycle
 from typing import Any
 
 import matplotlib.style
+from fontTools.subset import Options
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
@@ -70,9 +72,19 @@ class Look:
         return self.analytical() | {"mfc": self.colour, "lw": 0.6, "ms": 3.2}
 
 
-def house_style() -> AbstractContextManager[None]:
+@contextmanager
+def house_style() -> Iterator[None]:
     """Settings to draw and save under. The user's own, such as TeX for text, come back after."""
-    return matplotlib.style.context(_SETTINGS, after_reset=True)
+    # A PDF's glyphs are already in place, so its font needs no tables for placing them. Cutting
+    # those down to the glyphs in use would take longer than the drawing.
+    dropped = getattr(Options, "_drop_tables_default", [])
+    count = len(dropped)
+    dropped += ["GPOS", "GSUB", "GDEF", "MATH", "kern"]
+    try:
+        with matplotlib.style.context(_SETTINGS, after_reset=True):
+            yield
+    finally:
+        del dropped[count:]
 
 
 def looks(labels: list[str], scenario: dict[str, Any]) -> dict[str, Look]:

@@ -118,7 +118,7 @@ def _prepare(undo: ExitStack) -> None:
     # Libraries make half a million objects as they load, and searching those for garbage again
     # and again, and once more at the end, would take a quarter of a short run.
     undo.callback(gc.set_threshold, *gc.get_threshold())
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
 
 

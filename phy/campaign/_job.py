@@ -1,5 +1,6 @@
 """A study's curves on their way to a worker, and the worker's answer."""
 
+import gc
 import io
 import pickle
 import sys
@@ -69,6 +70,7 @@ def answer(simulator: Simulator, items: list[Item]) -> Answer:
     for item in items:
         start = time.perf_counter()
         results.append((simulator.run(item), time.perf_counter() - start))
+    gc.collect(0)  # the command line makes Python do this seldom, and garbage can hold large arrays
     return results
 
 

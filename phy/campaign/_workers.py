@@ -1,5 +1,6 @@
 """Where items run: in this process, in a pool of local ones, or on a Dask cluster."""
 
+import gc
 import os
 import signal
 import sys
@@ -150,6 +151,7 @@ def _start_worker(job: bytes, parent: int, reporter: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
     _jit.listeners.append(lambda *news: reporter.send(news))
+    gc.set_threshold(1_000_000)  # as on the command line
     _local_job.append(job)
 
 

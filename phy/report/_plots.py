@@ -195,7 +195,7 @@ def _bound(size: float) -> dict[str, Any]:
     return {"marker": outline + outline[-2::-1], "ms": size, "mfc": "none"}
 
 
-def _power_of_ten(value: float, _: int) -> str:
+def _power_of_ten(value: float, _: float) -> str:
     """As plain text, since matplotlib's parser of formulas is slow to start."""
     return "10" + str(round(np.log10(value))).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 

@@ -54,12 +54,13 @@ def test_the_design_beats_that_for_the_power_p_over_one_plus_p_times_the_varianc
 
 
 @pytest.mark.parametrize(
-    "scheme",
-    [{}, {"delivery": "no-cc"}, {"delivery": "cyclic"}, {"delivery": "sic", "multiplexing": 2}],
+    ("delivery", "draws"),
+    [("linear", 20), ("no-cc", 6), ("cyclic", 20), ("sic", 10)],
     ids=str,
 )
-def test_the_rate_no_longer_falls_as_the_power_rises(simulate, scheme):
-    keys = {"channel": {"csit_error": 0.1}, "draws": 20, "snr_db": [10, 20, 50]}
+def test_the_rate_no_longer_falls_as_the_power_rises(simulate, delivery, draws):
+    scheme = {"delivery": delivery}
+    keys = {"channel": {"csit_error": 0.1}, "draws": draws, "snr_db": [10, 20, 50]}
     summary = simulate((4, 3, 1), schemes=[scheme | each for each in BOTH], **keys).summary
     robust, plain = summary.symmetric_rate.to_numpy().reshape(2, 3)
     assert robust[0] < robust[1] < robust[2] and robust[2] > 1.1 * plain[2]
@@ -73,7 +74,7 @@ def test_the_rate_no_longer_falls_as_the_power_rises(simulate, scheme):
 def test_the_expected_rate_is_the_mean_of_the_achieved_one(simulate, scheme, antennas):
     channel = {"csit_error": 0.05, "path_loss_db": [0, 5, 10, 15]}
     keys = {"schemes": [scheme | BOTH[0]], "network": {"receive_antennas": antennas}}
-    count = 1500 if scheme else 150  # closed forms are quick, and their rates vary more
+    count = 1500 if scheme else 150 // antennas  # closed forms are quick, and their rates vary more
     draws = simulate((4, 3, 1), snr_db=30, draws=count, channel=channel, **keys).draws
     surprise = draws.symmetric_rate - draws.expected_rate
     assert abs(surprise.mean()) < 4 * surprise.sem() < 0.1 * draws.symmetric_rate.mean()

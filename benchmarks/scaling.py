@@ -15,6 +15,7 @@ from pathlib import Path
 import psutil
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
+LINK, CYCLIC = "link.modulation=16qam", "scheme.delivery=cyclic"
 TWENTY = "network.users=20 network.antennas=6 channel.draws=1 channel.snr_db=50"
 
 
@@ -40,35 +41,30 @@ def run(name: str, scenario: Path, *arguments: str, **environment: str) -> tuple
 
 
 def changed(name: str, changes: str, *arguments: str) -> tuple[float, int]:
-    """One optimized sparse scheme with 16-QAM at K=5, L=4, t=1, but for the `changes`."""
+    """One optimized sparse scheme at K=5, L=4, t=1, but for the `changes`."""
     with tempfile.TemporaryDirectory() as folder:
         (scenario := Path(folder) / "base.toml").write_text(
-            "network = { users = 5, antennas = 4, caching_gain = 1 }\n"
-            "channel = { snr_db = 20 }\nlink = {}"
+            "network = { users = 5, antennas = 4, caching_gain = 1 }\nchannel = { snr_db = 20 }"
         )
         sets = (f"--set={change}" for change in changes.split())
         return run(name, scenario, *sets, "--no-plots", *arguments)
 
 
-def start_up(*arguments: str) -> float:
-    changed("compiling, if need be", "channel.draws=4", *arguments)
-    return changed("start-up", "channel.draws=4", *arguments)[0]
-
-
-def first_run() -> None:
-    with tempfile.TemporaryDirectory() as cache:
-        run("k5.toml, compiling", SCENARIOS / "k5.toml", NUMBA_CACHE_DIR=cache)
-        run("k5.toml, compiled", SCENARIOS / "k5.toml", NUMBA_CACHE_DIR=cache)
+def start_up(changes: str = LINK, *arguments: str) -> float:
+    changed("compiling, if need be", f"{changes} channel.draws=2", *arguments)
+    return changed("start-up", f"{changes} channel.draws=2", *arguments)[0]
 
 
 def examples() -> None:
-    """The results stay in results/, where the manual's figures come from."""
     start_up()
     for scenario in sorted(SCENARIOS.glob("*.toml")):
-        run(scenario.name, scenario, "--fresh", "--out", f"results/{scenario.stem}")
+        run(scenario.name, scenario)
 
 
-def twenty_users() -> None:
+def large() -> None:
+    hundred = SCENARIOS / "hundred-users.toml"
+    run("compiling, if need be", hundred, "--set=network.users=15", "--set=library.file_bytes=99")
+    print(run("100 users, files of 1 MB", hundred)[1], "files rebuilt exactly")
     start_up()
     files = "library.file_bytes=1713600 library.save=true link.modulation=qpsk"
     print(changed("77,520 intervals, 20 files", f"{TWENTY} {files}")[1], "files rebuilt exactly")
@@ -76,7 +72,7 @@ def twenty_users() -> None:
 
 def workers() -> None:
     start_up()
-    scenario, longer = SCENARIOS / "k5.toml", "--set=channel.draws=3000"
+    scenario, longer = SCENARIOS / "k5.toml", "--set=channel.draws=2000"
     one, two = (
         run(f"{n} workers", scenario, longer, "--no-plots", f"--workers={n}")[0] for n in (1, 2)
     )
@@ -84,19 +80,32 @@ def workers() -> None:
 
 
 def growth() -> None:
-    fixed = start_up("--workers=1")
-    intervals = "network.antennas=6 channel.draws=1 network.users={} library.file_bytes=1"
-    for name, small, large, factor in [
-        ("draws", "channel.draws=2000", "channel.draws=20000", 10),
-        ("file size", "library.file_bytes=400000", "library.file_bytes=4000000", 10),
-        ("intervals", intervals.format(20), intervals.format(27), 888_030 / 77_520),
+    for name, base, small, large, factor in [
+        ("draws", LINK, "channel.draws=1000", "channel.draws=10000", 10),
+        (
+            "file size",
+            f"{LINK} channel.draws=100",
+            "library.file_bytes=400000",
+            "library.file_bytes=4000000",
+            10,
+        ),
+        (
+            "slots",
+            f"{CYCLIC} channel.draws=1",
+            "network.users=316",
+            "network.users=1000",
+            999_000 / 99_540,
+        ),
     ]:
-        times = [changed(name, changes, "--workers=1")[0] - fixed for changes in (small, large)]
+        fixed = start_up(base, "--workers=1")
+        times = [
+            changed(name, f"{base} {size}", "--workers=1")[0] - fixed for size in (small, large)
+        ]
         print(f"{factor:.1f}× the {name} take {times[1] / times[0]:.1f}× the time after start-up")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (first_run, examples, twenty_users, workers, growth)}
+    parts = {part.__name__: part for part in (examples, large, workers, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part]()

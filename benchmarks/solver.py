@@ -40,7 +40,7 @@ def pair(**scheme: str) -> list[dict]:
 def speed() -> None:
     for size in ((1, 4), (1, 6)):
         for snr_db in range(-10, 61, 10):
-            (_, ours, _), (_, peer, _) = designs(size, snr_db, [50, 50], *pair())
+            (_, ours, _), (_, peer, _) = designs(size, snr_db, [20, 20], *pair())
             times = f"native {ours * 1e3:.3f} ms, cvxpy {peer * 1e3:6.1f} ms"
             print(f"{size} {snr_db:3} dB: {times}, {peer / ours:4.0f}×", flush=True)
 

@@ -1,0 +1,82 @@
+"""The chains and the solver on one core, against a checkout of an earlier commit.
+
+    git worktree add ../earlier d1450c0
+    python benchmarks/earlier.py ../earlier
+
+Both run the same scenarios through `phy.run_scenario`, each in a process of its own, and take
+turns. Times are CPU time, the median of several rounds after one that compiles.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from statistics import median
+
+ROUNDS = 5
+CODED = {"modulation": "adaptive", "code": "nr-ldpc", "packet_bits": 8448, "max_transmissions": 4}
+RUNNER = """
+import json, sys, tempfile, time, warnings
+import phy
+warnings.simplefilter("ignore")
+for line in sys.stdin:
+    with tempfile.TemporaryDirectory() as out:
+        start = time.process_time()
+        summary = phy.run_scenario(json.loads(line), out, workers=1, plots=False, quiet=True).summary
+        seconds = time.process_time() - start
+    print(seconds, summary.get("throughput", summary.symmetric_rate)[0], flush=True)
+"""
+
+
+def scenario(users: int, antennas: int, snr_db: float, draws: int, **more: object) -> str:
+    network = {"users": users, "antennas": antennas, "caching_gain": 1}
+    return json.dumps({"network": network, "channel": {"snr_db": snr_db, "draws": draws}} | more)
+
+
+WORK = {
+    "solver, K = 12, L = 4": scenario(12, 4, 20, 8),
+    "solver, K = 12, L = 6": scenario(12, 6, 20, 2),
+    "uncoded, files of 1 MB": scenario(5, 4, 25, 20, link={}, library={"file_bytes": 10**6}),
+    "uncoded, files of 40 kB": scenario(5, 4, 25, 300, link={}),
+    # Whole packets, so that both send the same ones.
+    "coded, 0 dB": scenario(5, 4, 0, 8, link=CODED, library={"file_bytes": 100_035}),
+    "coded, 20 dB": scenario(5, 4, 20, 16, link=CODED, library={"file_bytes": 100_035}),
+}
+
+
+def ask(runner: subprocess.Popen, work: str) -> list[float]:
+    """The seconds that it took, and its throughput or else its rate."""
+    print(work, file=runner.stdin, flush=True)
+    return list(map(float, runner.stdout.readline().split()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Time the chains against a checkout.")
+    parser.add_argument("earlier", type=Path, help="a checkout of an earlier commit")
+    checkouts = parser.parse_args().earlier.resolve(), Path(__file__).resolve().parents[1]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    runners = [
+        subprocess.Popen(
+            [sys.executable, "-c", RUNNER],
+            cwd=path,
+            env=os.environ | {"PYTHONPATH": str(path)},
+            **pipes,
+        )
+        for path in checkouts
+    ]
+    for name, work in WORK.items():
+        before, after = (ask(runner, work)[1] for runner in runners)
+        rounds = [[ask(runner, work)[0] for runner in runners] for _ in range(ROUNDS)]
+        speed = median(earlier / now for earlier, now in rounds)
+        print(
+            f"{name:26} {speed:5.2f}× as fast; result {before:.4f} then, {after:.4f} now",
+            flush=True,
+        )
+    for runner in runners:
+        runner.communicate()
+
+
+if __name__ == "__main__":
+    main()

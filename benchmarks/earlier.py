@@ -24,7 +24,8 @@ warnings.simplefilter("ignore")
 for line in sys.stdin:
     with tempfile.TemporaryDirectory() as out:
         start = time.process_time()
-        summary = phy.run_scenario(json.loads(line), out, workers=1, plots=False, quiet=True).summary
+        options = {"workers": 1, "plots": False, "quiet": True}
+        summary = phy.run_scenario(json.loads(line), out, **options).summary
         seconds = time.process_time() - start
     print(seconds, summary.get("throughput", summary.symmetric_rate)[0], flush=True)
 """

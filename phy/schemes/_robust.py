@@ -5,6 +5,9 @@ whatever their beams. If its channel is divided by the root of that leakage and 
 any design for unit noise allows for it. Optimized beams then climb on from there.
 """
 
+from dataclasses import replace
+from itertools import islice
+
 import numpy as np
 
 from phy import receiver
@@ -21,6 +24,7 @@ from phy.schemes._scheme import Scheme, Setting
 _WEIGHTS = (0.4, 1.1, 3.0)
 # The rate is predicted on other samples than these, or the winner's luck would be counted.
 _SEED = 1
+_NUMBERS_AT_ONCE = 2**15
 
 
 def design(scheme: Scheme, setting: Setting, known: Knowledge, power: float) -> Transmission:
@@ -40,4 +44,13 @@ def design(scheme: Scheme, setting: Setting, known: Knowledge, power: float) -> 
 
 
 def _score(design: Transmission, known: Knowledge) -> Real:
-    return np.asarray(sum(rates(receiver.retuned(design, h), h) for h in known.samples(_SEED)))
+    """A small batch takes several samples at a time, or the calls would cost more than the work."""
+    score, samples = np.zeros(len(design.precoder)), known.samples(_SEED)
+    while some := list(islice(samples, max(_NUMBERS_AT_ONCE // design.precoder.size, 1))):
+        channels, times = np.concatenate(some), (len(some), 1, 1, 1)
+        combiners = None if design.combiners is None else np.tile(design.combiners, times)
+        precoder = np.tile(design.precoder, times)
+        repeated = replace(design, precoder=precoder, combiners=combiners, converged=None)
+        for own in rates(receiver.retuned(repeated, channels), channels).reshape(len(some), -1):
+            score += own
+    return score

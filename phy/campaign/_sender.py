@@ -85,7 +85,16 @@ class Sender:
         """The counts of one interval of one draw. Its `uses` include all that the air spent."""
         cargo = Cargo(self.content, batch.pattern, batch.users, batch.pieces())
         keep = self.keeping and self.draws[0] == 0
-        delivery = deliver(cargo, self.modem, air, None, air.format, self.noise, keep)
+        delivery = deliver(
+            cargo,
+            self.modem,
+            air,
+            None,
+            air.format,
+            self.noise,
+            keep,
+            air.span_bytes(self.modem.link),
+        )
         self._record(self.draws, batch.numbers, cargo, air.sinr(), delivery)
         counts = vars(delivery.counts) | {
             "uses": delivery.counts.uses + air.overhead + air.idle,

@@ -58,17 +58,19 @@ def deliver(
     planned: Planned,
     noise: Generators,
     keep: bool = False,
+    most_bytes: int | None = None,
 ) -> Delivery:
     """Send the cargo in each draw of `noise`, and score what arrives.
 
     Args:
         sinr: (batch, served, wanted), used only to predict the errors; None predicts none.
         keep: whether to return the bytes received.
+        most_bytes: of a codeword, to be sent at once.
     """
     counts, symbols = [], np.zeros(len(noise) * len(cargo.users), dtype=np.int64)
     energies = np.zeros((len(symbols), *air.receivers.wanted.shape, 3))
     data = np.empty((*cargo.pieces.shape, modem.width), dtype=np.uint8) if keep else None
-    for span in _spans(cargo.pattern, modem):
+    for span in _spans(modem, min(_span_bytes(cargo.pattern), most_bytes or _BYTES_IN_FLIGHT)):
         arrival = modem.send(air, cargo.codewords(span), cargo.rebuilt(span), planned, noise)
         received = arrival.data.reshape(len(noise), *cargo.pieces.shape, -1)
         cargo.cancel(received, span)
@@ -86,10 +88,10 @@ def _span_bytes(pattern: Pattern) -> int:
     return _BYTES_IN_FLIGHT // (pattern.wanted.size + len(pattern.cached))
 
 
-def _spans(pattern: Pattern, modem: Modem) -> list[slice]:
+def _spans(modem: Modem, most_bytes: int) -> list[slice]:
     """Near-equal stretches of a codeword that start at a whole packet and a whole symbol."""
     unit = modem.unit_bytes
     units = -(-modem.width // unit)
-    count = -(-units // max(_span_bytes(pattern) // unit, 1))
+    count = -(-units // max(most_bytes // unit, 1))
     edges = [min(n * units // count * unit, modem.width) for n in range(count + 1)]
     return [slice(start, stop) for start, stop in pairwise(edges)]

@@ -190,7 +190,7 @@ def resolve(
     if channels is not None and "draws" not in channel.model_fields_set:
         channel = channel.model_copy(update={"draws": len(channels)})
     errors = [choice.table.csit_error for choice, _ in choices] or [0.0]
-    warnings += level_notes(channel, channels, bool(link), errors)
+    warnings += level_notes(channel, channels, bool(link or pilots or ofdm), errors)
     files = _inputs.read_library(library) if link else None
     return Scenario(
         seed=document.seed,

@@ -1,12 +1,14 @@
 """The air of one interval with pilots, OFDM or both. It keeps the time, and the bill."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from math import ceil
 
 import numpy as np
 
 from phy._types import Flags, Labels, Real, Samples
 from phy.channel import Paths
+from phy.link._bulk import add_noise
 from phy.link._medium import Format, Heard
 from phy.link._noise import State
 from phy.link._settings import LinkSettings
@@ -20,6 +22,7 @@ from phy.link.trained._rehearsal import Rehearsal
 from phy.receiver import Frame, frame_of, pooled
 
 _RATE_SECONDS = 0.01  # a moving channel gets a new code at least once in each of NR's radio frames
+_SAMPLES_AT_ONCE = 2**22
 _PREDICTED_SYMBOLS = 4096  # of a transmission, for its predicted bit errors
 
 
@@ -67,6 +70,13 @@ class TrainedAir:
     @property
     def audible(self) -> Flags:
         return np.ones((1, *self.receivers.wanted.shape), dtype=bool)
+
+    def span_bytes(self, link: LinkSettings) -> int | None:
+        """The most of an uncoded codeword to send at once, since all its samples are held."""
+        users = self.receivers
+        samples = users.wanted.size * (1 + users.successive * users.wanted.shape[1])
+        samples += len(users.cached)
+        return None if link.coded else _SAMPLES_AT_ONCE * (link.symbol_bits or 1) // (8 * samples)
 
     def part(self, run: slice) -> "TrainedAir":
         return self
@@ -164,7 +174,13 @@ class TrainedAir:
             self.clock.latest = sent[-1, :, -1]
             return channel(sent)
 
-        passage.add(frame, designs, turns[:, None] * groups + np.arange(groups), remembering, noise)
+        passage.add(
+            frame,
+            designs,
+            turns[:, None] * groups + np.arange(groups),
+            remembering,
+            partial(add_noise, noise),
+        )
         self._frames, self.clock.symbols = self._frames + count, self.clock.symbols + count * rows
         pilots = framing.trainings * framing.training_length * (columns if framing.grid else 1)
         data = count * (rows * columns - pilots)

@@ -9,8 +9,6 @@ import numpy as np
 from phy._transmission import RECEIVERS, Transmission
 from phy._types import Array, Flags, Indices, Labels, Samples, Single
 from phy.channel import DelayLine, Paths
-from phy.link._bulk import add_noise
-from phy.link._noise import State
 from phy.link.trained._designs import Designs
 from phy.receiver import (
     CACHED,
@@ -29,6 +27,8 @@ from phy.receiver import (
 
 Propagation = Callable[[Samples], tuple[Samples, Paths, Samples | None]]
 """From what is sent to what arrives, its paths, and the part that leaked from other elements."""
+Noise = Callable[[Samples], None]
+"""Adds to all the samples of some frames, flattened."""
 
 _NUMBERS_AT_ONCE = 2**20
 
@@ -119,11 +119,11 @@ class Passage:
         )
 
     def add(
-        self, frame: Frame, designs: Designs, in_use: Indices, channel: Propagation, noise: State
-    ) -> tuple[Samples, Samples | None]:
+        self, frame: Frame, designs: Designs, in_use: Indices, channel: Propagation, noise: Noise
+    ) -> tuple[Estimate, Samples | None]:
         """Send frames whose groups have the designs `in_use` (frames, groups).
 
-        Returns the estimated gains, and the true ones if anyone needed them.
+        Returns the users' estimate, and the true gains if anyone needed them.
         """
         stop = self._start + len(in_use) * len(frame.cells)
         if stop > self._labels.shape[1]:
@@ -136,7 +136,7 @@ class Passage:
         sent = designs.precode(frame, layout, self._labels, self._points)
         self.radiated += float(np.vdot(sent, sent).real)
         received, paths, leaked = channel(sent)
-        add_noise(noise, received.reshape(-1))
+        noise(received.reshape(-1))
         received = designs.combined(frame, in_use, received)
 
         analysed, pilots = self.analysed, frame.framing.pilots
@@ -147,7 +147,9 @@ class Passage:
             estimate = self._estimator.estimate(frame, received)
         if self._start == 0 and self._users.successive:
             self.order = self._strongest_first(estimate)
-        believed = truth = _table(frame, estimate.gains, estimate.noise[None, :, None])
+        believed = truth = _table(
+            frame, estimate.planes, estimate.noise[None, :, None], estimate.in_time
+        )
         if analysed and true is not None:
             floor = np.ones((1, received.shape[1], 1, 1, 1), np.float32)
             if leaked is not None:
@@ -156,11 +158,11 @@ class Passage:
         flat, roles = received.reshape(*received.shape[:3], -1), self._roles(estimate)
         equalise(flat, self._rebuilt, layout, roles, believed, truth, self.output)
         self._start = stop
-        return estimate.gains, true
+        return estimate, true
 
     def _strongest_first(self, estimate: Estimate) -> Indices:
         """By the mean level in dB, since one order must serve a whole codeword."""
-        power: Array = np.abs(estimate.gains[..., ::3, ::3]) ** 2
+        power: Array = np.abs(estimate.gains(columns=slice(None, None, 3))[..., ::3, :]) ** 2
         power = np.stack(np.split(power, len(power) // len(self._labels))).sum(axis=(0, 4))
         levels = np.log(power + 1e-30).mean(axis=(1, 3, 4)).T
         return np.argsort(-np.take_along_axis(levels, self._users.wanted, 1), 1, kind="stable")
@@ -180,10 +182,14 @@ class Passage:
         return Roles(users.wanted, counts, cached, removed, belief, receiver)
 
 
-def _table(frame: Frame, gains: Samples, noise: Single) -> Table:
+def _table(frame: Frame, gains: Samples, noise: Single, in_time: Samples | None = None) -> Table:
+    rows = gains.shape[4] if in_time is None else 1
+    in_time = np.ones((len(gains), 1, 1), np.complex64) if in_time is None else in_time
     return Table(
         np.ascontiguousarray(gains).reshape(*gains.shape[:4], -1),
-        frame.places(*gains.shape[4:]),
+        frame.places(rows, gains.shape[5]),
+        in_time,
+        frame.places(in_time.shape[1], 1),
         np.ascontiguousarray(noise).reshape(*noise.shape[:3], -1),
         frame.places(*noise.shape[3:]),
     )

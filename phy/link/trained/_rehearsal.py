@@ -6,7 +6,7 @@ from its own knowledge, which lets it plan for every kind of error at once, with
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from phy.link._bulk import add_noise
 from phy.link._noise import noise_state
 from phy.link.trained._designs import Designs
 from phy.link.trained._outlook import Outlook
-from phy.link.trained._passage import Passage, Propagation
+from phy.link.trained._passage import Noise, Passage, Propagation
 from phy.link.trained._propagation import is_leaky, on_true_channel
 from phy.link.trained._snapshot import Snapshot, snapshot_of
 from phy.link.trained._transmitter import Transmitter
@@ -141,6 +141,23 @@ class Rehearsal:
 
         return lambda run: lambda sent: propagate(paths[run], sent)
 
+    def _add_balanced_noise(self, uses: int, samples: Samples) -> None:
+        """Noise in opposite pairs of blocks, with exactly the right covariance at each user.
+
+        A rate is that of the weakest reception, so chance would lower it, and lower it most for
+        the schemes with the most receptions.
+        """
+        users = self.transmitter.users
+        served = len(users.wanted)
+        pairs = samples.reshape(-1, 2, served, users.framing.sounders // served * uses)
+        noise = np.zeros((served, len(pairs), pairs.shape[3]), np.complex64)
+        add_noise(noise_state(self.rng), noise.reshape(-1))
+        if 2 * noise.shape[2] <= len(pairs):
+            root = np.linalg.cholesky(noise.conj().swapaxes(1, 2) @ noise / len(pairs))
+            noise = np.asarray(noise @ np.linalg.inv(root).conj().swapaxes(1, 2), np.complex64)
+        pairs[:, 0] += noise.swapaxes(0, 1)
+        pairs[:, 1] -= noise.swapaxes(0, 1)
+
     def _outlook(
         self,
         designs: list[Designs],
@@ -155,7 +172,10 @@ class Rehearsal:
         in_use: Indices = np.arange(frames * groups).reshape(frames, groups) % len(every.beams)
         labels = _labels(users.kinds.shape[1], frames * len(frame.cells))
         passage = Passage(users, labels, labels[users.cached[:, 1]], _QPSK, analysed=True)
-        noise, size = noise_state(self.rng), users.frames_at_once(frame)
+        size = users.frames_at_once(frame)
+        noise: Noise = partial(add_noise, noise_state(self.rng))
+        if not users.framing.grid:
+            size, noise = size + size % 2, partial(self._add_balanced_noise, frame.shape[1])
         for start in range(0, frames, size):
             run = slice(start, start + size)
             estimated, true = passage.add(frame, every, in_use[run], channel(run), noise)

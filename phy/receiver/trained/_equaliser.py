@@ -63,6 +63,8 @@ class Table(NamedTuple):
 
     gains: Samples  # (beams, frames, users, outputs, places)
     places: Indices
+    in_time: Samples  # (beams, rows, planes): weights on equal runs of the places
+    rows: Indices
     noise: Single  # (frames or 1, users, outputs or 1, places)
     noise_places: Indices
 
@@ -98,9 +100,10 @@ def equalise(
     gains, truth = new_table(size * streams), new_table(size * streams)
     heard, floors, taps = new_table(size), new_table(size), new_table(most * size)
     rows = new_table(max(size, most) * (streams + size))
-    coupling = new_table(streams)
+    planes, in_time = believed.in_time.shape[2], believed.in_time.reshape(-1)
+    coupling, weights = new_table(streams), new_table(planes * spread * streams)
     turn, design = np.empty((1, WIDTH), np.int64), np.empty((1, WIDTH), np.int64)
-    at = np.empty((5, spread, WIDTH), np.int64)
+    at = np.empty((6, spread, WIDTH), np.int64)
     flat, known, sending = received.reshape(-1), rebuilt.reshape(-1), layout.active.reshape(-1)
     samples, variances = out.samples.reshape(-1), out.variance.reshape(-1)
     couplings, errors, biases = (
@@ -123,6 +126,7 @@ def equalise(
                 at[3, d, lane] = before * true.gains.shape[4] + true.places[cell, d]
                 at[4, d, lane] = own * (true.noise.size // len(true.noise))
                 at[4, d, lane] += true.noise_places[cell, d]
+                at[5, d, lane] = believed.rows[cell, d] * planes
         for s in range(streams):
             gather_real(active, s, sending, s * symbols, turn, 0)
             for d in range(spread):
@@ -130,9 +134,14 @@ def equalise(
                     gather(mixing, d * streams + s, coefficients, d * streams + s, design, 0)
                     coefficient = scaled(get(mixing, d * streams + s), get(active, s)[0])
                     put(mixing, d * streams + s, coefficient)
+                    for plane in range(planes):
+                        base = layout.beams[d, s] * believed.in_time.shape[1] * planes + plane
+                        gather(spare, 0, in_time, base, at[5], d)
+                        weight = times(get(spare, 0), coefficient)
+                        put(weights, (d * streams + s) * planes + plane, weight)
         for k in range(users):
             # The receiver: its own samples, its own estimates and its own cache.
-            _fill_gains(gains, believed.gains, at[1], k, layout.beams, mixing)
+            _fill_gains(gains, believed.gains, at[1], k, layout.beams, weights, planes)
             noise = constant(0.0)[0]
             for d in range(spread):
                 gather_real(spare, 0, noises, k * believed.noise.shape[3], at[2], d)
@@ -148,7 +157,7 @@ def equalise(
             put(spare, 0, (noise, noise))
             _form(taps, rows, gains, spare, roles, k, size)
             if len(errors):
-                _fill_gains(truth, true.gains, at[3], k, layout.beams, mixing)
+                _fill_gains(truth, true.gains, at[3], k, layout.beams, mixing, 1)
                 for m in range(size):
                     output = k * true.noise.shape[2] + m % outputs % true.noise.shape[2]
                     base = output * true.noise.shape[3]
@@ -194,18 +203,28 @@ def equalise(
 
 @kernel
 def _fill_gains(
-    gains: Single, table: Samples, at: Indices, user: int, beams: Indices, mixing: Single
+    gains: Single,
+    table: Samples,
+    at: Indices,
+    user: int,
+    beams: Indices,
+    weights: Single,
+    planes: int,
 ) -> None:
-    """Fill a user's (samples, streams), as the beams' gains times the public coefficients."""
+    """Fill a user's (samples, streams), from each beam's planes and their weights."""
     _, frames, users, outputs, places = table.shape
-    flat, streams = table.reshape(-1), beams.shape[1]
+    flat, streams, length = table.reshape(-1), beams.shape[1], places // planes
     for d in range(len(beams)):
         for s in range(streams):
             for o in range(outputs if beams[d, s] >= 0 else 0):
                 entry = (d * outputs + o) * streams + s
                 base = ((beams[d, s] * frames * users + user) * outputs + o) * places
-                gather(gains, entry, flat, base, at, d)
-                put(gains, entry, times(get(gains, entry), get(mixing, d * streams + s)))
+                total = constant(0.0)
+                for plane in range(planes):
+                    gather(gains, entry, flat, base + plane * length, at, d)
+                    weight = get(weights, (d * streams + s) * planes + plane)
+                    total = plus(total, get(gains, entry), weight)
+                put(gains, entry, total)
 
 
 @kernel

@@ -4,7 +4,7 @@ Gains come from one frame alone. Levels change slowly, so they are averaged over
 the noise, and the mean power of the beams that a user wants, has cached, and is disturbed by.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,14 +24,23 @@ class Estimate:
     """An axis of rows or columns has the length 1 where nothing varies along it.
 
     Attributes:
-        gains: (beams, frames, users, outputs, rows, columns).
+        planes: (beams, frames, users, outputs, planes, columns). Without `in_time` these are the
+            gains, with a plane for each row.
+        in_time: (beams, rows, planes), the weights that make each row's gains. The equaliser
+            applies them as it goes, since a whole slot's gains would not fit the cache.
         noise: (users, rows, columns), with all that leaks in, and the errors of the gains.
         belief: (users,), the share of the disturbing beams' estimated power that is real.
     """
 
-    gains: Samples
+    planes: Samples
     noise: Single
     belief: Real
+    in_time: Samples | None = None
+
+    def gains(self, frames: slice = slice(None), columns: slice = slice(None)) -> Samples:
+        """(beams, frames, users, outputs, rows, columns)."""
+        planes = self.planes[:, frames, ..., columns]
+        return planes if self.in_time is None else self.in_time[:, None, None, None] @ planes
 
 
 @dataclass(eq=False)
@@ -80,9 +89,9 @@ class Estimator:
         parts = [self._on_grid(frame, *pair, floor) for pair in zip(frame.combs, raws, strict=True)]
         if len(parts) == 1:
             return parts[0]
-        gains = np.concatenate([part.gains for part in parts], axis=-1)
+        planes = np.concatenate([part.planes for part in parts], axis=-1)
         noise = np.concatenate([part.noise for part in parts], axis=-1)
-        return Estimate(gains, noise, parts[0].belief)
+        return replace(parts[0], planes=planes, noise=noise)
 
     def _in_blocks(self, frame: Frame, raw: Samples, floor: Real) -> Estimate:
         """The mean of a beam's pilots has all that they say of it, and their spread is noise."""
@@ -100,7 +109,7 @@ class Estimator:
 
     def _on_grid(self, frame: Frame, comb: Comb, raw: Samples, floor: Real) -> Estimate:
         assert frame.framing.grid
-        rows, (beams, frames, users, outputs, trainings, groups, teeth) = frame.shape[0], raw.shape
+        rows, (beams, frames, _, outputs, trainings, groups, teeth) = frame.shape[0], raw.shape
         time, band = axes_of(comb, rows, frame.framing.grid, self.line, self.selective)
         modes = raw.reshape(beams, -1, teeth) @ band.analysis.swapaxes(1, 2)
         modes = time.analysis[:, None] @ modes.reshape(beams, -1, trainings, groups * teeth)
@@ -132,10 +141,11 @@ class Estimator:
             )
             missed = np.maximum(1 - 2 * own.real + of_power, 0)
             errors = blur[:, None, None] * of_noise + change[..., None, None] * missed
-        gains = np.asarray(modes, np.complex64).reshape(beams, -1, teeth) @ in_band.swapaxes(1, 2)
-        gains = in_time[:, None] @ gains.reshape(beams, -1, trainings, groups * comb.width)
-        gains = gains.reshape(beams, frames, users, outputs, rows, -1)
-        return self._with_errors(frame, gains, noise, errors, power, groups)
+        planes = np.asarray(modes, np.complex64).reshape(beams, -1, teeth) @ in_band.swapaxes(1, 2)
+        planes = planes.reshape(*raw.shape[:5], -1)
+        return replace(
+            self._with_errors(frame, planes, noise, errors, power, groups), in_time=in_time
+        )
 
     def _with_errors(
         self, frame: Frame, gains: Samples, noise: Real, errors: Real, power: Real, groups: int

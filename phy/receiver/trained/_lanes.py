@@ -54,6 +54,8 @@ def gather_real(table: Single, entry: int, source: Any, base: int, at: Indices, 
 def scatter(target: Samples, base: int, at: Indices, table: Single) -> None:
     """target[base + at[0]] = table[0]."""
     for lane in range(WIDTH):
+        if at[0, lane] < 0:  # never, but it keeps the compiler from a slow scatter instruction
+            break
         target[np.uint64(base + at[0, lane])] = complex(table[lane], table[WIDTH + lane])
 
 
@@ -61,6 +63,8 @@ def scatter(target: Samples, base: int, at: Indices, table: Single) -> None:
 def scatter_real(target: Single, base: int, at: Indices, table: Single) -> None:
     """The same for the real part alone."""
     for lane in range(WIDTH):
+        if at[0, lane] < 0:
+            break
         target[np.uint64(base + at[0, lane])] = table[lane]
 
 

@@ -16,7 +16,7 @@ def estimated(framing, gains, line=None, noise=1.0):
     estimator = Estimator(np.full((len(gains), 1), WANTED), False, line, bool(line))
     samples = received.astype(np.complex64).reshape(-1, 1, 1, *frame.shape)
     estimate = estimator.estimate(frame, samples)
-    return np.abs(estimate.gains[:, :, 0, 0] - gains) ** 2, estimate.noise[0]
+    return np.abs(estimate.gains()[:, :, 0, 0] - gains) ** 2, estimate.noise[0]
 
 
 @pytest.mark.parametrize("noise", [1.0, 3.0])

@@ -1,8 +1,11 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 from phy._transmission import Transmission
 from phy.channel import Grid, through
+from phy.link._bulk import add_noise
 from phy.link._noise import noise_state
 from phy.link.nr._mapping import nr_constellation, soft_demap
 from phy.link.trained._designs import Designs
@@ -30,7 +33,7 @@ def test_each_symbol_gets_the_filters_of_the_flat_chain(rayleigh, receiver, outp
         return received[0], paths, None
 
     passage = Passage(Audience(sent, framing, None, True), labels, labels[:1], points, True)
-    noise = noise_state(np.random.default_rng(0))
+    noise = partial(add_noise, noise_state(np.random.default_rng(0)))
     passage.add(frame, Designs.of(sent, False), np.array([[0, 1]]), channel, noise)
 
     combine = np.eye(2) if combiners is None else combiners[0, 0]

@@ -156,3 +156,14 @@ def test_the_report_shows_the_grid_and_an_estimate_and_a_rerun_changes_nothing(
     assert 0 < np.linalg.norm(estimate - true) < 0.2 * np.linalg.norm(true)
     with pytest.raises(phy.InputError, match=r"ofdm.resource_blocks was 4 and is now 6"):
         simulate((3, 2, 1), out=tmp_path / "whole", **keys | {"ofdm": {"resource_blocks": 6}})
+
+
+@pytest.mark.parametrize("streams", [1, 2])
+def test_users_with_two_antennas_keep_their_rate_with_many_pilots(simulate, streams):
+    keys = {"network": {"receive_antennas": 2}, "link": CODED, "library": {"file_bytes": 2868}}
+    keys |= {"schemes": [{"beamformer": "zf", "user_streams": streams}]}
+    more = {"ofdm": {"resource_blocks": 40, "precoding_blocks": 20}}
+    more |= {"pilots": {"per_slot": 1, "estimator": "lmmse"}}
+    flat, ofdm = (simulate((3, 4, 1), **keys, **each).summary.iloc[0] for each in ({}, more))
+    assert ofdm.symmetric_rate == pytest.approx(flat.symmetric_rate * 13 / 15, rel=0.01)
+    assert ofdm.files_intact == 1

@@ -94,3 +94,16 @@ def test_sounding_costs_a_use_for_each_antenna_and_a_weak_one_costs_rate(simulat
     assert clear.overhead[0] == pytest.approx(6 / 66)
     assert clear.symmetric_rate[0] == pytest.approx(known.symmetric_rate[0] * 63 / 66, rel=1e-3)
     assert weak.symmetric_rate[0] < 0.8 * clear.symmetric_rate[0]
+
+
+@pytest.mark.parametrize("snr_db", [-5, 15])
+def test_the_rate_with_one_pilot_is_the_integral_over_its_noise(simulate, snr_db):
+    keys = {"channel": {"model": "awgn"}, "pilots": {"block_uses": 10}}
+    rate = simulate((1, 1, 0), snr_db, draws=4, **keys).summary.symmetric_rate[0]
+    # The decoder's metric is exp(−s |y − ĝ x|²), at its best s, for Gaussian x.
+    nodes, weights = np.polynomial.hermite.hermgauss(30)
+    gain, scales = 10 ** (snr_db / 20), np.linspace(0.01, 1, 100)[:, None, None]
+    error = nodes[:, None] + 1j * nodes
+    spread = 1 + scales * np.abs(gain + error) ** 2
+    nats = np.log(spread) + scales * ((gain**2 + 1) / spread - np.abs(error) ** 2 - 1)
+    assert rate == pytest.approx(0.9 * (nats @ weights @ weights).max() / np.pi / np.log(2), 0.02)

@@ -23,8 +23,9 @@ PLOTS = {
         *("against-sic-and-no-cc", "against-signal-level", "twenty-users"),
         *("coefficients-and-ordering", "multiplexing", "gap-to-sic", "throughput", "pieces"),
         *("rate-against-users", "rate-against-antennas", "receive-antennas", "robustness"),
+        *("block-length", "speed"),
     )
-} | {"rare-errors": ("rare-errors", "ber")}
+} | {"rare-errors": ("rare-errors", "ber"), "estimates": ("speed", "estimates")}
 COLOURS = {"A": "#9ecae9", "B": "#f9c08a", "C": "#9fd8b5"}
 
 

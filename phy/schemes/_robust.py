@@ -39,6 +39,8 @@ def design(scheme: Scheme, setting: Setting, known: Knowledge, power: float) -> 
     best = best_of(designs, scores)
     if options.beamformer != "optimized" or scheme.aim is None:  # the beams are not ours to move
         return best
+    if options.shared_orders:  # a climb may change an order, and is too slow for every slot
+        return best
     better = climbed(best, known, free=options.coefficients == "adaptive")
     return best_of([best, better], [np.max(scores, axis=0), _score(better, known)])
 

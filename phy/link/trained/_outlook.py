@@ -87,7 +87,7 @@ class Outlook:
         while True:  # a smaller constellation loses more, and may call for a smaller one again
             sizes, bits = mapper.loading[streams].reshape(self.nats.shape), code.bits_per_symbol
             likely = 10 ** ((likely_db - self._uneven_db(np.maximum(sizes, 2))) / 10)
-            code, mapper = chosen(_planned_db(link, payload_bits, likely, layers))
+            code, mapper = chosen(_planned_db(link, payload_bits, likely, self.users))
             if code.bits_per_symbol >= bits:
                 return code, mapper
 
@@ -112,11 +112,12 @@ class Outlook:
         return np.maximum(loss, 0)
 
 
-def _planned_db(link: LinkSettings, payload_bits: int, likely: Real, layers: int) -> Real:
+def _planned_db(link: LinkSettings, payload_bits: int, likely: Real, users: Audience) -> Real:
     """The hedged SINRs, but never so high that the weakest stream is expected to need a repeat."""
     # Every packet has its own luck here, so all must clear the threshold of 1% losses.
     cautious = likely[:, None] / 10 ** (_WATERFALL_DB / 10)
-    planned_db = hedged_db(link, payload_bits, cautious, layers)
+    layers = users.layers
+    planned_db = hedged_db(link, payload_bits, cautious, layers, users.successive)
     weakest = pooled(10 ** (planned_db / 10), layers).min()
     excess = weakest / np.median(pooled(likely, layers).min(axis=(1, 2)))
     return np.asarray(planned_db[0] - 10 * np.log10(max(excess, 1)))

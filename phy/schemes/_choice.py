@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def rates(transmission: Transmission, channels: Complex) -> Real:
 def best_of(designs: Sequence[Transmission], scores: Sequence[Real]) -> Transmission:
     """In each interval, the first of the designs that has the highest score."""
     chosen = np.argmax(scores, axis=0), np.arange(len(scores[0]))
-    parts = {
+    parts: dict[str, Any] = {
         name: np.array([getattr(each, name) for each in designs])[chosen]
         for name in ("precoder", "converged", "combiners")
         if getattr(designs[0], name) is not None

@@ -11,7 +11,7 @@ import numpy as np
 from phy import beamforming
 from phy._errors import InputError
 from phy._transmission import Transmission
-from phy._types import Complex, Flags
+from phy._types import Complex, Flags, Real
 from phy.schemes._choice import best_of, rates
 from phy.schemes._extension import Extension
 from phy.schemes._scheme import Options, Setting, Size
@@ -64,6 +64,7 @@ def _zero_forcing(whole: Setting, outputs: Complex) -> Complex:
     unit, gains = beamforming.block_directions(
         outputs, pattern.member, pattern.disturbs, None if equal else noise
     )
+    powers: Real
     if equal:  # one power for every beam, so a stream spends in proportion to ‖a_T‖²
         matrix = whole.unit_matrix if whole.matrix is None else whole.matrix
         powers = np.repeat(np.linalg.norm(matrix, axis=0) ** 2, parts)

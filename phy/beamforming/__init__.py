@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from phy.beamforming._unicast import unicast_zero_forcing as unicast_zero_forcing
     from phy.beamforming._zero_forcing import directions as directions
     from phy.beamforming._zero_forcing import equalising_powers as equalising_powers
+    from phy.beamforming._zero_forcing import spread as spread
     from phy.beamforming._zero_forcing import with_powers as with_powers
 else:
     __getattr__ = on_first_use(__name__)

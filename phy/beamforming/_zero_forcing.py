@@ -24,7 +24,8 @@ def directions(
     disturbs = ~member if disturbs is None else disturbs
     channels = np.ascontiguousarray(channels)
     beams = np.empty((len(channels), member.shape[1], channels.shape[2]), dtype=complex)
-    for streams in alike(np.stack([member.sum(axis=0), disturbs.sum(axis=0)], axis=1)):
+    kinds = alike(np.stack([member.sum(axis=0), disturbs.sum(axis=0)], axis=1))
+    for streams in kinds if len(kinds) > 1 else [slice(None)]:
         inside, outside = where_true(member.T[streams]), where_true(disturbs.T[streams])
         beams[:, streams] = _best_within(null_spaces(channels, outside), channels, inside)
     return beams, _gains(channels, beams)
@@ -53,6 +54,25 @@ def _gains(channels: Complex, beams: Complex) -> Real:
     return gains
 
 
+@kernel
+def spread(matrix: Complex, beams: Complex) -> Complex:
+    """The precoders (intervals, sub-intervals, antennas, streams) that send each beam as a ⊗ w.
+
+    Args:
+        matrix: (sub-intervals, streams).
+        beams: (intervals, streams, antennas).
+    """
+    intervals, streams, antennas = beams.shape
+    precoder = np.zeros((intervals, len(matrix), antennas, streams), np.complex128)
+    for i in range(intervals):
+        for d in range(len(matrix)):
+            for t in range(streams):
+                weight = matrix[d, t]
+                for a in range(antennas if weight != 0 else 0):
+                    precoder[i, d, a, t] = weight * beams[i, t, a]
+    return precoder
+
+
 def equalising_powers(cost: Real, gains: Real) -> Real:
     """cost / gains, where a stream that cannot be heard gets a huge power, not an infinite one."""
     return np.asarray(cost / np.maximum(gains, 1e-200))
@@ -74,11 +94,16 @@ def null_spaces(channels: Complex, outside: Indices) -> Complex:
     streams, nulls = outside.shape
     bases = np.zeros((intervals, streams, antennas - nulls, antennas), np.complex128)
     mirrors = np.empty((nulls, antennas), np.complex128)
+    # Neighbouring streams often start with the same users, and so with the same mirrors.
+    shared = np.zeros(streams, np.int64)
+    for t in range(1, streams):
+        while shared[t] < nulls and outside[t, shared[t]] == outside[t - 1, shared[t]]:
+            shared[t] += 1
     for i in range(intervals):
         for t in range(streams):
-            for m in range(nulls):
+            for m in range(shared[t], nulls):
                 for a in range(antennas):
-                    mirrors[m, a] = channels[i, outside[t, m], a]
+                    mirrors[m, a] = channels[i, np.uint64(outside[t, m]), a]
                 for earlier in range(m):
                     _reflect(mirrors, earlier, mirrors, m)
                 _to_mirror(mirrors, m)
@@ -94,19 +119,19 @@ def null_spaces(channels: Complex, outside: Indices) -> Complex:
 def _to_mirror(mirrors: Complex, m: int) -> None:
     """Turn row m, from entry m on, into v such that I − v vᴴ clears its entries after m."""
     energy = 0.0
-    for a in range(m, mirrors.shape[1]):
+    for a in range(np.uint64(m), np.uint64(mirrors.shape[1])):
         energy += mirrors[m, a].real ** 2 + mirrors[m, a].imag ** 2
     length, head = np.sqrt(energy), np.sqrt(mirrors[m, m].real ** 2 + mirrors[m, m].imag ** 2)
     mirrors[m, m] += mirrors[m, m] * (length / head) if head > 0 else complex(length)
     scale = 1 / np.sqrt(length * (length + head)) if energy > 1e-290 else 0.0
-    for a in range(m, mirrors.shape[1]):
+    for a in range(np.uint64(m), np.uint64(mirrors.shape[1])):
         mirrors[m, a] *= scale
 
 
 @kernel
 def _reflect(mirrors: Complex, m: int, vectors: Complex, row: int) -> None:
     overlap = 0j
-    for a in range(m, mirrors.shape[1]):
+    for a in range(np.uint64(m), np.uint64(mirrors.shape[1])):
         overlap += np.conj(mirrors[m, a]) * vectors[row, a]
-    for a in range(m, mirrors.shape[1]):
+    for a in range(np.uint64(m), np.uint64(mirrors.shape[1])):
         vectors[row, a] -= overlap * mirrors[m, a]

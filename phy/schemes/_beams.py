@@ -23,7 +23,9 @@ def design(setting: Setting, channels: Complex, power: float) -> Transmission:
     budget = len(matrix) * power
 
     def transmission(beams: Complex, converged: Flags | None) -> Transmission:
-        precoder = (np.sqrt(budget) * matrix[:, None, :]) * beams.swapaxes(1, 2).copy()[:, None]
+        precoder = beamforming.spread(
+            np.ascontiguousarray(np.sqrt(budget) * matrix), np.ascontiguousarray(beams)
+        )
         return Transmission(precoder, setting.pattern, options.receiver, converged)
 
     beams, converged = _beams(setting, channels, power)

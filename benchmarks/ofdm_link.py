@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from common import simulator
 
+from phy._seeds import Purpose
 from phy.campaign._outcome import Item
+from phy.channel import Taps
 
 BLOCK_BITS, SUBCARRIERS = 6912, 288  # a block's bits include its CRC of 24
 
@@ -29,6 +31,12 @@ class Ours:
             link={"modulation": "16qam", "code": "nr-ldpc", "packet_bits": BLOCK_BITS},
             library={"file_bytes": slots * (BLOCK_BITS - 24) // 8},
         )
+
+    def channel(self, draw: int) -> np.ndarray:
+        """(symbols, subcarriers): a draw's first slot."""
+        curve = self._worker.curves[0]
+        taps = Taps.drawn(curve.channel, curve.grid, np.arange(1), curve.seed, Purpose.TAPS, draw)
+        return taps.at(curve.grid.middles(np.arange(14))[None]).squeeze()
 
     def error_rates(self, snr_db: float, draws: range) -> np.ndarray:
         """Of each draw."""

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from phy.campaign._outcome import Item
 
-ROUNDS = 3
+ROUNDS = 2
 
 
 def network(file_bytes: int, channel: dict[str, Any], **more: Any) -> Callable[[], float]:
@@ -87,7 +87,7 @@ def against_sionna() -> None:
 
 
 def memory() -> None:
-    for file_bytes in (200_000, 2_000_000):
+    for file_bytes in (100_000, 500_000):
         with multiprocessing.get_context("spawn").Pool(1) as fresh:
             peak = fresh.apply(peak_megabytes, [file_bytes])
         print(f"273 resource blocks at 120 km/h, files of {file_bytes / 1e6:g} MB: {peak:.0f} MB")

@@ -25,7 +25,7 @@ PLOTS = {
         *("rate-against-users", "rate-against-antennas", "receive-antennas", "robustness"),
         *("block-length", "speed"),
     )
-} | {"rare-errors": ("rare-errors", "ber"), "estimates": ("speed", "estimates")}
+} | {"rare-errors": ("rare-errors", "ber")}
 COLOURS = {"A": "#9ecae9", "B": "#f9c08a", "C": "#9fd8b5"}
 
 

@@ -39,6 +39,7 @@ def estimates_figure(rows: list[Row], layout: Layout, with_ofdm: bool) -> Figure
             lw=0.2,
         )
         grid.set(xlabel=across, ylabel=down)
+        grid.grid(False)
         grid.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         place = [layout.title(panel)] * bool(panel) + [setting(layout.x, own[0][layout.x])]
         write(grid.set_title("", loc="left", pad=4), f"{label} at {', '.join(place)}", 100)

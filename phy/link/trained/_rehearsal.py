@@ -23,7 +23,7 @@ from phy.link.trained._transmitter import Transmitter
 from phy.receiver import Frame, frame_of, information
 
 _QPSK = (np.array([1, 1j, -1, -1j]) * (1 + 1j) / np.sqrt(2)).astype(np.complex64)
-_BLOCKS, _BLOCK_TRIALS, _SOUNDINGS = 512, 32, 8
+_BLOCKS, _BLOCK_TRIALS, _SOUNDINGS, _SLOTS = 512, 32, 8, 4
 _PROFILE = 64  # symbols of each reception, to show how uneven its SINR is
 _DRIFT = 0.05  # Doppler cycles within which a channel may be taken to stand still
 
@@ -45,11 +45,16 @@ class Rehearsal:
 
     @cached_property
     def actual(self) -> Outlook:
-        """What users get on the true channel, at the start of the draw."""
+        """What users get on the true channel, from the first design of the draw."""
         transmitter, frame = self.transmitter, self._frame
-        alone = transmitter.moving or not transmitter.pilots
-        count = self._blocks if not transmitter.grid else 1 if alone else 4
-        first = np.tile(np.arange(frame.shape[0]), (count, 1))
+        if transmitter.grid and transmitter.moving:  # a design grows old over its slots
+            lasting = transmitter.grid.precoding_slots
+            count = min(lasting, _SLOTS)
+            slots = (2 * np.arange(count) + 1) * lasting // (2 * count)
+        else:
+            count = self._blocks if not transmitter.grid else _SLOTS if transmitter.pilots else 1
+            slots = np.zeros(count, int)
+        first = slots[:, None] * frame.shape[0] + np.arange(frame.shape[0])
 
         def channel(run: slice) -> Propagation:
             return on_true_channel(transmitter, first[run], None)

@@ -111,12 +111,18 @@ def test_every_scheme_delivers_its_files_on_old_knowledge(simulate):
     assert summary.transmissions.max() < 2
 
 
-def test_older_knowledge_lowers_the_rate_and_the_transmitter_expects_it(simulate):
-    def draws(delay):
+@pytest.mark.parametrize(("delay", "slots"), [(4, 1), (0, 16)])
+def test_older_knowledge_lowers_the_rate_and_the_transmitter_expects_it(simulate, delay, slots):
+    def draws(delay, slots):
         channel = {"model": "tdl-a", "delay_spread_ns": 30, "speed_kmh": 20, "csit_delay_ms": delay}
-        return simulate((3, 2, 1), draws=30, channel=channel, ofdm={"resource_blocks": 2}).draws
+        return simulate(
+            (3, 2, 1),
+            draws=30,
+            channel=channel,
+            ofdm={"resource_blocks": 2, "precoding_slots": slots},
+        ).draws
 
-    fresh, old = draws(0), draws(4)
+    fresh, old = draws(0, 1), draws(delay, slots)
     assert old.symmetric_rate.mean() < 0.7 * fresh.symmetric_rate.mean()
     surprise = old.expected_rate - old.symmetric_rate
     assert abs(surprise.mean()) < 3.5 * surprise.sem()

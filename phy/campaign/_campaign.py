@@ -53,7 +53,7 @@ class Campaign:
                 range(
                     min(series.targets.min_draws, series.draws) if series.targets else series.draws
                 ),
-                Tally(facts_of(series.curve, series.channels is not None)),
+                Tally(facts_of(series.curve)),
             )
             for number, series in zip(numbers, study.series, strict=True)
             for snr_db in series.snrs_db

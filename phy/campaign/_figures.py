@@ -53,8 +53,8 @@ def finish(curve: Curve, plan: Plan, counts: Columns) -> Columns:
     )
 
 
-def facts_of(curve: Curve, from_file: bool) -> Facts:
-    """`from_file` says whether the channels are the user's own."""
+def facts_of(curve: Curve) -> Facts:
+    """What the statistics of the curve's points depend on."""
     link, file_bytes = curve.link, curve.files.demanded_bytes
     sizes = {
         plan.size.multiplexing: Sizes(
@@ -66,7 +66,7 @@ def facts_of(curve: Curve, from_file: bool) -> Facts:
     }
     sounds = bool(curve.pilots and curve.pilots.sounding_loss_db is not None)
     varying = curve.csit_error > 0 or sounds or curve.plans[0].drawn_matrix is not None
-    fading = from_file or curve.channel.scattered or varying
+    fading = curve.channel.scattered or varying
     if link is None:
         return Facts(sizes, fading, None)
     extents = [plan.schedule.extent for plan in curve.plans]

@@ -13,7 +13,7 @@ class ChannelModel:
 
     Attributes:
         path_loss_db: one for each user.
-        scattered: whether there is any g. Without it, every gain is 1.
+        scattered: whether the channel fades, as one from a file does too. If not, every gain is 1.
         rician_factor: κ, or None for no line of sight.
         angles_deg: θ of each user, or None to draw them.
         correlation: ρ.

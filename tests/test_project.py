@@ -1,6 +1,7 @@
 """The product as users meet it: its examples, its manual and its installed form."""
 
 import ast
+import doctest
 import os
 import re
 import subprocess
@@ -16,6 +17,7 @@ from phy.scenario import load_study
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS = sorted((ROOT / "scenarios").glob("*.toml"))
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALL = ["channel.draws=2", "channel.snr_db=20"]
 
 
@@ -108,6 +110,36 @@ def test_every_public_name_exists_and_is_in_the_manual():
 
 
 def test_links_between_the_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in PAGES:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def anchors(page):
+    """GitHub's rule: lower case, no punctuation, hyphens for spaces, and a count for repeats."""
+    prose = re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.S | re.M)
+    found = set()
+    for heading in re.findall(r"^#+ (.+)", prose, re.M):
+        slug = re.sub(r"[^\w -]", "", heading.strip().lower()).replace(" ", "-")
+        names = [slug, *(f"{slug}-{n + 1}" for n in range(len(found)))]
+        found.add(next(name for name in names if name not in found))
+    return found
+
+
+def test_links_to_sections_name_a_heading_of_their_page():
+    links = [
+        (page, target, anchor)
+        for page in PAGES
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)\)", page.read_text("utf-8"))
+    ]
+    broken = [
+        f"{page.name}: {target}#{anchor}"
+        for page, target, anchor in links
+        if anchor not in anchors(page.parent / (target or page.name))
+    ]
+    assert links and not broken
+
+
+def test_the_noise_figures_of_the_equal_distance_matrix_are_those_in_the_manual():
+    run = doctest.testfile(str(ROOT / "docs/solvers.md"), module_relative=False, encoding="utf-8")
+    assert run.attempted and not run.failed

@@ -25,7 +25,13 @@ def xor_terms(store: Bytes, files: Indices, rows: Indices, span: slice) -> Bytes
 
 @dataclass(frozen=True, eq=False)
 class Cache:
-    """What one user stores, made by `Library.cache`. It has no way back to the library."""
+    """What one user stores, made by `Library.cache`. It has no way back to the library.
+
+    >>> from cc import Library, Placement
+    >>> cache = Library([b"abcd", b"wxyz"], Placement.coded(2, 1, 1)).cache(user=0)
+    >>> cache.codewords(files=np.array([1]), pieces=np.array([0])).tobytes()
+    b'wx'
+    """
 
     _held: Indices
     _data: Bytes
@@ -34,9 +40,10 @@ class Cache:
     _pieces_per_file: int
 
     def codewords(self, files: Indices, pieces: Indices, span: slice = slice(None)) -> Bytes:
-        """(..., bytes): the XOR of the (..., terms) pieces named, over a `span` of their bytes.
+        """The XOR of some cached pieces, over a `span` of their bytes.
 
-        Piece −1 stands for no term.
+        `files` and `pieces` have the shape (..., terms), and name the terms of each XOR. Piece −1
+        stands for no term. The result has the shape (..., bytes).
 
         Raises:
             KeyError: a piece is not in this cache.

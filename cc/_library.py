@@ -24,7 +24,10 @@ class _AnyPlacement(Protocol):
 
 
 class Library:
-    """Files of any sizes. Each is spread evenly over its pieces, which zeros pad to one length.
+    """The base station's files, of any sizes, each cut evenly into the placement's pieces.
+
+    Zeros pad all pieces to one length. Below, user 0 wants file 0 and user 1 wants file 1. One
+    codeword serves both, and user 0 removes the piece that it has cached.
 
     >>> from cc import Placement
     >>> library = Library([b"abcd", b"xy"], Placement.coded(2, 1, 1))
@@ -58,7 +61,7 @@ class Library:
         return np.asarray(short + (pieces < longer))
 
     def codewords(self, files: Indices, pieces: Indices, span: slice = slice(None)) -> Bytes:
-        """(..., bytes): the XOR of the (..., terms) pieces named, over a `span` of their bytes."""
+        """The XOR of some pieces. The arguments are those of `Cache.codewords`."""
         return xor_terms(self._pieces, files, pieces, span)
 
     def cache(self, user: int) -> Cache:

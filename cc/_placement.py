@@ -15,10 +15,15 @@ Bytes = NDArray[np.uint8]
 
 @dataclass(frozen=True)
 class Placement:
-    """A subfile for each set of `caching_gain` users, which those users cache, cut into pieces.
+    """Who caches which pieces of every file.
+
+    A file has a subfile for each set of t = `caching_gain` of the K users, and those users cache
+    it. Each subfile is cut into pieces. With the multiplexing α, `coded` gives a file
+    C(K, t) × C(K − t − 1, α − 1) pieces.
 
     Attributes:
-        common_share: the start of every file that all users cache, outside any piece.
+        common_share: the share of every file, from its start, that all users cache. It belongs to
+            no piece.
 
     >>> Placement.coded(users=20, caching_gain=1, multiplexing=6).pieces
     171360
@@ -31,13 +36,13 @@ class Placement:
 
     @classmethod
     def coded(cls, users: int, caching_gain: int, multiplexing: int) -> "Placement":
-        """A piece for each interval in which a multicast group occurs."""
+        """For XOR codewords: a subfile has a piece for each interval in which its group occurs."""
         _check(users, caching_gain, multiplexing, users - caching_gain)
         return cls(users, caching_gain, comb(users - caching_gain - 1, multiplexing - 1))
 
     @classmethod
     def uncoded(cls, users: int, caching_gain: int | Fraction, multiplexing: int) -> "Placement":
-        """All users cache the same share, and the rest is a piece for each unicast slot."""
+        """Without coded caching: all users cache the same share, and the rest is α pieces."""
         _check(users, caching_gain, multiplexing, users)
         return cls(users, 0, multiplexing, Fraction(caching_gain, users))
 

@@ -39,6 +39,11 @@ def run_scenario(
 
     Raises:
         InputError: with the key, the cause and the remedy. Earlier results are left untouched.
+
+    Example::
+
+        results = run_scenario("scenarios/k5.toml", overrides=["channel.draws=20"])
+        print(results.summary)
     """
     if workers is not None and (not isinstance(workers, int) or workers < 1 or client is not None):
         raise InputError(f"workers must be 1 or more, and None with a client; got {workers!r}.")
@@ -60,7 +65,12 @@ def run_scenario(
 
 
 def replot(folder: str | os.PathLike[str]) -> None:
-    """Draw the plots and the report of a results folder again, without simulating."""
+    """Draw the plots and the report of a results folder again, without simulating.
+
+    Example::
+
+        replot("results/k5")
+    """
     read_run(Path(folder))  # refuses what is not a results folder, before the lock touches it
     with locked(Path(folder)):
         report.render(Path(folder))

@@ -11,6 +11,11 @@ def copy_examples(folder: str | os.PathLike[str]) -> list[Path]:
 
     Raises:
         InputError: if that would overwrite a file with other contents. Nothing is copied then.
+
+    Example::
+
+        copy_examples("examples")
+        run_scenario("examples/k5.toml")
     """
     package, folder = Path(__file__).parent, Path(folder)
     shipped = package / "_shipped"

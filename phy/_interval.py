@@ -23,10 +23,19 @@ class Interval:
     """A designed interval, made by `design_interval`. Users are rows of its channel, from 0.
 
     Attributes:
-        precoder: (sub-intervals, antennas, streams), with `layers` times the first and last.
+        precoder: the antennas' weights, of shape (sub-intervals, antennas, streams). With
+            `layers`, the first and last axes are that many times as long.
         groups: for each stream, the users who want it.
-        sinr: (users, wanted), linear, for each user's streams in ascending order.
-        rate: what every stream can carry, in bits per channel use.
+        sinr: a row for each user, with the SINR of each stream that it wants, in the order of
+            the streams. These are ratios, not dB.
+        rate: what every stream can carry, in bits per channel use. For the linear scheme it is
+            log₂(1 + the smallest SINR) / sub-intervals.
+
+    Example::
+
+        interval = design_interval([[1, 0], [0, 1], [1, 1]], snr_db=30, caching_gain=1)
+        decoded = interval.send([b"0+1", b"0+2", b"1+2"], modulation="qpsk")
+        decoded[2]  # user 2 has streams 1 and 2: {1: b"0+2", 2: b"1+2"}
     """
 
     precoder: Complex = field(repr=False)
@@ -83,6 +92,8 @@ def design_interval(
     Args:
         channel: (users, antennas); user k hears `channel[k].conj() @ x` and unit noise. For
             users with several antennas, (users, receive antennas, antennas).
+        snr_db: the transmit power over that of the noise, in dB.
+        caching_gain: t. Each stream is for t + 1 users.
         seed: for random coefficients.
         scheme: the keys of a scenario's [[scheme]] table, such as `beamformer="zf"`.
 

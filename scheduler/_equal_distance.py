@@ -22,7 +22,7 @@ _EQUAL_COHERENCE = 1.002
 
 
 def coherence(matrix: ArrayLike) -> float:
-    """The largest |inner product| of two columns, each scaled to unit length.
+    """How nearly parallel the closest two columns are: the largest |aᴴb| / (‖a‖ ‖b‖).
 
     >>> round(coherence([[1, 0, 1], [0, 1, 1]]), 4)
     0.7071
@@ -34,10 +34,10 @@ def coherence(matrix: ArrayLike) -> float:
 
 
 def equal_distance_matrix(served: int, group_size: int) -> Complex:
-    """(sub-intervals, groups): unit columns of low coherence, with every A_k well conditioned.
+    """A coefficient matrix whose columns have length 1 and point far apart (a low `coherence`).
 
-    Coherence says nothing about which group takes which column, so the columns are assigned for
-    the least noise after the users' inverses.
+    The arguments and the shape are those of `sparse_matrix`. The columns are given to the groups
+    so as to lower Σ_k ‖A_k⁻¹‖², the noise after all users' inverses.
 
     For up to 16 served users and 35 sub-intervals the matrix comes from a table, and is the same
     on every machine. Other sizes are searched for when asked. That gives the same matrix in every

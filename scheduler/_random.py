@@ -21,7 +21,10 @@ _INTERPRETED = 20_000
 def random_matrix(
     served: int, group_size: int, field_order: int, rng: np.random.Generator
 ) -> NDArray[np.complex128]:
-    """(sub-intervals, groups): uniform over the matrices invertible over both GF(q) and ℂ.
+    """A coefficient matrix of random integers from 0 to q − 1, where q is `field_order`.
+
+    `served`, `group_size` and the shape are those of `sparse_matrix`. It is drawn again until every
+    user's A_k is invertible, both over the finite field GF(q) and over the complex numbers.
 
     Raises:
         ValueError: If there is no such field, or if it is so small that redrawing would take

@@ -20,9 +20,10 @@ def user_columns(served: int, group_size: int) -> Indices:
 
 
 def singular_users(matrix: ArrayLike, served: int, group_size: int) -> list[int]:
-    """The positions, from 0, whose A_k is singular over ℂ or too nearly so to invert.
+    """The users, from 0, who cannot separate their streams with this coefficient matrix.
 
-    A column's length does not matter, since its beamformer's power makes up for it.
+    User k must invert A_k, the columns of its own groups. It counts as singular from a condition
+    number of 10¹⁰. Each column is scaled first, since a beam's power makes up for its length.
 
     >>> singular_users([[1, 0, 1], [0, 1, 0]], served=3, group_size=2)
     [1]

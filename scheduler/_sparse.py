@@ -20,11 +20,15 @@ _SEARCH_STEPS = 2000
 
 
 def sparse_matrix(served: int, group_size: int) -> NDArray[np.complex128]:
-    """(sub-intervals, groups): the paper's sparse matrix, with every A_k invertible.
+    """The paper's coefficient matrix of zeros and a few ones.
 
-    A vector fits a group if it is outside the span of each member's earlier columns. The unit
-    vectors are tried in rotation, then heavier 0/1 vectors by weight, lexicographically. Where
-    `group_size` divides `served`, every A_k is a permutation matrix.
+    An interval serves `served` = t + α users, in groups of `group_size` = t + 1. The matrix has a
+    row for each of the C(t + α − 1, t) sub-intervals, and a column for each group, in dictionary
+    order. The columns of user k's groups form A_k, which is invertible.
+
+    Each group takes the first vector that is independent of each member's earlier columns. Unit
+    vectors are tried in rotation, and then vectors with more and more ones. Where `group_size`
+    divides `served`, every A_k is a permutation matrix.
 
     >>> sparse_matrix(served=3, group_size=2).real
     array([[1., 0., 1.],

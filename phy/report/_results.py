@@ -21,6 +21,11 @@ class Results:
         streams: A row for each recorded stream; empty without a link.
         scenario: The resolved scenario, in the shape of its TOML file.
         notes: What the run said that a reader of its results should know.
+
+    Example::
+
+        results = load_results("results/k5")
+        results.summary.pivot(index="snr_db", columns="scheme", values="symmetric_rate")
     """
 
     folder: Path
@@ -52,6 +57,10 @@ def load_results(folder: str | Path) -> Results:
 
     Raises:
         InputError: If the folder is missing, damaged, or from a newer version of cachelink.
+
+    Example::
+
+        print(load_results("results/k5").summary)
     """
     folder = Path(folder).absolute()
     run, summary = read_run(folder), read_frame(folder, "summary.csv")

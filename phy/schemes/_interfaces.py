@@ -26,6 +26,10 @@ class Streams:
         disturbs: (users, streams), true where a user neither wants a stream nor can cancel it.
         coefficients: (sub-intervals, streams), with columns of unit length. In sub-interval d,
             stream s goes out on its beam times `coefficients[d, s]`.
+
+    Example::
+
+        channel[streams.wanted[:, 0]]  # the channels of the users who want stream 0
     """
 
     groups: Indices
@@ -37,15 +41,26 @@ class Streams:
 class Beamformer(Protocol):
     """Returns one interval's beams, of shape (antennas, streams).
 
-    Only their directions and relative lengths matter: together they are scaled to spend `power`
-    in a mean sub-interval.
+    Only their directions and relative lengths matter: cachelink scales them all by one factor, so
+    that the power sent, averaged over the sub-intervals, is `power`.
+
+    Example::
+
+        def towards_users(channel, power, streams):
+            return channel.T @ streams.wanted  # the sum of the channels of those who want it
     """
 
     def __call__(self, channel: Complex, power: float, streams: Streams, /) -> ArrayLike: ...
 
 
 class Ordering(Protocol):
-    """Returns the rows of `channel` in the order of their positions in the coefficient matrix."""
+    """Returns the user (a row number of `channel`) for each position of the coefficient matrix.
+
+    Example::
+
+        def strongest_last(channel, power):
+            return np.argsort(np.linalg.norm(channel, axis=1))
+    """
 
     def __call__(self, channel: Complex, power: float, /) -> ArrayLike: ...
 
@@ -54,6 +69,12 @@ class Coefficients(Protocol):
     """Returns the (δ, streams) coefficient matrix of one draw.
 
     `groups` is (streams, t + 1), the users of each column, and `rng` is seeded for that draw.
+
+    Example::
+
+        def gaussian(groups, rng):
+            delta = np.count_nonzero(groups == 0)  # the streams that one user wants
+            return rng.normal(size=(delta, len(groups)))
     """
 
     def __call__(self, groups: Indices, rng: np.random.Generator, /) -> ArrayLike: ...
@@ -62,8 +83,16 @@ class Coefficients(Protocol):
 class Precoder(Protocol):
     """Returns one interval's precoder, of shape (sub-intervals, antennas, streams).
 
-    It may spend at most `power` in a mean sub-interval. `groups` is (streams, t + 1), the rows of
-    `channel` that want each stream.
+    The sum of its |entries|² may be at most `power` × sub-intervals. `groups` is (streams, t + 1),
+    the rows of `channel` that want each stream.
+
+    Example::
+
+        def matched(channel, power, groups):
+            beams = channel[groups].sum(axis=1).T
+            matrix = scheduler.sparse_matrix(len(channel), groups.shape[1])
+            precoder = matrix[:, None, :] * beams
+            return precoder * np.sqrt(power * len(matrix)) / np.linalg.norm(precoder)
     """
 
     def __call__(self, channel: Complex, power: float, groups: Indices, /) -> ArrayLike: ...
@@ -72,7 +101,13 @@ class Precoder(Protocol):
 class ArrayBuilder(Protocol):
     """Returns a placement delivery array, with a row for each piece and a column for each user.
 
-    An entry is a slot's number, or a star, written as "*" or −1.
+    A star, written as "*" or −1, says that the user caches that piece of every file. A number says
+    in which slot the user gets that piece of its own file.
+
+    Example, for three users who each cache one of three pieces::
+
+        def triangle(users, caching_gain, multiplexing):
+            return [["*", 1, 2], [1, "*", 3], [2, 3, "*"]]
     """
 
     def __call__(self, users: int, caching_gain: float, multiplexing: int, /) -> ArrayLike: ...
@@ -84,6 +119,12 @@ class ScheduleBuilder(Protocol):
     The placement is (pieces, users), true where a user caches that piece of every file. An
     interval is a list of streams. A stream is a dictionary from users to pieces, and is sent as
     the XOR of those pieces of those users' files.
+
+    Example, for three users. Each interval has one stream, for two of them::
+
+        def pairs(users, caching_gain, multiplexing):
+            placement = np.eye(3, dtype=bool)  # user k caches piece k
+            return placement, [[{0: 1, 1: 0}], [{0: 2, 2: 0}], [{1: 2, 2: 1}]]
     """
 
     def __call__(

@@ -35,6 +35,10 @@ def register_scheme(
             "successive" the analytical rate is that of joint decoding, as for `sic`.
         may_sample: whether `network.sample_intervals` applies even where all intervals could be
             computed. A sample overestimates the rate, most of all for zero-forcing beams.
+
+    Example, with the function that `Precoder` shows::
+
+        register_scheme("matched", matched)
     """
     if receiver not in RECEIVERS:
         raise InputError(f'receiver must be "zf", "lmmse" or "successive"; got {receiver!r}.')
@@ -48,6 +52,10 @@ def register_array(name: str, build: ArrayBuilder | _More) -> None:
     Args:
         build: `build(users, caching_gain, multiplexing)` returns the array, which is checked
             before any work starts.
+
+    Example, with the function that `ArrayBuilder` shows::
+
+        register_array("triangle", triangle)
     """
     extension = _extension(name, build, 3, _built_in_schemes())
     SCHEMES[extension.name] = built_array_scheme(extension)
@@ -59,6 +67,10 @@ def register_schedule(name: str, build: ScheduleBuilder | _More) -> None:
     Args:
         build: `build(users, caching_gain, multiplexing)` returns the placement and the intervals.
             Before any work starts, they are checked to give every user its whole file.
+
+    Example, with the function that `ScheduleBuilder` shows::
+
+        register_schedule("pairs", pairs)
     """
     extension = _extension(name, build, 3, _built_in_schemes())
     SCHEMES[extension.name] = built_schedule_scheme(extension)
@@ -69,6 +81,10 @@ def register_coefficients(name: str, strategy: Coefficients | _More) -> None:
 
     Args:
         strategy: `strategy(groups, rng)` returns the (δ, streams) matrix of one draw.
+
+    Example, with the function that `Coefficients` shows::
+
+        register_coefficients("gaussian", gaussian)
     """
     _register_part("coefficients", name, strategy, 2)
 
@@ -78,15 +94,23 @@ def register_beamformer(name: str, beamformer: Beamformer | _More) -> None:
 
     Args:
         beamformer: `beamformer(channel, power, streams)` returns the (antennas, streams) beams.
+
+    Example, with the function that `Beamformer` shows::
+
+        register_beamformer("towards-users", towards_users)
     """
     _register_part("beamformer", name, beamformer, 3)
 
 
 def register_ordering(name: str, ordering: Ordering | _More) -> None:
-    """Let scenarios say `ordering = name`, to seat the linear scheme's users by your `Ordering`.
+    """Let scenarios say `ordering = name`, to order the linear scheme's users by your `Ordering`.
 
     Args:
         ordering: `ordering(channel, power)` returns the user at each position of the matrix.
+
+    Example, with the function that `Ordering` shows::
+
+        register_ordering("strongest-last", strongest_last)
     """
     _register_part("ordering", name, ordering, 2)
 

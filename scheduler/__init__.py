@@ -13,7 +13,6 @@ from scheduler._intervals import groups as groups
 from scheduler._intervals import membership as membership
 from scheduler._intervals import where_true as where_true
 from scheduler._listed import Listed as Listed
-from scheduler._listed import Stream as Stream
 from scheduler._ordering import columns as columns
 from scheduler._ordering import search as search
 from scheduler._ordering import successive_projection as successive_projection

@@ -18,21 +18,11 @@ from phy.beamforming._stacking import stacked_powers
 from phy.beamforming._zero_forcing import directions
 
 MOST_STAGES = 300
-"""The largest `stage_count` that is designed for. A solve's time grows with its cube."""
+"""The most decoding stages of an interval, (t+α)δ. A solve's time grows with their cube."""
 
 _TOLERANCE = 1e-4
 _SEARCH_TOLERANCE = 1e-3
 _JOINT_ROUNDS = 6
-
-
-def stage_count(caching_gain: int, multiplexing: int) -> int:
-    """The decoding stages of all users of an interval, (t+α)δ, which set the cost of its design.
-
-    >>> stage_count(caching_gain=1, multiplexing=4)
-    20
-    """
-    served = caching_gain + multiplexing
-    return served * comb(served - 1, caching_gain)
 
 
 def successive_beams(

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from phy.link._constellation import constellation as constellation
     from phy.link._content import Cargo as Cargo
     from phy.link._content import Content as Content
-    from phy.link._counts import LinkCounts as LinkCounts
     from phy.link._delivery import Delivery as Delivery
     from phy.link._delivery import deliver as deliver
     from phy.link._delivery import intervals_at_once as intervals_at_once

@@ -11,7 +11,7 @@ from phy.link._settings import LinkSettings
 from phy.receiver import pooled
 
 # A threshold is where 1% of packets fail. Half of them fail about this much lower.
-_WATERFALL_DB = 0.3
+WATERFALL_DB = 0.3
 # What a repeated symbol is worth to the NR code, beside one of a first transmission.
 _REPEAT_WORTH = 0.85
 
@@ -61,6 +61,6 @@ def _needed_db(link: LinkSettings, payload_bits: int) -> Real:
     (sizes, _, levels_db), needed = ladder(payload_bits, link.rate_steps), []
     for size, level_db in zip(sizes.tolist(), levels_db, strict=True):
         curve = information(size)
-        bits = np.interp(level_db - _WATERFALL_DB, _GRID_DB, curve)
+        bits = np.interp(level_db - WATERFALL_DB, _GRID_DB, curve)
         needed.append(np.interp(bits / worth, curve, _GRID_DB))
     return np.array(needed).T

@@ -91,11 +91,6 @@ class Checkpoint:
         rows = [(name, json.dumps(value)) for name, value in facts.items()]
         self._database.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
 
-    def is_empty(self) -> bool:
-        """Whether no work at all has been stored."""
-        tables = ("parts", "draws") if self.version > 1 else ("parts",)
-        return not any(self._rows(f"SELECT 1 FROM {name} LIMIT 1") for name in tables)
-
     def curves(self) -> list[StoredCurve]:
         """Every curve that has any results."""
         if self.version < FORMAT_VERSION:

@@ -1,4 +1,4 @@
-"""From a point's draws to its figures, with 95% intervals."""
+"""From a point's draws to its figures, with their error bars."""
 
 import math
 from collections import Counter, defaultdict
@@ -96,7 +96,7 @@ class Tally:
         return self._totals[kind] >= max(count, _EVENTS_TO_STOP) and steady
 
     def has_width(self, figure: str, share: float) -> bool:
-        """Whether the interval of "symmetric_rate" or "ber" is at most that share of its mean."""
+        """Whether the error bar of "symmetric_rate" or "ber" is at most that share of its mean."""
         row = self.row()
         value, low, high = (row[figure + end] or 0.0 for end in ("", "_low", "_high"))
         return high - low <= share * value
@@ -169,7 +169,7 @@ class Tally:
         return low, min(high, 1.0)
 
     def throughput_by_packets(self, unseen_fades: bool = True) -> tuple[float, float]:
-        """The throughput's interval from the counts of packets, which needs no spread of draws."""
+        """The throughput's error bar from the counts of packets, which needs no spread of draws."""
         link, totals = self.facts.link, self._totals
         assert link is not None
         ceiling = self._means["ceiling"].value

@@ -8,17 +8,13 @@ from typing import TYPE_CHECKING
 from phy._lazy import on_first_use
 
 if TYPE_CHECKING:
-    from phy.scenario._identity import Identity as Identity
     from phy.scenario._identity import differences as differences
-    from phy.scenario._load import Source as Source
     from phy.scenario._load import load_scenario as load_scenario
     from phy.scenario._load import load_study as load_study
     from phy.scenario._point import Curve as Curve
-    from phy.scenario._point import Files as Files
     from phy.scenario._point import Series as Series
     from phy.scenario._point import Targets as Targets
     from phy.scenario._study import Study as Study
-    from phy.scenario._study import place_name as place_name
 else:
     __getattr__ = on_first_use(__name__)
 

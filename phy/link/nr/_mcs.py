@@ -39,16 +39,6 @@ MCS_TABLE = tuple(
 """From the least efficient to the most."""
 
 
-def choose_mcs(sinr_db: float, payload_bits: int) -> Mcs:
-    """The most efficient scheme that loses at most about 1% of such packets, or else the lowest.
-
-    >>> choose_mcs(60.0, payload_bits=8424)
-    Mcs(bits_per_symbol=10, code_rate=0.92578125)
-    """
-    met = np.flatnonzero(thresholds_db(payload_bits) <= sinr_db)
-    return MCS_TABLE[met[-1] if len(met) else 0]
-
-
 @lru_cache(maxsize=1024)
 def thresholds_db(payload_bits: int) -> Real:
     """(schemes,): the SINR from which each of `MCS_TABLE` meets the target on Gaussian noise."""

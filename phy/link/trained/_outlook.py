@@ -7,7 +7,7 @@ import numpy as np
 
 from phy._types import Indices, Real, Single
 from phy.link._adaptation import _GRID_DB, choose_format, information
-from phy.link._hedging import _WATERFALL_DB, hedged_db
+from phy.link._hedging import WATERFALL_DB, hedged_db
 from phy.link._layers import Mapper
 from phy.link._settings import LinkSettings
 from phy.link._theory import decibels
@@ -115,7 +115,7 @@ class Outlook:
 def _planned_db(link: LinkSettings, payload_bits: int, likely: Real, users: Audience) -> Real:
     """The hedged SINRs, but never so high that the weakest stream is expected to need a repeat."""
     # Every packet has its own luck here, so all must clear the threshold of 1% losses.
-    cautious = likely[:, None] / 10 ** (_WATERFALL_DB / 10)
+    cautious = likely[:, None] / 10 ** (WATERFALL_DB / 10)
     layers = users.layers
     planned_db = hedged_db(link, payload_bits, cautious, layers, users.successive)
     weakest = pooled(10 ** (planned_db / 10), layers).min()

@@ -8,7 +8,7 @@ from scipy.optimize import brentq, linprog
 from phy.beamforming._constraints import Constraints, row_sinr
 from phy.beamforming._max_min import optimize
 from phy.beamforming._orders import lowest_stage_sinr
-from phy.beamforming._successive import MOST_STAGES, stage_count, successive_beams
+from phy.beamforming._successive import MOST_STAGES, successive_beams
 from phy.beamforming._unicast import unicast_max_min
 from phy.beamforming._zero_forcing import directions
 
@@ -171,11 +171,6 @@ def test_the_score_is_that_of_the_decoder_and_no_order_beats_it(rayleigh):
     orders = [row_sinr(rows, channels, 10, beams).min(axis=1) for rows in every_order(member)]
     np.testing.assert_allclose(score, decoded_sinr(channels, member, 10, beams))
     np.testing.assert_allclose(score, np.max(orders, axis=0))
-
-
-@pytest.mark.parametrize("size", [(0, 1), (0, 4), (3, 1), (1, 4), (2, 5)])
-def test_there_is_a_stage_for_each_stream_that_each_user_wants(size):
-    assert stage_count(*size) == membership(*size).sum()
 
 
 @pytest.mark.parametrize(

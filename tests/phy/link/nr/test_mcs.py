@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
+from phy.link._ladder import ladder
 from phy.link.nr._mapping import nr_constellation, soft_demap, to_labels
-from phy.link.nr._mcs import MCS_TABLE, Mcs, choose_mcs, thresholds_db
+from phy.link.nr._mcs import MCS_TABLE, Mcs, thresholds_db
 from phy.link.nr._transport import TransportCode
 
 SIZES = [1, 8, 100, 292, 293, 3824, 3825, 8424, 8425, 1_000_000]
+
+
+def choose_mcs(sinr_db, size):
+    return Mcs(*ladder(size, steps=1).choose(sinr_db))
 
 
 def losses(size, mcs, sinr_db, packets):

@@ -3,7 +3,7 @@ PYTHON ?= python3 python3.13 python3.12 python3.11 python3.14 python
 SUITABLE := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 16))'
 BIN := .venv/bin
 
-.PHONY: run test check
+.PHONY: run test check figures benchmarks
 
 run: .venv/installed
 	$(BIN)/python -m phy.run scenarios/k5.toml
@@ -15,6 +15,14 @@ check: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+figures: .venv/installed
+	$(BIN)/python scripts/figures.py
+
+benchmarks: .venv/installed-dev
+	$(BIN)/python -m pip install --quiet torch==2.13.0
+	$(BIN)/python -m pip install --quiet sionna-no-rt
+	$(BIN)/python benchmarks/everything.py
 
 # Makes .venv, or makes it anew if an earlier attempt left one that cannot work.
 define venv

@@ -17,7 +17,7 @@ import numpy as np
 from ofdm_link import Ours, Peer
 from threadpoolctl import threadpool_limits
 
-from phy.link._adaptation import _GRID_DB, information
+from phy.link._adaptation import GRID_DB, information
 from phy.link.nr._decoder import ITERATIONS
 from phy.link.nr._transport import TransportCode
 
@@ -33,12 +33,12 @@ Strata = dict[str, list[tuple[int, list]]]
 def sort(channels: Iterable[tuple[Any, np.ndarray]]) -> Strata:
     """From what stands for each channel, and its response (symbols, subcarriers)."""
     snrs, curve = np.ravel(list(SNRS_DB.values())), information(4)
-    edges = np.interp(EDGES_DB, _GRID_DB, curve)
+    edges = np.interp(EDGES_DB, GRID_DB, curve)
     counts = np.zeros((len(snrs), len(edges) + 1), int)
     kept: list[list[list]] = [[[] for _ in row] for row in counts]
     for channel, response in channels:
         levels_db = snrs[:, None] + 20 * np.log10(np.abs(response[1::4, ::3])).ravel()
-        bits = np.interp(levels_db, _GRID_DB, curve).mean(axis=1)
+        bits = np.interp(levels_db, GRID_DB, curve).mean(axis=1)
         for n, stratum in enumerate(np.searchsorted(edges, bits)):
             counts[n, stratum] += 1
             if counts[n, stratum] <= MOST_BLOCKS:

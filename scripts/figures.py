@@ -21,7 +21,7 @@ PLOTS = {
     name: (name, "rate")
     for name in (
         *("against-sic-and-no-cc", "against-signal-level", "twenty-users"),
-        *("coefficients-and-ordering", "multiplexing", "gap-to-sic", "throughput", "pieces"),
+        *("coefficients-and-ordering", "gap-to-sic", "throughput", "pieces"),
         *("rate-against-users", "rate-against-antennas", "receive-antennas", "robustness"),
         *("block-length", "speed"),
     )

@@ -17,9 +17,6 @@ from phy.beamforming._orders import first_orders, lowest_stage_sinr
 from phy.beamforming._stacking import stacked_powers
 from phy.beamforming._zero_forcing import directions
 
-MOST_STAGES = 300
-"""The most decoding stages of an interval, (t+α)δ. A solve's time grows with their cube."""
-
 _TOLERANCE = 1e-4
 _SEARCH_TOLERANCE = 1e-3
 _JOINT_ROUNDS = 6
@@ -80,8 +77,6 @@ def _check(channels: Complex, member: Flags, beamformer: str) -> None:
         raise ValueError(f"member must list all groups of one size among {users} users")
     if antennas <= users - group:
         raise ValueError(f"{antennas} antennas can not null {users - group} users")
-    if member.sum() > MOST_STAGES:
-        raise ValueError(f"{member.sum()} decoding stages are more than {MOST_STAGES}")
 
 
 def _effort(member: Flags) -> tuple[int, int]:

@@ -27,7 +27,7 @@ def write_results(campaign: Campaign, folder: Path, notify: Callable[[str], None
                 "are real, but better ones may exist."
             )
     if any(s.draws == 1 and s.channels is None and s.curve.channel.scattered for s in study.series):
-        notify("With one draw, the intervals describe that channel only, and not the fading.")
+        notify("With one draw, the error bars describe that channel only, and not the fading.")
     written: dict[Point, int] = {}
     for entry in entries:
         written[entry.point] = max(entry.draws, written.get(entry.point, 0))

@@ -14,7 +14,7 @@ from phy.link.nr._mapping import axis_levels
 from phy.link.nr._transport import TransportCode, transport_code
 
 _QAM_BITS = (2, 4, 6, 8, 10)
-_GRID_DB = np.arange(-30.0, 46.0, 0.5)
+GRID_DB = np.arange(-30.0, 46.0, 0.5)
 _NODES = 24
 # Shuffled bits lose the NR interleaver's help, the more so the larger the constellation. This much
 # information in a coded bit, for each bit of a label, brings the losses back under 1%.
@@ -59,8 +59,8 @@ def _best_loadings(expected_db: Real, wanted: Indices, streams: int) -> tuple[In
     """
     layers = expected_db.shape[2]
     splits = np.array(sorted(product((0, *_QAM_BITS), repeat=layers), key=max))  # even ones first
-    curves = [np.zeros_like(_GRID_DB), *map(information, _QAM_BITS)]
-    by_size = np.stack([np.interp(expected_db, _GRID_DB, curve) for curve in curves], axis=3)
+    curves = [np.zeros_like(GRID_DB), *map(information, _QAM_BITS)]
+    by_size = np.stack([np.interp(expected_db, GRID_DB, curve) for curve in curves], axis=3)
     worst = np.full((streams, len(splits)), np.inf)
     np.minimum.at(worst, wanted, by_size[:, :, np.arange(layers), splits // 2].sum(axis=3))
     totals = np.arange(_QAM_BITS[0] * layers, _QAM_BITS[-1] * layers + 1, 2)
@@ -79,7 +79,7 @@ def _needed_shares(payload_bits: int, steps: int) -> Real:
     """What each rung has at its threshold. For one rate, that is much the same in any QAM."""
     sizes, _, thresholds_db = ladder(payload_bits, steps)
     pairs = zip(sizes.tolist(), thresholds_db, strict=True)
-    return np.array([np.interp(level, _GRID_DB, information(size)) / size for size, level in pairs])
+    return np.array([np.interp(level, GRID_DB, information(size)) / size for size, level in pairs])
 
 
 @cache
@@ -89,8 +89,8 @@ def information(size: int) -> Real:
     nodes, weights = np.polynomial.hermite.hermgauss(_NODES)
     labels = np.arange(len(levels))
     agree = (labels[:, None] ^ labels) >> np.arange(size // 2)[:, None, None] & 1 == 0
-    lost = np.empty(len(_GRID_DB))
-    for n, gain in enumerate(10 ** (_GRID_DB / 20)):
+    lost = np.empty(len(GRID_DB))
+    for n, gain in enumerate(10 ** (GRID_DB / 20)):
         exponents = -((gain * (levels[:, None] - levels) + nodes[:, None, None]) ** 2)
         likely = np.exp(exponents - logsumexp(exponents, axis=2, keepdims=True))
         right = np.einsum("nsc,bsc->nbs", likely, agree)

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from phy._types import Real
-from phy.link._adaptation import _GRID_DB, information
+from phy.link._adaptation import GRID_DB, information
 from phy.link._ladder import ladder, shared_margin_db
 from phy.link._settings import LinkSettings
 from phy.receiver import pooled
@@ -61,6 +61,6 @@ def _needed_db(link: LinkSettings, payload_bits: int) -> Real:
     (sizes, _, levels_db), needed = ladder(payload_bits, link.rate_steps), []
     for size, level_db in zip(sizes.tolist(), levels_db, strict=True):
         curve = information(size)
-        bits = np.interp(level_db - WATERFALL_DB, _GRID_DB, curve)
-        needed.append(np.interp(bits / worth, curve, _GRID_DB))
+        bits = np.interp(level_db - WATERFALL_DB, GRID_DB, curve)
+        needed.append(np.interp(bits / worth, curve, GRID_DB))
     return np.array(needed).T

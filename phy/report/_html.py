@@ -18,12 +18,12 @@ from scheduler import coherence
 _FIGURES = {
     "rate": (
         "Rate",
-        "Open markers and bands: the analytical symmetric rate and its 95% interval. Filled "
+        "Open markers and bands: the analytical symmetric rate and its 95% error bar. Filled "
         "markers, with a link: the measured throughput.",
     ),
     "differences": (
         "Differences",
-        "Each scheme minus the first, draw by draw on the same channels, with 95% intervals. A "
+        "Each scheme minus the first, draw by draw on the same channels, with 95% error bars. A "
         "gain or loss is clear where its interval leaves out 0.",
     ),
     "estimates": (
@@ -34,7 +34,7 @@ _FIGURES = {
     ),
     "ber": (
         "Error rate",
-        "Markers: measured, with 95% intervals. An arrow hangs from an upper bound where no "
+        "Markers: measured, with 95% error bars. An arrow hangs from an upper bound where no "
         "error was seen.",
     ),
     "sinr": ("SINR", "One point for each recorded stream, measured from its equalised samples."),

@@ -114,7 +114,7 @@ def _scheme_table(rows: list[Row], names: list[str]) -> TextTable:
     def cells(row: Row) -> dict[str, str]:
         low, high = (_rate(row[f"symmetric_rate_{end}"]) for end in ("low", "high"))
         own = {"\nRate": "*" * is_sampled(row) + _rate(row["symmetric_rate"])}
-        own["95%\ninterval"] = f"{low}-{high}"
+        own["95%\nerror bar"] = f"{low}-{high}"
         if expected:
             own["Expected\nrate"] = _rate(row["expected_rate"])
         return own | (_link_cells(row, codes) if codes else {})

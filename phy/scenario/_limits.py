@@ -42,7 +42,7 @@ def intervals_used(plan: Plan, sample: int | None, name: str, warnings: list[str
         return intervals
     warnings.append(
         f"{name} has an optimistic rate: a sample of {sample:,} of its {intervals:,} intervals "
-        "tends to miss the rare slow ones, and the 95% interval does not allow for that. The "
+        "tends to miss the rare slow ones, and the 95% error bar does not allow for that. The "
         "error can exceed 30%, most of all with csit_error. Before you compare it with another "
         "scheme, remove network.sample_intervals, or raise it until the rate stops falling."
     )

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from phy._types import Indices, Real, Single
-from phy.link._adaptation import _GRID_DB, choose_format, information
+from phy.link._adaptation import GRID_DB, choose_format, information
 from phy.link._hedging import WATERFALL_DB, hedged_db
 from phy.link._layers import Mapper
 from phy.link._settings import LinkSettings
@@ -107,8 +107,8 @@ class Outlook:
         even_db, loss = decibels(np.expm1(np.log1p(profile).mean(axis=2))), np.zeros(sizes.shape)
         for size in np.unique(sizes).tolist():
             own, curve = sizes == size, information(size)
-            bits = np.interp(decibels(profile[own]), _GRID_DB, curve).mean(axis=1)
-            loss[own] = even_db[own] - np.interp(np.minimum(bits, size - 1e-3), curve, _GRID_DB)
+            bits = np.interp(decibels(profile[own]), GRID_DB, curve).mean(axis=1)
+            loss[own] = even_db[own] - np.interp(np.minimum(bits, size - 1e-3), curve, GRID_DB)
         return np.maximum(loss, 0)
 
 

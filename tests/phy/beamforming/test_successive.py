@@ -8,7 +8,7 @@ from scipy.optimize import brentq, linprog
 from phy.beamforming._constraints import Constraints, row_sinr
 from phy.beamforming._max_min import optimize
 from phy.beamforming._orders import lowest_stage_sinr
-from phy.beamforming._successive import MOST_STAGES, successive_beams
+from phy.beamforming._successive import successive_beams
 from phy.beamforming._unicast import unicast_max_min
 from phy.beamforming._zero_forcing import directions
 
@@ -179,7 +179,6 @@ def test_the_score_is_that_of_the_decoder_and_no_order_beats_it(rayleigh):
         ((3, 2), membership(1, 2), "mmse", "beamformer"),
         ((4, 2), membership(1, 2), "zf", "among 4 users"),
         ((3, 1), membership(1, 2), "zf", "can not null"),
-        ((10, 6), membership(4, 6), "zf", f"more than {MOST_STAGES}"),
     ],
 )
 def test_what_can_not_be_designed_is_refused(rayleigh, shape, member, beamformer, message):

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from functools import partial
 
 import psutil
 import pytest
@@ -68,7 +69,9 @@ def test_a_run_resumes_after_ctrl_c_sigkill_and_a_full_disk(
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 
     line = scenario, "--out", tmp_path, "--workers", 2, "--no-plots"
-    run = command(*line, wait=False, start_new_session=True)
+    # A shell's background jobs ignore Ctrl-C, and would pass that on.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    run = command(*line, wait=False, start_new_session=True, preexec_fn=listen)
     wait_for(lambda: stored(tmp_path) > 10)
     family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
     assert not [port for member in family for port in member.net_connections("inet")]

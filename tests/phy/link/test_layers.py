@@ -4,7 +4,7 @@ from scipy.stats import binom
 
 from phy import design_interval
 from phy.link import BITS_PER_SYMBOL, LOWEST_RATE
-from phy.link._adaptation import _GRID_DB, choose_format, information
+from phy.link._adaptation import GRID_DB, choose_format, information
 from phy.link._layers import Mapper
 from phy.link.nr._mapping import nr_constellation, soft_demap, to_labels
 from phy.scenario._model import Link
@@ -31,7 +31,7 @@ def test_the_information_of_a_constellation_is_that_of_its_simulated_llrs(raylei
     samples = nr_constellation(size)[to_labels(bits, size)] + variance**0.5 * rayleigh(1, count)
     llrs = soft_demap(samples, np.array([variance]), size) * (1 - 2.0 * bits)
     carried = (1 - np.logaddexp(0, -llrs) / np.log(2)).reshape(count, size).sum(axis=1)
-    error = abs(np.interp(snr_db, _GRID_DB, information(size)) - carried.mean())
+    error = abs(np.interp(snr_db, GRID_DB, information(size)) - carried.mean())
     assert error < 4 * carried.std() / count**0.5 + 1 / count  # and one error too rare to meet
 
 

@@ -23,7 +23,7 @@ CODED = {"code": "nr-ldpc", "modulation": "adaptive", "max_transmissions": 4}
 
 @pytest.mark.parametrize("beamformer", ["zf", "optimized"])
 @pytest.mark.parametrize(
-    ("name", "built_in", "cache"), zip(FILES, BUILT_IN, CACHE_FILES, strict=True), ids=FILES
+    ("name", "built_in", "cache"), list(zip(FILES, BUILT_IN, CACHE_FILES, strict=True)), ids=FILES
 )
 def test_the_reference_rates_are_reproduced_draw_by_draw(
     simulate, root, name, built_in, cache, beamformer

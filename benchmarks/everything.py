@@ -1,0 +1,25 @@
+"""Every measurement of docs/performance.md, one after another. The machine must be idle."""
+
+import io
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+HERE = Path(__file__).parent
+RELEASE = "d1450c0"  # version 0.1.0
+RUNS = (
+    *("chain.py", "draws.py", "solver.py speed", "solver.py adaptive", "antennas.py"),
+    *("ldpc_speed.py", "ofdm_speed.py", "earlier.py {release}", "first_minute.py {release}"),
+    *("scaling.py large", "scaling.py growth", "scaling.py workers"),
+)
+
+if __name__ == "__main__":
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parent)
+    with tempfile.TemporaryDirectory() as release, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(release, filter="data")
+        for run in RUNS:
+            script, *arguments = (word.format(release=release) for word in run.split())
+            print(f"\n== {run}", flush=True)
+            subprocess.run([sys.executable, HERE / script, *arguments], check=True)

@@ -84,21 +84,23 @@ def with_powers(beams: Complex, powers: Real) -> Complex:
     return np.asarray(beams * np.sqrt(powers / powers.sum(axis=-1, keepdims=True))[..., None])
 
 
-@kernel
 def null_spaces(channels: Complex, outside: Indices) -> Complex:
     """(intervals, streams, free, antennas): orthonormal vectors that the `outside` users miss.
 
     Householder reflections keep them orthogonal to rounding, however parallel the users are.
     """
+    # Neighbouring streams often start with the same users, and so with the same mirrors.
+    shared = np.zeros(len(outside), dtype=np.int64)
+    shared[1:] = np.cumprod(outside[1:] == outside[:-1], axis=1).sum(axis=1)
+    return _null_spaces(channels, outside, shared)
+
+
+@kernel
+def _null_spaces(channels: Complex, outside: Indices, shared: Indices) -> Complex:
     intervals, _, antennas = channels.shape
     streams, nulls = outside.shape
     bases = np.zeros((intervals, streams, antennas - nulls, antennas), np.complex128)
     mirrors = np.empty((nulls, antennas), np.complex128)
-    # Neighbouring streams often start with the same users, and so with the same mirrors.
-    shared = np.zeros(streams, np.int64)
-    for t in range(1, streams):
-        while shared[t] < nulls and outside[t, shared[t]] == outside[t - 1, shared[t]]:
-            shared[t] += 1
     for i in range(intervals):
         for t in range(streams):
             for m in range(shared[t], nulls):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cc import Library
 from phy._cache import remembered
 from phy._generators import Generators
 from phy._knowledge import Knowledge
@@ -70,7 +71,8 @@ class Simulator:
             size = float(plan.size.caching_gain + 1) * len(files.names) * max(files.demanded_bytes)
             if size + sum(each for _, each in list(self._contents.values())) > _CACHED_BYTES:
                 self._contents.clear()
-            content = Content(files.read(curve.seed), files.demands, placement)
+            # Random files are freed once they are cut, before the caches take their room.
+            content = Content(Library(files.read(curve.seed), placement), files.demands)
             known = self._contents[key] = content, size
         return known[0]
 

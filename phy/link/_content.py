@@ -6,7 +6,7 @@ import numpy as np
 
 from cc import Library
 from phy._types import Bytes, Indices
-from scheduler import Pattern, Placement, alike
+from scheduler import Pattern, alike
 
 
 class Content:
@@ -17,11 +17,8 @@ class Content:
         width: the bytes of a codeword, which are those of the longest piece asked for.
     """
 
-    def __init__(
-        self, files: Sequence[bytes], demands: Sequence[int], placement: Placement
-    ) -> None:
-        self.demands, self.library = np.array(demands), Library(files, placement)
-        del files  # random files need not stay in memory beside the caches
+    def __init__(self, library: Library, demands: Sequence[int]) -> None:
+        self.library, self.demands = library, np.array(demands)
         self.caches = [self.library.cache(user) for user in range(len(demands))]
         self.width = int(self.library.piece_bytes(self.demands, np.zeros(1, dtype=int)).max())
 

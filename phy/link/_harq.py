@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from phy._jit import kernel
-from phy._types import Bits, Flags, Indices, Labels, Samples, Single
+from phy._types import Bits, Flags, Indices, Labels, Real, Samples, Single
 from phy.link._layers import Mapper
 from phy.link._medium import Beliefs, Users
+from phy.link.nr._mapping import qpsk_gains
 from phy.link.nr._transport import TransportCode
 
 
@@ -40,6 +41,32 @@ class Round:
             labels[row, :, slot] = mapper.labels(coded, streams[row], self.filler)
         return labels.reshape(-1, *shape[2:])
 
+    def soft_bits(
+        self,
+        samples: Samples,
+        variance: Real,
+        users: Indices,
+        rows: Indices,
+        slots: Indices,
+        streams: Indices,
+    ) -> Single:
+        """(packets, coded bits): the descrambled LLRs of some of the packets in `samples`.
+
+        Args:
+            samples: (served, wanted × layers, slots, symbols).
+            variance: (packets, layers), or with an axis of symbols.
+            rows: (packets, layers). `users`, `slots` and `streams` are (packets,).
+        """
+        if self.code.bits_per_symbol == 2 and variance.shape[1:] == (1,):
+            # QPSK has the most samples for each bit, so it is worth taking them in one pass.
+            places = np.stack([users, rows[:, 0], slots, streams], axis=1)
+            parts = np.ascontiguousarray(samples).view(np.float32)
+            return _qpsk_llrs(parts, qpsk_gains(variance[:, 0]), self.sequences, places)
+        own = samples[users[:, None], rows, slots[:, None]]
+        llrs = self.mapper.soft_bits(own, variance, streams)
+        _descramble(llrs, self.sequences, streams, slots)
+        return llrs
+
 
 class Listeners:
     """The receivers' state over the rounds of a burst of packets. They see no data but their own.
@@ -68,12 +95,8 @@ class Listeners:
             queue = sent.queue[streams]
             user, slot = np.nonzero((queue >= 0) & ~self._has(turn, queue))
             if len(user):
-                llrs = sent.mapper.soft_bits(
-                    samples[user[:, None], rows[user], slot[:, None]],
-                    beliefs.variance(rows, present)[user, :, slot],
-                    streams[user],
-                )
-                _descramble(llrs, sent.sequences, streams[user], slot)
+                variance = beliefs.variance(rows, present)[user, :, slot]
+                llrs = sent.soft_bits(samples, variance, user, rows[user], slot, streams[user])
                 self._decode(sent, llrs, user, turn[user], queue[user, slot])
             later = beliefs.order[0, :, stage + 1 :]
             if users.successive and later.size:
@@ -102,6 +125,19 @@ class Listeners:
         self.payloads[user, turn, packet], passed = sent.code.decode(buffers)
         self.passed[user, turn, packet] = passed
         self._buffers |= {keys[row]: buffers[row].copy() for row in np.flatnonzero(~passed)}
+
+
+@kernel
+def _qpsk_llrs(parts: Single, gains: Single, sequences: Bits, places: Indices) -> Single:
+    """Each row of `places` is a packet's user, row, slot and stream."""
+    llrs = np.empty((len(places), parts.shape[3]), np.float32)
+    for packet in range(len(places)):
+        values = parts[places[packet, 0], places[packet, 1], places[packet, 2]]
+        sequence, gain = sequences[places[packet, 3], places[packet, 2]], gains[packet]
+        for n in range(len(values)):
+            llr = values[n] * (-gain if sequence[n] else gain)
+            llrs[packet, n] = llr if gain > 0 else 0  # an unheard stream need not be finite
+    return llrs
 
 
 @kernel

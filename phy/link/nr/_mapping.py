@@ -90,6 +90,12 @@ def soft_demap(samples: Samples, variance: Real, bits_per_symbol: int) -> Single
     return llrs
 
 
+def qpsk_gains(variance: Real) -> Single:
+    """What turns the real and imaginary parts of a QPSK sample into its LLRs, at each variance."""
+    precision = (1 / np.maximum(variance, _LEAST_VARIANCE)).astype(np.float32)
+    return np.asarray(np.float32(np.sqrt(8)) * precision)
+
+
 def axis_levels(bits_per_symbol: int) -> Real:
     """The levels of one axis of a QAM constellation, by that axis's bits."""
     on_real_axis = (slice(None), 0) * (bits_per_symbol // 2)

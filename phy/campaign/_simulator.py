@@ -70,11 +70,15 @@ class Simulator:
         if (known := self._contents.get(key)) is None:
             size = float(plan.size.caching_gain + 1) * len(files.names) * max(files.demanded_bytes)
             if size + sum(each for _, each in list(self._contents.values())) > _CACHED_BYTES:
-                self._contents.clear()
+                self.drop_contents()
             # Random files are freed once they are cut, before the caches take their room.
             content = Content(Library(files.read(curve.seed), placement), files.demands)
             known = self._contents[key] = content, size
         return known[0]
+
+    def drop_contents(self) -> None:
+        """Free the libraries and caches. They are made again when they are needed."""
+        self._contents.clear()
 
     def modem(self, curve: Curve, width: int) -> Modem:
         """The curve's link, for codewords of that many bytes."""

@@ -71,7 +71,9 @@ def local_workers(
     def submit(items: list[Item]) -> "Future[Answer]":
         nonlocal seconds_here, pool
         if seconds_here <= 0:
-            pool = pool or stack.enter_context(_pool(size, pack(simulator, notify), compiling))
+            if pool is None:
+                simulator.drop_contents()
+                pool = stack.enter_context(_pool(size, pack(simulator, notify), compiling))
             return pool(items)
         future: Future[Answer] = Future()
         future.set_result(answer(simulator, items))

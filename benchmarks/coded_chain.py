@@ -14,7 +14,7 @@ from phy.campaign._outcome import Item
 LINK = {"modulation": "adaptive", "code": "nr-ldpc", "packet_bits": 8448, "max_transmissions": 4}
 STAGES = {
     "LDPC decoding and CRC": ("decode",),
-    "soft demapping": ("soft_demap",),
+    "soft demapping": ("soft_demap", "_qpsk_llrs"),
     "soft combining": ("soft_buffers", "combine"),
     "CRC, encoding and rate matching": ("encode",),
     "scrambling sequences and labels": ("gold_sequences", "to_labels", "_descramble"),

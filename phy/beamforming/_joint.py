@@ -8,12 +8,22 @@ import numpy as np
 
 from phy._jit import kernel
 from phy._types import Complex, Flags, Real
+from phy.beamforming._barrier import (
+    Point,
+    barrier,
+    best_floor,
+    centre_prices,
+    evaluate,
+    move_prices,
+    next_prices,
+    next_weight,
+)
 from phy.beamforming._constraints import Constraints, row_sinr
 from phy.beamforming._dense import normalise
 from phy.beamforming._frames import turn
 from phy.beamforming._joint_step import Links, System, direction, linearise, links_of, system_of
 from phy.beamforming._max_min import regularised_start
-from phy.beamforming._newton import _barrier, _best_floor, _evaluate, _next_prices, _Point, allocate
+from phy.beamforming._newton import allocate
 
 _MAX_STEPS = 1000
 # A step keeps a null only to first order, so steps shrink as the SINR grows, while the best
@@ -56,7 +66,7 @@ def best_beams(
     return beams, converged
 
 
-def _work(rows: Constraints, frames: Complex, antennas: int) -> tuple[Links, _Point, System]:
+def _work(rows: Constraints, frames: Complex, antennas: int) -> tuple[Links, Point, System]:
     links, (point, _) = links_of(rows, frames.shape[1]), allocate(rows, frames.shape[1], 0)
     return links, point, system_of(rows, links, frames, antennas)
 
@@ -73,12 +83,12 @@ def _deepen_nulls(
     budget: float,
     beams: Complex,
     links: Links,
-    point: _Point,
+    point: Point,
     system: System,
 ) -> None:
     """A Gauss–Newton step on the leakage alone, each row's taken as a share of its signal."""
     channel = np.ascontiguousarray(frames[:, 0, : beams.shape[1]])
-    if not _evaluate(rows, channel, budget, beams, point):
+    if not evaluate(rows, channel, budget, beams, point):
         return
     point.by_leak[:] = point.by_signal
     point.by_signal[:], point.price[:] = 0, 1
@@ -99,7 +109,7 @@ def _maximise(
     gap: float,
     steps: int,
     links: Links,
-    point: _Point,
+    point: Point,
     system: System,
 ) -> Flags:
     """Improve frames and beams in place. Returns which solves converged."""
@@ -121,11 +131,11 @@ def _solve(
     tolerance: float,
     gap: float,
     steps: int,
-    point: _Point,
+    point: Point,
     system: System,
 ) -> bool:
     """The barrier method of `_newton.solve`, on one interval."""
-    count, level, price = len(rows.user), point.level, point.price
+    count, level = len(rows.user), point.level
     step, trial = np.empty_like(beams), np.empty_like(beams)
     flat_beams, flat_step, flat_trial = beams.reshape(-1), step.reshape(-1), trial.reshape(-1)
     channel = np.empty((len(frames), beams.shape[1]), np.complex128)
@@ -133,32 +143,25 @@ def _solve(
     aim, unit = np.empty(count + 1), np.empty(count + 1)
     normalise(beams)
     _mixed(frames, mixes, 0.0, channel)
-    if not _evaluate(rows, channel, budget, beams, point):
+    if not evaluate(rows, channel, budget, beams, point):
         return True  # a listener hears nothing, so there is no rate to improve
     mu = gap / count
-    tau = _best_floor(level, mu)
-    for j in range(count):
-        price[j] = mu / (level[j] - tau)
+    tau = centre_prices(point, mu)
     for _ in range(steps):
         if not linearise(rows, links, frames, budget, beams, point, system):
             return False
-        for j in range(count):
-            softness = 1 / (price[j] / (level[j] - tau) + 0.5 * price[j])
-            system.schur[j, j] += softness
-            aim[j], unit[j] = softness * mu / (level[j] - tau), 1.0
-        aim[count] = unit[count] = 0.0
-        if not _next_prices(system.schur, aim, unit):
+        if not next_prices(point, tau, mu, system.schur, aim, unit):
             return False
         promise = direction(links, system, aim, step, mixes)
-        before, length = _barrier(level, tau, mu), 1.0
+        before, length = barrier(level, tau, mu), 1.0
         while True:
             for n in range(len(flat_beams)):
                 flat_trial[n] = flat_beams[n] + length * flat_step[n]
             normalise(trial)
             _mixed(frames, mixes, length, channel)
-            if _evaluate(rows, channel, budget, trial, point):
-                tau = _best_floor(level, mu)
-                if _barrier(level, tau, mu) >= before + 0.1 * length * promise - 1e-13:
+            if evaluate(rows, channel, budget, trial, point):
+                tau = best_floor(level, mu)
+                if barrier(level, tau, mu) >= before + 0.1 * length * promise - 1e-13:
                     break
             length *= 0.4
             if length < 1e-12:
@@ -166,20 +169,10 @@ def _solve(
         for n in range(len(flat_beams)):
             flat_beams[n] = flat_trial[n]
         _turn_all(frames, mixes, length)
-        total, lowest = 0.0, np.inf
-        for j in range(count):
-            central = mu / (level[j] - tau)
-            price[j] += length * (aim[j] - price[j])
-            price[j] = min(max(price[j], 0.2 * central), 20 * central)
-            total, lowest = total + price[j], min(lowest, level[j])
-        for j in range(count):
-            price[j] /= total
-        sinr = np.exp(lowest)
-        allowed = tolerance * (1 + sinr) * np.log1p(sinr) / sinr
-        if mu * count <= 1.01 * allowed and promise < 0.1 * allowed:
+        lowest = move_prices(point, tau, mu, aim, length)
+        mu, converged = next_weight(mu, count, lowest, promise, length, tolerance)
+        if converged:
             return True
-        if length == 1 or promise < mu:
-            mu = max(min(mu, max(0.3 * mu, promise / count)), allowed / count)
     return False
 
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from phy._jit import kernel
 from phy._types import Complex, Indices, Real
+from phy.beamforming._barrier import Point
 from phy.beamforming._constraints import Constraints
 from phy.beamforming._dense import backward, factor, forward
-from phy.beamforming._newton import _Point
 
 
 class Links(NamedTuple):
@@ -83,7 +83,7 @@ def linearise(
     frames: Complex,
     budget: float,
     beams: Complex,
-    point: _Point,
+    point: Point,
     system: System,
 ) -> bool:
     """Fill `system`, up to the barrier's diagonal. False if rounding has made it singular."""

@@ -12,22 +12,23 @@ import numpy as np
 
 from phy._jit import kernel
 from phy._types import Complex, Flags, Real
+from phy.beamforming._barrier import (
+    Point,
+    barrier,
+    best_floor,
+    centre_prices,
+    evaluate,
+    move_prices,
+    next_prices,
+    next_weight,
+)
 from phy.beamforming._constraints import Constraints
-from phy.beamforming._dense import backward, factor, forward, normalise
+from phy.beamforming._dense import backward, factor, normalise
 
 _MAX_STEPS = 3000
 # The share of the signals' negative curvature that a block keeps while it stays definite.
 # With none of it the steps are those of SCA, and take longer to settle the users' phases.
 _CONCAVE_SHARE = 0.5
-
-
-class _Point(NamedTuple):
-    gains: Complex  # (users, streams): hᴴw
-    power: Real  # (users, streams): |hᴴw|²
-    level: Real  # (rows,): s
-    by_signal: Real  # (rows,): ∂s/∂signal
-    by_leak: Real  # (rows,): −∂s/∂disturbance
-    price: Real  # (rows,): the multipliers, which sum to one
 
 
 class _System(NamedTuple):
@@ -57,10 +58,10 @@ def maximise(
 
 
 @kernel
-def allocate(rows: Constraints, users: int, antennas: int) -> tuple[_Point, _System]:
+def allocate(rows: Constraints, users: int, antennas: int) -> tuple[Point, _System]:
     """The working arrays of `solve`."""
     count, streams = rows.signal.shape
-    point = _Point(
+    point = Point(
         np.empty((users, streams), np.complex128),
         np.empty((users, streams)),
         np.empty(count),
@@ -86,7 +87,7 @@ def solve(
     tolerance: float,
     gap: float,
     to_beat: float,
-    point: _Point,
+    point: Point,
     system: _System,
 ) -> bool:
     """Improve one interval's beams in place, leaving the multipliers in `point`.
@@ -99,83 +100,36 @@ def solve(
     flat_beams, flat_step, flat_trial = beams.reshape(-1), step.reshape(-1), trial.reshape(-1)
     aim, unit = np.empty(count + 1), np.empty(count + 1)
     normalise(beams)
-    if not _evaluate(rows, channel, budget, beams, point):
+    if not evaluate(rows, channel, budget, beams, point):
         return True  # a user hears nothing, so no design has any rate
     mu = gap / count
-    tau = _best_floor(level, mu)
-    for j in range(count):
-        price[j] = mu / (level[j] - tau)
+    tau = centre_prices(point, mu)
     for _ in range(_MAX_STEPS):
         if not _linearise(rows, channel, budget, beams, price, point, system):
             return False
-        for j in range(count):
-            softness = 1 / (price[j] / (level[j] - tau) + 0.5 * price[j])
-            system.schur[j, j] += softness
-            aim[j], unit[j] = softness * mu / (level[j] - tau), 1.0
-        aim[count] = unit[count] = 0.0
-        if not _next_prices(system.schur, aim, unit):
+        if not next_prices(point, tau, mu, system.schur, aim, unit):
             return False
         promise = _direction(rows, system, aim, step)
-        before, length = _barrier(level, tau, mu), 1.0
+        before, length = barrier(level, tau, mu), 1.0
         while True:
             for n in range(len(flat_beams)):
                 flat_trial[n] = flat_beams[n] + length * flat_step[n]
             normalise(trial)
-            if _evaluate(rows, channel, budget, trial, point):
-                tau = _best_floor(level, mu)
-                if _barrier(level, tau, mu) >= before + 0.1 * length * promise - 1e-13:
+            if evaluate(rows, channel, budget, trial, point):
+                tau = best_floor(level, mu)
+                if barrier(level, tau, mu) >= before + 0.1 * length * promise - 1e-13:
                     break
             length *= 0.4
             if length < 1e-12:
                 return False
-        total, lowest = 0.0, np.inf
         for n in range(len(flat_beams)):
             flat_beams[n] = flat_trial[n]
-        for j in range(count):
-            central = mu / (level[j] - tau)
-            price[j] += length * (aim[j] - price[j])
-            price[j] = min(max(price[j], 0.2 * central), 20 * central)
-            total, lowest = total + price[j], min(lowest, level[j])
-        for j in range(count):
-            price[j] /= total
-        sinr = np.exp(lowest)
-        allowed = tolerance * (1 + sinr) * np.log1p(sinr) / sinr
-        if mu * count <= 1.01 * allowed and promise < 0.1 * allowed:
-            return True
-        if length == 1 and tau + mu * count + 2 * promise < to_beat:
-            return False
-        if length == 1 or promise < mu:
-            mu = max(min(mu, max(0.3 * mu, promise / count)), allowed / count)
+        lowest = move_prices(point, tau, mu, aim, length)
+        hopeless = length == 1 and tau + mu * count + 2 * promise < to_beat
+        mu, converged = next_weight(mu, count, lowest, promise, length, tolerance)
+        if converged or hopeless:
+            return converged
     return False
-
-
-@kernel
-def _evaluate(
-    rows: Constraints, channel: Complex, budget: float, beams: Complex, point: _Point
-) -> bool:
-    """Fill `point`. False if some row has no signal."""
-    user, signal, leak, noise, size = rows
-    gains, power, level, by_signal, by_leak, _ = point
-    for k in range(len(channel)):
-        for t in range(len(beams)):
-            gain = 0j
-            for n in range(beams.shape[1]):
-                gain += np.conj(channel[k, n]) * beams[t, n]
-            gains[k, t], power[k, t] = gain, gain.real**2 + gain.imag**2
-    for j in range(len(user)):
-        own, heard, disturbance = np.uint64(user[j]), 0.0, noise[j] / budget
-        for t in range(len(beams)):
-            heard += signal[j, t] * power[own, t]
-            disturbance += leak[j, t] * power[own, t]
-        if not heard > 1e-150 * disturbance:
-            return False
-        sinr, elasticity = heard / disturbance, 1.0
-        if size[j] > 1:
-            ratio, sinr = sinr, np.expm1(np.log1p(sinr) / size[j])
-            elasticity = ratio * (1 + sinr) / (size[j] * (1 + ratio) * sinr)
-        level[j] = np.log(sinr)
-        by_signal[j], by_leak[j] = elasticity / heard, elasticity / disturbance
-    return True
 
 
 @kernel
@@ -185,7 +139,7 @@ def _linearise(
     budget: float,
     beams: Complex,
     price: Real,
-    point: _Point,
+    point: Point,
     system: _System,
 ) -> bool:
     """Fill `system`, up to the barrier's diagonal. False if rounding has made a block singular."""
@@ -246,23 +200,6 @@ def _linearise(
 
 
 @kernel
-def _next_prices(schur: Real, aim: Real, unit: Real) -> bool:
-    """Solve for the multipliers, in `aim`, with the shift of τ that makes them sum to one."""
-    if not factor(schur):
-        return False
-    forward(schur, aim)
-    forward(schur, unit)
-    overlap = length = 0.0
-    for j in range(len(aim)):
-        overlap += unit[j] * aim[j]
-        length += unit[j] * unit[j]
-    for j in range(len(aim)):
-        aim[j] += (1 - overlap) / length * unit[j]
-    backward(schur, aim)
-    return True
-
-
-@kernel
 def _direction(rows: Constraints, system: _System, prices: Real, step: Complex) -> float:
     """Fill the beams' step for these multipliers, and return the gain that it promises."""
     blocks, whitened, slopes, _ = system
@@ -282,31 +219,3 @@ def _direction(rows: Constraints, system: _System, prices: Real, step: Complex) 
             promise += real**2 + imag**2
         backward(blocks[t], step[t])
     return promise
-
-
-@kernel
-def _best_floor(level: Real, mu: float) -> float:
-    """The τ that maximises the barrier, where Σ μ / (s_j − τ) = 1."""
-    lowest, gap = np.inf, mu
-    for j in range(len(level)):
-        lowest = min(lowest, level[j])
-    for _ in range(30):
-        first = second = 0.0
-        for j in range(len(level)):
-            inverse = 1 / (level[j] - lowest + gap)
-            first, second = first + inverse, second + inverse * inverse
-        change = (first * mu - 1) * first / second
-        gap += change
-        if change < 1e-3 * gap:
-            break
-    return lowest - gap
-
-
-@kernel
-def _barrier(level: Real, tau: float, mu: float) -> float:
-    total, product = 0.0, 1.0
-    for j in range(len(level)):
-        product *= level[j] - tau
-        if j % 8 == 7:  # one logarithm for eight terms, which cannot underflow together
-            total, product = total + np.log(product), 1.0
-    return float(tau + mu * (total + np.log(product)))

@@ -12,7 +12,7 @@ from phy.campaign._job import Answer
 from phy.campaign._outcome import Item, Outcome
 from phy.campaign._parts import stored_parts
 from phy.campaign._workers import Workers
-from phy.results import Checkpoint, Point
+from phy.results import Checkpoint, Point, cut
 from phy.scenario import Curve
 
 Wanted = Mapping[tuple[int, float], range]
@@ -185,7 +185,7 @@ class Dispatcher:
             checkpoint.add_received(point, user, item.part, runs)
         for gap in checkpoint.missing(point, item.draws):  # all, unless done again for the files
             own = slice(gap.start - item.draws.start, gap.stop - item.draws.start)
-            columns = {name: column[own] for name, column in outcome.columns.items()}
+            columns = cut(outcome.columns, own)
             if stored_parts(self._curves[item.curve]) == 1:
                 checkpoint.add_draws(point, gap.start, columns)
             else:

@@ -17,7 +17,7 @@ from phy.campaign._outcome import Item, Outcome
 from phy.campaign._sender import Sender
 from phy.channel import FlatChannels
 from phy.link import Content, Modem, constellation
-from phy.results import Columns, added, joined
+from phy.results import Columns, added, cut, joined
 from phy.scenario import Curve
 from phy.schemes import Plan
 
@@ -119,9 +119,9 @@ class _Work:
                 if len(own) and (self.curve.link or snapshot):
                     runs += self._only(own).whole(plan, {snr_db: outcomes[snr_db]})
                 elif len(own):
-                    runs.append({name: column[own] for name, column in rates[plan].items()})
+                    runs.append(cut(rates[plan], own))
             order = np.argsort(np.concatenate(places))
-            results.append({name: column[order] for name, column in joined(runs).items()})
+            results.append(cut(joined(runs), order))
         return results
 
     def whole(self, plan: int, outcomes: dict[float, Outcome], send: bool = True) -> list[Columns]:

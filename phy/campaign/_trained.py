@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -115,11 +115,10 @@ class TrainedPart:
 
 
 def _one_by_one(batch: Batch) -> Iterator[Batch]:
-    pieces: list[Indices] = []
+    pieces = cache(batch.pieces)
 
     def own_pieces(run: slice) -> Indices:
-        pieces[:] = pieces or [batch.pieces()]
-        return pieces[0][run]
+        return pieces()[run]
 
     for n in range(len(batch.numbers)):
         run = slice(n, n + 1)

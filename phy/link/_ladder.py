@@ -16,7 +16,7 @@ from phy.link.nr._mcs import MCS_TABLE, TARGET_ERROR_RATE, shannon_limit_db, thr
 from phy.link.nr._transport import TransportCode
 
 # Losses fall with the SINR like a normal tail, of this many dB over the root of a block's bits.
-_WATERFALL_DB, _LONGEST_BLOCK = 7.0, 8448
+_SPREAD_DB, _LONGEST_BLOCK = 7.0, 8448
 _REPEAT_WORTH = 0.7  # energy that goes to only some bits is worth less than if it were spread
 
 
@@ -84,4 +84,4 @@ def shared_margin_db(payload_bits: int, receptions: int) -> float:
     (0.0, 0.07)
     """
     alone, together = (NormalDist().inv_cdf(TARGET_ERROR_RATE / n) for n in (1, receptions))
-    return float((alone - together) * _WATERFALL_DB / min(payload_bits + 16, _LONGEST_BLOCK) ** 0.5)
+    return float((alone - together) * _SPREAD_DB / min(payload_bits + 16, _LONGEST_BLOCK) ** 0.5)

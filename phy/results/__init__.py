@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from phy.results._checkpoint import StoredCurve as StoredCurve
     from phy.results._columns import Columns as Columns
     from phy.results._columns import added as added
+    from phy.results._columns import cut as cut
     from phy.results._columns import joined as joined
     from phy.results._folder import REMEDY as REMEDY
     from phy.results._folder import default_folder as default_folder

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from phy._types import Array
+from phy._types import Array, Indices
 
 Columns = dict[str, Array]
 """Arrays by name, whose first axis runs over draws.
@@ -25,7 +25,7 @@ def length(columns: Columns) -> int:
     return len(next(iter(columns.values())))
 
 
-def cut(columns: Columns, draws: slice) -> Columns:
+def cut(columns: Columns, draws: slice | Indices) -> Columns:
     """Some of the draws."""
     return {name: column[draws] for name, column in columns.items()}
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phy._errors import InputError
-from phy._generators import Generators
 from phy._seeds import Purpose, generator
 from phy._types import Complex, Real
+from phy.kernels import Generators
 from phy.link import Air, Modem, constellation, decibels
 from phy.receiver import analyse, effective_gains, form_filters
 from phy.scenario import load_scenario

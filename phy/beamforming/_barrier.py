@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex, Real
 from phy.beamforming._constraints import Constraints
 from phy.beamforming._dense import backward, factor, forward
+from phy.kernels import kernel
 
 
 class Point(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Array, Complex, Real
+from phy.kernels import kernel
 
 
 @kernel

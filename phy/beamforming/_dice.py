@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Indices
+from phy.kernels import kernel
 
 _MODULUS = 2**31 - 1
 

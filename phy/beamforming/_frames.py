@@ -6,8 +6,8 @@ two rows keeps both parts in step.
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex
+from phy.kernels import kernel
 
 _MOST_SWEEPS = 30
 

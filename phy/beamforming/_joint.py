@@ -6,7 +6,6 @@ at high SNR any turn of a combiner breaks nulls that the beams would simply foll
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex, Flags, Real
 from phy.beamforming._barrier import (
     Point,
@@ -24,6 +23,7 @@ from phy.beamforming._frames import turn
 from phy.beamforming._joint_step import Links, System, direction, linearise, links_of, system_of
 from phy.beamforming._max_min import regularised_start
 from phy.beamforming._newton import allocate
+from phy.kernels import kernel
 
 _MAX_STEPS = 1000
 # A step keeps a null only to first order, so steps shrink as the SINR grows, while the best

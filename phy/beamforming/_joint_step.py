@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex, Indices, Real
 from phy.beamforming._barrier import Point
 from phy.beamforming._constraints import Constraints
 from phy.beamforming._dense import backward, factor, forward
+from phy.kernels import kernel
 
 
 class Links(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex, Real
 from phy.beamforming._dense import backward, factor, forward, normalise
+from phy.kernels import kernel
 
 _STEPS = 30
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex, Flags, Indices, Real
 from phy.beamforming._dense import backward, dot, factor, forward, normalise
+from phy.kernels import kernel
 from scheduler import where_true
 
 _MEMORY = 8

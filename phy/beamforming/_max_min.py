@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex, Flags, Real
 from phy.beamforming._constraints import Constraints, row_sinr
 from phy.beamforming._dense import backward, factor, forward, normalise
 from phy.beamforming._newton import maximise
+from phy.kernels import kernel
 
 _TOLERANCE = 1e-4
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex, Flags, Real
 from phy.beamforming._barrier import (
     Point,
@@ -24,6 +23,7 @@ from phy.beamforming._barrier import (
 )
 from phy.beamforming._constraints import Constraints
 from phy.beamforming._dense import backward, factor, normalise
+from phy.kernels import kernel
 
 _MAX_STEPS = 3000
 # The share of the signals' negative curvature that a block keeps while it stays definite.

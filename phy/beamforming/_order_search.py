@@ -7,12 +7,12 @@ and sorting every user's streams again: the beams then already suit the orders, 
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex, Flags, Indices, Real
 from phy.beamforming._constraints import Constraints, stream_constraints
 from phy.beamforming._dice import below, new_dice, uniform
 from phy.beamforming._newton import allocate, solve
 from phy.beamforming._orders import first_orders, sort_orders
+from phy.kernels import kernel
 
 # The first temperature, as a share of the log ratio between the powers of neighbouring stages.
 _HEAT = 0.02

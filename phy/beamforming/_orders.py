@@ -6,8 +6,8 @@ and is decoded from the end: at equal rates no other order has a higher minimum 
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex, Flags, Indices, Real
+from phy.kernels import kernel
 
 
 def first_orders(member: Flags) -> Indices:

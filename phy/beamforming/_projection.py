@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex, Flags, Indices, Real
+from phy.kernels import kernel
 
 # A channel with less than this share of its energy outside a span lies in it, up to rounding.
 _DEPENDENT = 1e-28

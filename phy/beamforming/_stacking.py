@@ -7,10 +7,10 @@ times cheaper than a solve, and very many orders can be tried.
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Indices, Real
 from phy.beamforming._dice import below, new_dice, uniform
 from phy.beamforming._orders import sort_orders
+from phy.kernels import kernel
 
 _ROUNDS = 20
 # The first temperature, as a share of the log ratio between the powers of neighbouring stages.

@@ -12,9 +12,9 @@ powers to be found.
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex, Flags, Real
 from phy.beamforming._projection import Clusters, Workspace, clusters_of, heard, project, workspace
+from phy.kernels import kernel
 
 _TOLERANCE = 1e-6
 _MAX_STEPS = 200

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Complex, Flags, Indices, Real
 from phy.beamforming._constraints import stream_constraints
 from phy.beamforming._max_min import optimize
+from phy.kernels import kernel
 from scheduler import alike, where_true
 
 

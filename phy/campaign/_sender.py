@@ -6,10 +6,10 @@ from itertools import islice
 
 import numpy as np
 
-from phy._generators import Generators
 from phy._types import Indices, Real
 from phy.campaign._designed import Designed
 from phy.campaign._outcome import Outcome
+from phy.kernels import Generators
 from phy.link import (
     Air,
     Cargo,

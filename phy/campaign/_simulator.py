@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cc import Library
-from phy._cache import remembered
-from phy._generators import Generators
 from phy._knowledge import Knowledge
 from phy._seeds import Purpose, generator, snr_key
 from phy._types import Complex, Indices
@@ -16,6 +14,7 @@ from phy.campaign._figures import finish
 from phy.campaign._outcome import Item, Outcome
 from phy.campaign._sender import Sender
 from phy.channel import FlatChannels
+from phy.kernels import Generators, remembered
 from phy.link import Content, Modem, constellation
 from phy.results import Columns, added, cut, joined
 from phy.scenario import Curve

@@ -17,7 +17,7 @@ from typing import Any
 import loky
 from threadpoolctl import threadpool_limits
 
-from phy import _jit
+from phy import kernels
 from phy._errors import InputError
 from phy._user_code import code_digest
 from phy.campaign._job import Answer, answer, pack, unpack
@@ -56,14 +56,14 @@ def local_workers(
     simulator: Simulator,
     count: int | None,
     parts: int,
-    compiling: _jit.Listener,
+    compiling: kernels.Listener,
     notify: Callable[[str], None],
 ) -> Iterator[Workers]:
     """`count` processes that talk through pipes; by default one for each usable core.
 
     A study of few `parts` may end sooner than they could start, so by default it begins here.
     """
-    small = count is None and parts <= _FEW_PARTS and not _jit.cache_is_cold()
+    small = count is None and parts <= _FEW_PARTS and not kernels.cache_is_cold()
     size = count or loky.cpu_count()
     seconds_here = inf if size == 1 else _POOL_START_SECONDS if small else 0
     pool: Submit | None = None
@@ -82,8 +82,8 @@ def local_workers(
 
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
-        _jit.listeners.append(compiling)
-        stack.callback(_jit.listeners.remove, compiling)
+        kernels.listeners.append(compiling)
+        stack.callback(kernels.listeners.remove, compiling)
         yield Workers(submit, lambda: size)
 
 
@@ -114,7 +114,7 @@ def cluster_workers(
 
 
 @contextmanager
-def _pool(count: int, job: bytes, compiling: _jit.Listener) -> Iterator[Submit]:
+def _pool(count: int, job: bytes, compiling: kernels.Listener) -> Iterator[Submit]:
     def relay() -> None:
         with news, suppress(EOFError, OSError):
             while True:
@@ -152,7 +152,7 @@ _local_job: list[bytes] = []
 def _start_worker(job: bytes, parent: int, reporter: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
-    _jit.listeners.append(lambda *news: reporter.send(news))
+    kernels.listeners.append(lambda *news: reporter.send(news))
     gc.set_threshold(1_000_000)  # as on the command line
     _local_job.append(job)
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phy._generators import Generators
 from phy._seeds import Purpose
 from phy._types import Complex, Indices, Real
 from phy.channel._model import ChannelModel
+from phy.kernels import Generators
 
 
 @dataclass(frozen=True, eq=False)

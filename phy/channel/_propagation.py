@@ -5,9 +5,9 @@ from math import factorial
 import numpy as np
 from scipy import fft
 
-from phy._jit import kernel
 from phy._types import Indices, Samples
 from phy.channel._fading import Paths, Taps, delay_phases
+from phy.kernels import kernel
 
 NEGLIGIBLE_LEAKAGE = 0.01
 """Interference of this share of the noise costs 0.04 dB."""

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._transmission import Transmission
 from phy._types import Complex, Flags, Indices, Labels, Real, Samples, Single
+from phy.kernels import kernel
 from phy.link._blocks import BLOCK, combine, distance, energy, new_block, subtract
 from phy.link._constellation import decide, modulate
 from phy.link._medium import Heard

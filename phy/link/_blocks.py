@@ -6,9 +6,8 @@ ones. Kernels work in whole vectors, so a row may hold leftovers after the sampl
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Samples, Single
-from phy._vectors import WIDTH, full, load, store
+from phy.kernels import WIDTH, full, kernel, load, store
 
 BLOCK = 512
 ROW = 2 * BLOCK + 16  # padded, or all rows would compete for the same cache sets

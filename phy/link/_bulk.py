@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Labels, Samples
+from phy.kernels import kernel
 from phy.link._blocks import BLOCK, new_block
 from phy.link._constellation import decide
 from phy.link._noise import State, fill_noise

@@ -4,9 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Bytes, Labels, Samples, Single
-from phy._vectors import WIDTH, at_least, at_most, load, store, to_integer, to_label
+from phy.kernels import WIDTH, at_least, at_most, kernel, load, store, to_integer, to_label
 from phy.link._blocks import BLOCK, ROW
 
 _F = np.float32

@@ -7,8 +7,8 @@ from operator import add
 
 import numpy as np
 
-from phy._generators import Generators
 from phy._types import Bytes, Indices, Real, Samples
+from phy.kernels import Generators
 from phy.link._content import Cargo
 from phy.link._counts import LinkCounts
 from phy.link._medium import Medium

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Bits, Flags, Indices, Labels, Real, Samples, Single
+from phy.kernels import kernel
 from phy.link._layers import Mapper
 from phy.link._medium import Beliefs, Users
 from phy.link.nr._mapping import qpsk_gains

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from phy._generators import Generators
 from phy._types import Bytes, Real, Samples
+from phy.kernels import Generators
 from phy.link._adaptation import choose_format
 from phy.link._arrival import Arrival
 from phy.link._coded import send_coded

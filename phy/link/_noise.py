@@ -7,9 +7,8 @@ axis; the tail beyond has a probability under 1e-12. The rest set its phase.
 import numpy as np
 from numpy.typing import NDArray
 
-from phy._jit import kernel
 from phy._types import Single
-from phy._vectors import WIDTH, WORDS, as_float, as_integer, load, sqrt, store, to_float
+from phy.kernels import WIDTH, WORDS, as_float, as_integer, kernel, load, sqrt, store, to_float
 from phy.link._blocks import BLOCK, ROW
 
 State = NDArray[np.uint64]

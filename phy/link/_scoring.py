@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Bytes, Indices, Real
+from phy.kernels import kernel
 from phy.link._arrival import Arrival
 from phy.link._content import Cargo
 from phy.link._counts import LinkCounts

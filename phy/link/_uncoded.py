@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from phy._generators import Generators
-from phy._jit import kernel
 from phy._types import Bytes, Indices, Labels, Samples
+from phy.kernels import Generators, kernel
 from phy.link._arrival import KEPT_SAMPLES, Arrival
 from phy.link._constellation import join_labels, split_bytes
 from phy.link._medium import Medium

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._transmission import RECEIVERS, Transmission
 from phy._types import Complex, Flags, Indices, Real
+from phy.kernels import kernel
 
 _ZF, _LMMSE, _SUCCESSIVE = map(RECEIVERS.index, ("zf", "lmmse", "successive"))
 _FAINTEST = 1e-30  # a lower SNR would overflow the single-precision chain

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._transmission import Transmission
 from phy._types import Complex, Flags, Indices, Real
+from phy.kernels import kernel
 from phy.receiver._filters import Filters, form_filters
 from phy.receiver._gains import effective_gains
 

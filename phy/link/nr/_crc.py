@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from phy._jit import kernel
 from phy._types import Bits
+from phy.kernels import kernel
 
 CRC16, CRC24A, CRC24B = 0x11021, 0x1864CFB, 0x1800063
 Weights = NDArray[np.uint32]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Bits, Flags, Indices, Real, Single
+from phy.kernels import kernel
 from phy.link.nr._calibration import second_scales
 from phy.link.nr._crc import crc_weights
 from phy.link.nr._graph import CORE_ROWS, Graph

@@ -8,9 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Bits, Indices
-from phy._vectors import store
+from phy.kernels import kernel, store
 from phy.link.nr._graph import CORE_ROWS, Graph, lifted_graph
 from phy.link.nr._lanes import LANES, full, load, xor
 

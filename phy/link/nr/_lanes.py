@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from phy._vectors import Vector, binary, call, spread
+from phy.kernels import Vector, binary, call, spread
 
 LANES = 64
 _BYTES = ir.VectorType(ir.IntType(8), LANES)

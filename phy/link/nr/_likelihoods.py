@@ -9,9 +9,8 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
-from phy._jit import kernel
 from phy._types import Samples, Single
-from phy._vectors import (
+from phy.kernels import (
     WIDTH,
     as_float,
     as_integer,
@@ -19,6 +18,7 @@ from phy._vectors import (
     at_most,
     binary,
     full,
+    kernel,
     load,
     store,
     to_float,

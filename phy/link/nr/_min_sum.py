@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy._jit import kernel
 from phy._types import Bits, Flags, Indices
-from phy._vectors import store
+from phy.kernels import kernel, store
 from phy.link.nr import _lanes as lanes
 from phy.link.nr._crc import Weights, remainder
 from phy.link.nr._graph import CORE_ROWS

@@ -8,8 +8,8 @@ bit j of every symbol.
 import numpy as np
 from numpy.typing import NDArray
 
-from phy._jit import kernel
 from phy._types import Bits, Indices, Single
+from phy.kernels import kernel
 
 _U = np.uint64  # an unsigned index needs no test for counting from the end
 

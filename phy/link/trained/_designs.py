@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._transmission import Transmission
 from phy._types import Indices, Labels, Samples
 from phy.channel import Paths
+from phy.kernels import kernel
 from phy.receiver import Frame, Layout
 
 

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._transmission import RECEIVERS
 from phy._types import Flags, Indices, Samples, Single
-from phy._vectors import WIDTH, sqrt
+from phy.kernels import WIDTH, kernel, sqrt
 from phy.receiver.trained._lanes import (
     conjugate,
     constant,

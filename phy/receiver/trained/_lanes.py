@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from phy._jit import kernel
 from phy._types import Indices, Samples, Single
-from phy._vectors import WIDTH, full, load, sqrt, store
+from phy.kernels import WIDTH, full, kernel, load, sqrt, store
 
 STEP = 2 * WIDTH
 Pair = tuple[Any, Any]

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from phy._generators import Generators
 from phy._seeds import Purpose, generator
 from phy.campaign._outcome import Item
 from phy.campaign._simulator import Simulator
+from phy.kernels import Generators
 from phy.results import joined
 from phy.scenario import load_scenario
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from phy._vectors import WORDS
+from phy.kernels import WORDS
 from phy.link._blocks import BLOCK, new_block
 from phy.link._noise import fill_noise, noise_state, to_gaussian
 

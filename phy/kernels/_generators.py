@@ -14,9 +14,9 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from phy._jit import kernel
 from phy._seeds import Purpose
 from phy._types import Indices, Real
+from phy.kernels._jit import kernel
 
 Words = NDArray[np.uint64]
 _Wide = tuple[np.uint64, np.uint64]

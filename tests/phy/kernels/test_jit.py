@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from phy import _jit
 from phy._locks import Lock
+from phy.kernels import _jit
 
 SCRIPT = """
 import os, numba, phy.link._blocks as blocks
@@ -43,7 +43,7 @@ def test_two_workers_on_a_cold_cache_give_the_bytes_of_one_on_a_warm_cache(
 
 def test_the_cache_is_cold_until_a_kernel_has_been_compiled(root, tmp_path):
     script = """
-from phy._jit import cache_is_cold
+from phy.kernels import cache_is_cold
 from phy.link._blocks import new_block
 print(cache_is_cold())
 new_block(1)
@@ -54,7 +54,7 @@ new_block(1)
 
 
 KERNELS = """
-from phy._jit import kernel
+from phy.kernels import kernel
 
 @kernel
 def total(values):

@@ -12,9 +12,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from phy._cache import cache_root
-from phy._compiler import Kernel
 from phy._locks import Lock
+from phy.kernels._cache import cache_root
+from phy.kernels._compiler import Kernel
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 Listener = Callable[[str, bool], None]

@@ -18,6 +18,11 @@ def find_layout(stored: Stored, wanted: Wanted, axes: Sequence[str] | None) -> L
     if axes:
         return _stated(stored, wanted, axes)
     layouts = all_layouts(stored, wanted)
+    if stored.kind == "hdf5":
+        raise InputError(
+            f"is plain HDF5 of shape {stored.shape}, and programs differ in the order in which "
+            f"they write axes, so the key axes is needed. {_remedy(stored, wanted, layouts)}"
+        )
     if evident := _evident(stored, wanted, [each for each in layouts if PARTS not in dict(each)]):
         return evident
     expected = _expected(wanted, _standard(wanted))

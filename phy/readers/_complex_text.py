@@ -25,6 +25,7 @@ def parse_number(cell: str) -> complex | None:
     except ValueError:
         cell = cell.strip("'").replace(",", ".").replace("−", "-").lower()
     cell = re.sub(r" ?([+-]) ?", r"\1", " ".join(cell.split())).replace("+-", "-")
+    cell = re.sub(r"(?<=[+-])[ij] ?\*? ?([\d.]+(e[+-]?\d+)?)$", r"\1j", cell)  # 1 + j2
     try:
         return complex(re.sub(r"( ?\*? ?[ij]|(?<=[\d.])\*?im)(?=\)?$)", "j", cell))
     except ValueError:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import cache
+from typing import Literal
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from phy.readers._complex_text import IMAGINARY, close_gaps, join_pairs, join_si
 from phy.readers._delimited import (
     Line,
     check_column_order,
-    filled_lines,
+    check_label,
+    counts,
     find_separator,
     split_cells,
 )
+from phy.readers._markup import plain_table
 from phy.readers._stored import Stored
 
 _NUMBER_OR_GAP = re.compile(r"[(\s+−-]*[.,]?\d|(#.*|n/?a|null|none|[-?]+)$", re.IGNORECASE)
@@ -29,17 +32,21 @@ _COUNTER = re.compile(r"(draw|user|index|id|row|sub.?interval)s?", re.IGNORECASE
 
 def open_csv(text: str) -> Stored:
     joined = join_pairs(text)
-    lines = filled_lines(joined)
+    plain = plain_table(joined)
+    lines = plain.lines
     sample = next((line for _, line in reversed(lines) if re.search(r"\d", line)), "")
     separator = find_separator(close_gaps(sample))
     if separator == " ":
         lines = join_signed([(number, close_gaps(line)) for number, line in lines])
         sample = next((line for _, line in reversed(lines) if re.search(r"\d", line)), "")
     last = split_cells(sample, separator)
-    header, lines = _split_header(lines, separator, last)
+    header, lines = ([], lines) if plain.outer else _split_header(lines, separator, last)
     real = not any(IMAGINARY.search(line) for _, line in lines)
     lines, parts = _labelled_rows(joined, lines, separator, last) if real else (lines, None)
-    columns = _value_columns(header, lines, separator, len(last))
+    columns = range(len(last))
+    if not (plain.outer and last):
+        columns = _value_columns(header, lines, separator, len(last))
+    shape = (*(plain.outer if len(plain.outer) > 1 else [len(lines)]), len(columns))
     if parts is None:
         parts = _check_header(header[columns.start : columns.stop])
 
@@ -50,17 +57,23 @@ def open_csv(text: str) -> Stored:
             _check_all_paired(text, lines, separator, columns)
         table = np.empty((len(lines), len(columns)), np.complex128)
         for row, line in enumerate(lines):
-            table[row] = _row(line, separator, columns)
-        return table
+            table[row] = _row(line, separator, columns, labelled=not plain.outer)
+        return table.reshape(shape)
 
     if len(text) < 10**6:
         load()  # a bad line explains a wrong shape better than the shape does
-    shape = (len(lines), len(columns))
-    return Stored("csv", shape, "text", "real" if real else "complex", load, parts)
+    content: Literal["real", "complex"] = "real" if real else "complex"
+    if len(shape) > 2:  # nested lists show every length, as an array does
+        return Stored("numpy", shape, "text", content, load)
+    return Stored("csv", shape, "text", content, load, parts)
+
+
+def _is_number(cell: str) -> bool:
+    return parse_number(cell) is not None
 
 
 def _count_numbers(cells: list[str]) -> int:
-    return sum(parse_number(cell) is not None for cell in cells)
+    return sum(map(_is_number, cells))
 
 
 def _count_words(cells: list[str]) -> int:
@@ -80,16 +93,25 @@ def _split_header(
         if _is_heading(cells, last):
             header = cells if len(cells) >= len(last) else header
             continue
-        counted = [str(column) for column in range(len(last))]
-        # pandas numbers its columns. It ends every complex value with j, most in brackets.
-        if cells == ["", *counted[:-1]] or (
-            cells == counted
-            and all(cell.endswith(("j", "j)")) for cell in last)
-            and any("j)" in line for _, line in lines)
-        ):
+        if len(cells) == len(last) and _numbers_the_columns(cells, lines[start + 1 :], separator):
             return cells, lines[start + 1 :]
         return header, lines[start:]
     return header, []
+
+
+def _numbers_the_columns(top: list[str], below: list[Line], separator: str) -> bool:
+    """Whether a first row such as 1, 2, 3 is a header, as its corner or the rows below show."""
+    corner = int(not _is_number(top[0]))
+    if not (below and top[corner:] and counts(top[corner:])):
+        return False
+    rows = [split_cells(line, separator) for _, line in below[:100]]
+    if not top[0] and (top[1] == "0" or all(row[0] for row in rows)):
+        return True
+    values = [cell for row in rows for cell in row[corner:]]
+    if top[0] == "0" and all(cell.endswith(("j", "j)")) for cell in values):
+        return any(cell.endswith(")") for cell in values)  # as pandas writes them
+    whole = any(re.fullmatch(r"[+−-]?\d+", cell) for cell in values)
+    return len(top) > 2 and len(rows) > 1 and not whole and all(map(str.isdecimal, top[corner:]))
 
 
 def _is_heading(cells: list[str], last: list[str]) -> bool:
@@ -97,7 +119,10 @@ def _is_heading(cells: list[str], last: list[str]) -> bool:
     words, numbers = _count_words(cells), _count_numbers(cells)
     if words == sum(map(bool, cells)):
         return True
-    short = len(cells) != len(last) and numbers < _count_numbers(last)
+    count = _count_numbers(last)
+    if count > 1 and _count_numbers(cells[-count:]) == count:
+        return False  # as in H = 1 2 3
+    short = len(cells) != len(last) and numbers < count
     return bool(_count_words(cells[:1])) and (short or words >= _count_words(last) + 2)
 
 
@@ -105,6 +130,12 @@ def _value_columns(header: list[str], lines: list[Line], separator: str, width: 
     """The columns between those that only name the rows, or hold notes."""
     # pandas and R write an index in a column without a name.
     first = int(bool(header) and not header[0] and all(header[1:]))
+    for number, line in lines if first else ():
+        if IMAGINARY.search(cell := split_cells(line, separator)[0]) and _is_number(cell):
+            raise InputError(
+                f"line {number} starts with {shown(cell)}, in a column without a name. Name the "
+                "column, or remove it if it is an index."
+            )
 
     def has_numbers(column: int) -> bool:
         return any(_count_numbers(split_cells(line, separator)[column:][:1]) for _, line in lines)
@@ -203,8 +234,12 @@ def _check_decimal_marks(lines: list[Line], separator: str, columns: range) -> N
         )
 
 
-def _row(line: Line, separator: str, columns: range) -> list[complex]:
+def _row(line: Line, separator: str, columns: range, labelled: bool) -> list[complex]:
     number, cells = line[0], split_cells(line[1], separator)
+    columns, width = columns if labelled else range(len(cells)), len(columns)
+    for column in (*range(columns.start), *range(columns.stop, len(cells))):
+        if column < len(cells) and not _is_number(cells[column]):
+            check_label(number, column, cells[column], _is_number)
     values = []
     for column, cell in enumerate(cells[columns.start : columns.stop], columns.start + 1):
         if (value := parse_number(cell)) is None:
@@ -213,9 +248,9 @@ def _row(line: Line, separator: str, columns: range) -> list[complex]:
                 "like 1.5-2i, or 1,5-2i between semicolons, and start a note with #."
             )
         values.append(value)
-    if (count := len(values) + _count_numbers(cells[columns.stop :])) != len(columns):
+    if (count := len(values) + _count_numbers(cells[columns.stop :])) != width:
         raise InputError(
-            f"line {number} has {count} values, but the last row has {len(columns)}. Give every "
+            f"line {number} has {count} values, but the last row has {width}. Give every "
             "row the same number."
         )
     return values

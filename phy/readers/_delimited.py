@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Callable, Sequence
 
 from phy._errors import InputError
 from phy._wording import shown
@@ -10,11 +11,21 @@ Line = tuple[int, str]
 """A line's number in the file, and its text."""
 
 _SKIPPED = re.compile(r"""[\s,;|"]*$|\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|sep=|```)""")
+_END_NOTE = re.compile(r"(?<=[\dij)*])\s+[#%]\s[^,;|\t]*$")
+_LABEL = re.compile(r"[(\[{][\d, ]+[)\]}]|#?\d+[:)]?|[^\W\d]+ ?[=:] ?\d+|\([\d+]+j\)")
+_AROUND_VALUE = re.compile(
+    r"^(.*[=:](?!\d\d\b)|.*=)?([\w.]+\((?=\[))?[\s\[{(<]*|[\s\]})>,;&\\]*([#%].*)?$"
+)
+_FORMULA = re.compile(r"\d\.?\d*[+−-][\d.]+\*?[ij]\b|\\d?frac|sqrt|^[+−-]?\d+/\d+$")
 
 
 def filled_lines(text: str) -> list[Line]:
     """All lines but the empty ones and the comments."""
-    return [line for line in enumerate(text.split("\n"), 1) if not _SKIPPED.match(line[1])]
+    return [
+        (number, _END_NOTE.sub("", line) if "#" in line or "%" in line else line)
+        for number, line in enumerate(text.split("\n"), 1)
+        if not _SKIPPED.match(line)
+    ]
 
 
 def find_separator(row: str) -> str:
@@ -36,6 +47,23 @@ def split_cells(line: str, separator: str) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def counts(cells: Sequence[str]) -> bool:
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
+    numbers = [re.sub(r"[.,]0*$", "", cell) for cell in cells]
+    return any(numbers == list(map(str, range(n, n + len(cells)))) for n in (0, 1))
+
+
+def check_label(number: int, column: int, cell: str, is_value: Callable[[str], bool]) -> None:
+    """Refuses to skip a cell that holds a value with something round it, such as "[1+2i"."""
+    if not _LABEL.fullmatch(cell) and (
+        is_value(_AROUND_VALUE.sub("", cell)) or _FORMULA.search(cell)
+    ):
+        raise InputError(
+            f"line {number}, column {column + 1}: {shown(cell)} may be an entry or a label. Write "
+            "an entry alone in its cell, as a plain number, and a label such as row 1."
+        )
 
 
 def check_column_order(names: list[str]) -> None:

@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from phy._errors import InputError
+from phy.readers._hdf5 import open_hdf5
 from phy.readers._mat4 import open_mat4
 from phy.readers._mat5 import open_mat5
-from phy.readers._mat73 import open_mat73
 from phy.readers._numpy import open_npy, open_npz
 from phy.readers._octave import OCTAVE_TEXT, open_octave
 from phy.readers._stored import MAX_ARRAY_BYTES, Stored, Variables, parsing
@@ -23,7 +23,6 @@ _HEAD_BYTES = 516
 _GZIP, _HDF5 = b"\x1f\x8b", b"\x89HDF"
 _SAVE = "Save it with numpy.save, with save -v7 in MATLAB or Octave, or as CSV."
 _NOT_READ = {
-    (_HDF5,): "is HDF5, but no .mat file of MATLAB, so the order of its axes is unknown",
     (b"Octave-1-",): "is in the format of Octave's save -binary, which is not read",
     (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"): "is packed, and not by gzip",
     (_GZIP,): "is compressed once more",
@@ -58,8 +57,8 @@ def open_file(
                 yield open_npy(path)
             elif format == "npz":
                 yield open_npz(stack.enter_context(zipfile.ZipFile(path)))
-            elif format == "mat73":
-                yield stack.enter_context(open_mat73(path))
+            elif format in ("mat73", "hdf5"):
+                yield stack.enter_context(open_hdf5(path, matlab=format == "mat73"))
             else:
                 file = stack.enter_context(path.open("rb"))
                 yield open_mat5(file) if format == "mat5" else open_mat4(file)
@@ -85,8 +84,10 @@ def _format(head: bytes, suffix: str) -> str:
         raise InputError("is empty. Save or copy it again.")
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return "npz"
-    if head.startswith(b"MATLAB 7.3") or head[512:] == _HDF5:
+    if head.startswith(b"MATLAB 7.3") or (head[512:] == _HDF5 and suffix == ".mat"):
         return "mat73"
+    if _HDF5 in (head[:4], head[512:]):
+        return "hdf5"
     if head.startswith(b"MATLAB 5") or head[124:128] in (b"\0\1IM", b"\1\0MI"):
         return "mat5"
     if head.startswith(b"\x93NUMPY"):

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from phy.readers._stored import Members, Stored, check_size, parsing
 from phy.readers._variables import all_members, find_pair, pick_pair
 
 _MOST_LINES = 200
+_CHANNEL_WORDS = {"h", "hh", "ch", "chan", "channel", "channels", "csi", "cfr"}
 
 
 def describe_file(path: Path) -> str:
@@ -34,11 +36,21 @@ def describe_file(path: Path) -> str:
         }
         if not arrays:
             return "\n".join([*listing, "# None of these is an array of numbers."])
-        name = max(arrays, key=lambda name: (arrays[name].content == "complex", arrays[name].size))
-        name = name if arrays[name].size > 1 else max(arrays, key=lambda name: arrays[name].size)
+        name = max(arrays, key=lambda name: _likeness(name, arrays))
         pair = find_pair(name, arrays)
         stored = pick_pair(variables, pair) if pair else arrays[name]
         return "\n".join([*listing, "", *_table(path, pair or name, stored, arrays)])
+
+
+def _likeness(name: str, arrays: Members) -> tuple[int, ...]:
+    """How much a variable looks like the true channel. Its name counts before its size."""
+    stored = arrays[name]
+    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+    named = bool(words & _CHANNEL_WORDS or re.search(r"(^|[./])H", name))
+    both_parts = stored.content == "complex" or (named and find_pair(name, arrays) is not None)
+    matrix = sum(length > 1 for length in stored.shape) > 1
+    true = named and not re.search("est|hat|err|nois", re.sub("test", "", name.lower()))
+    return stored.size > 1, named and (both_parts or matrix), both_parts, true, stored.size
 
 
 def _type(stored: Stored) -> str:

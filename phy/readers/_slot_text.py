@@ -7,17 +7,26 @@ from collections.abc import Callable
 from phy._errors import InputError
 from phy._wording import shown
 from phy.readers._complex_text import parse_number
-from phy.readers._delimited import check_column_order, filled_lines, find_separator, split_cells
+from phy.readers._delimited import (
+    check_column_order,
+    check_label,
+    counts,
+    find_separator,
+    split_cells,
+)
+from phy.readers._markup import plain_table
 
 Row = tuple[str, list[str]]
 """Where a row is, in the words of a message, and its cells."""
 
 _CORNER = re.compile(r"(\W|(piece|packet|subfile|part|row|user|index|id|no)s?)*|[fk\W]{3}", re.I)
+_NOBODY = ("{}", "∅", "\\emptyset", "\\varnothing")
 
 
 def table_rows(text: str, is_entry: Callable[[str], bool]) -> list[Row]:
     """Rows of equal length, without labels. `is_entry` knows stars and numbers."""
-    lines = filled_lines(text)
+    plain = plain_table(text)
+    lines = plain.lines
 
     def entries(cells: list[str]) -> int:
         return sum(map(is_entry, cells))
@@ -33,6 +42,11 @@ def table_rows(text: str, is_entry: Callable[[str], bool]) -> list[Row]:
     last = split_cells(sample, separator)
     rows = [(number, split_cells(line, separator)) for number, line in lines]
 
+    if len(plain.outer) > 1:
+        raise InputError("has lists within its rows. Write one list for each piece.")
+    if plain.outer:
+        return _placed(rows, 0, max(len(cells) for _, cells in rows))
+
     header: list[str] = []
     start = 0
     while _is_heading(rows[start][1], last, is_entry):
@@ -46,17 +60,29 @@ def table_rows(text: str, is_entry: Callable[[str], bool]) -> list[Row]:
     table = [cells for _, cells in rows]
     used -= {column for column in used if _numbers_the_rows(header, table, column, is_entry)}
     # A user whom the header names like the others must have a column, even if it is empty.
-    names = [re.sub(r"\d+", "0", name) for name in header]
+    names = list(map(_pattern, header))
     users = {names[column] for column in used if column < len(names) and "0" in names[column]}
     used |= {column for column, name in enumerate(names) if name in users}
     first, stop = min(used, default=0), max(used, default=0) + 1
     if len(used) < stop - first and (gap := min(set(range(first, stop)) - used)) < len(header):
         raise InputError(f"has a column {shown(header[gap])} among the users. Remove it.")
     check_column_order(header[first:stop])
+    for number, cells in rows:
+        for column in (*range(min(first, len(cells))), *range(stop, len(cells))):
+            if not is_entry(cells[column]):
+                check_label(number, column, cells[column], is_entry)
+    return _placed(rows, first, stop)
+
+
+def _placed(rows: list[tuple[int, list[str]]], first: int, stop: int) -> list[Row]:
     return [
         (f"row {row} (line {number})", (cells + [""] * stop)[first:stop])
         for row, (number, cells) in enumerate(rows, 1)
     ]
+
+
+def _pattern(name: str) -> str:
+    return re.sub(r"\d+", "0", name)
 
 
 def _slot(cell: str) -> float | None:
@@ -66,11 +92,6 @@ def _slot(cell: str) -> float | None:
 
 def _has_star(cells: list[str], is_entry: Callable[[str], bool]) -> bool:
     return any(is_entry(cell) and _slot(cell) is None for cell in cells)
-
-
-def _counts(cells: list[str]) -> bool:
-    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return any(all(_slot(cell) == n for n, cell in enumerate(cells, start)) for start in (0, 1))
 
 
 def _is_heading(cells: list[str], last: list[str], is_entry: Callable[[str], bool]) -> bool:
@@ -93,14 +114,21 @@ def _numbers_the_columns(
     if not below:
         return False
     margin = next((column for column, cell in enumerate(top) if is_entry(cell)), 0)
-    if len(top) - margin < 2 or not _counts(top[margin:]):
+    if len(top) - margin < 2 or not counts(top[margin:]):
         return False
-    if margin and _CORNER.fullmatch(top[margin - 1]):
-        labels = [cell for cells in below for cell in cells[margin - 1 : margin]]
-        if _counts(labels) or (all(labels) and not any(map(is_entry, labels))):
-            return True
-    starred = all(_has_star(row, is_entry) for row in below)
-    if starred and not named and not any(top[:margin]) and is_entry((below[0][margin:] or [""])[0]):
+    corner = top[margin - 1] if margin else ""
+    labels = [cell for cells in below for cell in cells[:margin][-1:]]
+    if corner in _NOBODY or (corner and _pattern(corner) in map(_pattern, labels)):
+        return False  # the row is labelled as a piece
+    worded = all(labels) and not any(map(is_entry, labels))
+    if margin and _CORNER.fullmatch(corner) and (counts(labels) or worded):
+        return True
+    if not all(_has_star(row, is_entry) for row in below):
+        return False
+    # No column of an array has a number twice, so such a row cannot be a piece.
+    if any(a == b for row in below for a, b in zip(top[margin:], row[margin:], strict=False)):
+        return True
+    if not named:
         raise InputError(
             f"line {line} may number the users or hold a piece's slots. Remove it if it is a "
             "header, and otherwise put a header such as user 1, user 2 above it."
@@ -112,9 +140,11 @@ def _numbers_the_rows(
     header: list[str], rows: list[list[str]], column: int, is_entry: Callable[[str], bool]
 ) -> bool:
     """Whether a column only numbers the pieces, as its header shows."""
-    if column >= len(header) or not _CORNER.fullmatch(name := header[column]):
+    if column >= len(header):
         return False
-    labels = [cell for cells in rows for cell in cells[column : column + 1]]
-    if not name:
-        return _counts(labels)
+    name, labels = header[column], [cell for cells in rows for cell in cells[column : column + 1]]
+    if not (name and _CORNER.fullmatch(name)):
+        numbered = counts([each.removeprefix("column ") for each in header[1:]])
+        corner = not column and numbered and not re.search(r"\d", name)
+        return (corner or not name) and counts(labels)
     return header.count(name) == 1 and not _has_star(labels, is_entry)

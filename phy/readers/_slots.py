@@ -20,7 +20,7 @@ MAX_TEXT_BYTES = 20 * 10**6
 MAX_SLOT = 10**15
 
 _STAR = -1
-_STARS = {*"*∗＊﹡⁎⋆★☆✱✲✳✶✻✽⭐٭", "\\*", "\\ast", "\\star"}
+_STARS = {*"*∗＊﹡⁎⋆★☆✱✲✳✶✻✽⭐٭", "\\*", "\\ast", "\\star", "\\bigstar"}
 
 
 def read_slots(path: Path, variable: str | None, star: str | float | None = None) -> Indices:
@@ -36,6 +36,11 @@ def read_slots(path: Path, variable: str | None, star: str | float | None = None
 
     with open_file(path, from_text, MAX_TEXT_BYTES) as variables:
         _, stored = pick(variables, variable, _may_hold_slots)
+        if stored.kind == "hdf5":
+            raise InputError(
+                "is plain HDF5, which does not show whether a row is a piece or a user. Save it "
+                "as .npy, .mat or CSV."
+            )
         _check_shape(stored.shape)
         table = stored.load()
     if stored.kind == "csv":

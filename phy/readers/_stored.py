@@ -11,8 +11,8 @@ from phy._types import Array
 
 MAX_ARRAY_BYTES = 2 * 10**9
 
-Kind = Literal["numpy", "matlab", "csv"]
-"""Whose habits an array's axes follow. Octave's are MATLAB's."""
+Kind = Literal["numpy", "matlab", "hdf5", "csv"]
+"""Whose habits an array's axes follow. Octave's are MATLAB's, and plain HDF5 has none."""
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ def pick(
     if name and "" in variables:
         raise InputError("holds a single array without a name. Remove the key variable.")
     if name:
+        name = name if name in variables else name.lstrip("/")  # as HDF5's tools print a path
         root = name if name in variables else name.partition(".")[0]
         found = _members(root, variables[root]) if root in variables else {}
         if name in found and usable(found[name]):

@@ -12,6 +12,12 @@ from phy.readers import mean_gain_db, read_array, reading
 from phy.scenario._channel import CHANNEL_AXES, Channel
 from phy.scenario._table import MAX_DRAWS
 
+_COUNTED_BY = {
+    "subcarriers": "ofdm.resource_blocks",
+    "receive_antennas": "network.receive_antennas",
+    "antennas": "network.antennas",
+}
+
 
 def read_channels(
     channel: Channel,
@@ -49,7 +55,8 @@ def read_channels(
         )
         if channel.normalize:
             channels = _normalized(channels)
-    warnings += _silent_users(channels[: _draws(channel, len(channels), path)])
+    used = channels[: _draws(channel, len(channels), path)]
+    warnings += _silent_users(used) + _silent_entries(used, select)
     warnings += [f"channel.file: {path.name} {note}" for note in notes]
     if subcarriers is None:
         return channels[:, 0] if receive_antennas > 1 else channels[:, 0, :, 0]
@@ -96,3 +103,35 @@ def _silent_users(channels: Complex) -> list[str]:
         f"channel.file: user {user + 1} has a zero channel in draw {draw}, and receives "
         f"nothing. Draws with such a user: {draws - heard.all(axis=1).sum():,} of {draws:,}."
     ]
+
+
+def _silent_entries(channels: Complex, select: dict[str, list[int]]) -> list[str]:
+    """Subcarriers and antennas that carry nothing, such as guard bands, by the file's numbers."""
+    notes = []
+    for axis, key in _COUNTED_BY.items():
+        others = tuple(at for at, name in enumerate(CHANNEL_AXES) if name != axis)
+        heard = np.asarray(channels.any(axis=others))
+        if heard.all() or not heard.any():
+            continue
+        numbers = np.array(select.get(axis, range(1, len(heard) + 1)))[~heard].tolist()
+        words = axis.replace("_", " ")
+        subject = (
+            f"{words} {_listed(numbers)} are" if numbers[1:] else f"{words[:-1]} {numbers[0]} is"
+        )
+        notes.append(
+            f"channel.file: {subject} zero in every draw, but used like the others. To leave "
+            f"such {words} out, list the rest in select.{axis}, and lower {key} to match."
+        )
+    return notes
+
+
+def _listed(numbers: list[int]) -> str:
+    """
+    >>> _listed([1, 2, 13, 20, 21, 22, 23])
+    '1, 2, 13 and 20 to 23'
+    """
+    words: list[str] = []
+    for run in np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1):
+        words += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
+    *first, last = words if len(words) <= 12 else [*words[:11], "others"]
+    return f"{', '.join(first)} and {last}" if first else last

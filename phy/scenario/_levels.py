@@ -8,6 +8,7 @@ import numpy as np
 from phy._types import Complex
 from phy.readers import FAR_FROM_UNIT_DB, mean_gain_db
 from phy.scenario._channel import Channel
+from phy.scenario._units import unit_notes
 
 _SINGLE_PRECISION_DB = 110
 _USUAL_SNR_DB = (0, 40)
@@ -16,14 +17,14 @@ _USUAL_SNR_DB = (0, 40)
 def level_notes(
     channel: Channel, channels: Complex | None, link: bool, csit_errors: Sequence[float]
 ) -> list[str]:
-    """On a file's gain beside the SNRs and errors, and on the precision of a link.
+    """On units, on a file's gain beside the SNRs and errors, and on the precision of a link.
 
     Args:
         channel: resolved, with a path loss for each user.
         channels: as `read_channels` gives them.
         csit_errors: those of the schemes.
     """
-    gains_db, notes = np.zeros(len(channel.path_loss_db)), []
+    gains_db, notes = np.zeros(len(channel.path_loss_db)), unit_notes(channel)
     if channels is not None:
         by_user = np.moveaxis(channels[: channel.draws], 2 if channels.ndim == 5 else 1, 0)
         gains_db = np.array([mean_gain_db(user) for user in by_user])

@@ -71,6 +71,9 @@ def test_every_dialect_gives_the_numbers_exactly(read, table, marks, form, top, 
         "1.5 +2.0j, 0.0 -0.25j\n3.0 +0.0j, -1.0 -0.001j\n0.0 +0.0j, 0.0 +1.0j\n",
         pd.DataFrame(TABLE).to_csv(),
         pd.DataFrame(TABLE).to_csv(index=False),
+        ",1,2\nA,1.5+j2,0-j0.25\nB,3,-1 - j*1e-3\nC,0,1i\n",
+        ROWS.replace("\n", " # checked\n"),
+        "12:30:01.5,1.5+2i,-0.25i,(a)\n12:30:02.5,3,-1-1e-3i,3.5 GHz\n2024-01-02,0,1i,k=3\n",
     ],
     ids=[
         "excel",
@@ -86,6 +89,9 @@ def test_every_dialect_gives_the_numbers_exactly(read, table, marks, form, top, 
         "signed-commas",
         "index",
         "pandas",
+        "numbered",
+        "end-notes",
+        "labels-with-digits",
     ],
 )
 def test_exports_of_common_programs_are_read(read, text):
@@ -131,6 +137,14 @@ def test_a_missing_column_is_named_and_no_other_order_is_advised(read):
     assert "axes" not in str(caught.value)
 
 
+def test_a_first_row_that_counts_is_a_header_only_above_numbers_of_another_form(read):
+    rows = [[0.5 + 1j, 2j, 1.5], [1j, 0.25, 1 - 1j]]
+    text = "0.5+1i,2i,1.5\n1i,0.25,1-1i\n"
+    for top in "1,2,3\n", "0,1,2\n":
+        assert read(top + text, 2, 3).tolist() == [rows]
+    assert read("1,2,3\n" + text.replace("1.5", "7"), 3, 3)[0, 0].tolist() == [1, 2, 3]
+
+
 def test_one_column_may_have_a_header(read):
     assert read("antenna 1\n1 + 2i\n3\n", 2, 1).tolist() == [[[1 + 2j], [3]]]
 
@@ -170,6 +184,11 @@ def test_draws_are_stacked_unless_axes_says_otherwise(read):
         ("a,b\n", "no numbers"),
         (ROWS + "1,2", "does not fit"),
         ("1+2k,3k\n1k,2k", "'1\\+2k'"),
+        ("h = 1+2i,2,3\nh = 2i,4,5\nh = 3i,6,7", "line 1, column 1: .* may be an entry"),
+        ("1,2,3i}\n3,4,5i}\n5,6,7i}", "line 1, column 3: .* may be an entry"),
+        ("1,2,1/2\n3,4,1/3\n5,6,1/4", "line 1, column 3: .* may be an entry"),
+        ("H = 1 2i\n" + ROWS.replace(",", " "), "line 1"),
+        (",b,c\n1i,2,3\n2i,4,5\n3i,6,7", "line 2 starts with '1i', in a column without a name"),
         ("(1,5);2\n3;4\n5;6", "complex or negative"),
     ],
 )

@@ -101,3 +101,67 @@ def test_inspect_gives_the_shape_and_gain_in_any_format(load, save, name):
     text = describe_file(save(name, 2 * UNIT[0]))
     assert "(5, 4)" in text and "6.0 dB" in text
     np.testing.assert_array_equal(load(**tomllib.loads(text)).inputs.channels, 2 * UNIT[:1])
+
+
+@pytest.mark.parametrize(
+    ("names", "channel"),
+    [
+        (["W", "H"], "H"),
+        (["V_RF_train", "H_est", "H_test"], "H_test"),
+        (["theta", "chanTrue"], "chanTrue"),
+        (["W", "V"], "W"),
+    ],
+)
+def test_inspect_prefers_a_variable_named_like_a_channel_to_larger_ones(save, names, channel):
+    arrays = {name: UNIT[number:] for number, name in enumerate(names)}
+    path = save("v7.mat", **arrays, Height=np.arange(500.0), h=2.0)
+    assert tomllib.loads(describe_file(path))["channel"]["variable"] == channel
+
+
+def test_subcarriers_and_antennas_that_are_always_zero_are_noted_by_the_files_numbers(notes):
+    stored = UNIT[..., None] * np.ones(24)
+    stored[0, ..., 5] = 0
+    keys = "channel.axes=[draws,users,antennas,subcarriers]; ofdm.resource_blocks="
+    assert notes(stored, keys + "2") == ""
+    stored[..., [0, 1, 12, 22, 23]] = 0
+    assert "subcarriers 1, 2, 13, 23 and 24 are zero in every draw" in notes(stored, keys + "2")
+    keys += "1; channel.select.subcarriers="
+    assert "subcarrier 13 is zero" in notes(stored, keys + str(list(range(3, 15))))
+    assert notes(stored, keys + str([*range(3, 13), 14, 15])) == ""
+    assert "antenna 3 is zero in every draw" in notes(UNIT * [1, 1, 0, 1])
+
+
+TDL = "channel.model=tdl-d; ofdm.resource_blocks=1; channel."
+
+
+@pytest.mark.parametrize(
+    ("key", "unit", "meant"),
+    [
+        ("delay_spread_ns=300e-9", "seconds", "300"),
+        ("delay_spread_ns=0.3", "microseconds", "300"),
+        ("csit_delay_ms=5e-3", "seconds", "5"),
+        ("csit_delay_ms=500", "microseconds", "0.5"),
+        ("carrier_ghz=900", "MHz", "0.9"),
+        ("speed_kmh=8.33", "m/s", "30"),
+        ("angles_deg=[0, 0.5236, 1.0472, 1.5708, -0.5236]", "radians", "[0, 30, 60, 90, -30]"),
+        ("snr_db=[1, 10, 100]", "linear ratios", "[0, 10, 20]"),
+        ("path_loss_db=[1, 1, 0.1, 0.1, 0.01]", "linear gain", "[0, 0, 10, 10, 20]"),
+        ("path_loss_db=-90", "gain", "90"),
+    ],
+)
+def test_a_value_that_looks_like_another_unit_is_noted_with_its_conversion(load, key, unit, meant):
+    (note,) = load(TDL + key).warnings
+    assert note.startswith("channel." + key.partition("=")[0])
+    assert note.endswith(f"If it is {unit}, write {meant}.")
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        *("delay_spread_ns=0", "delay_spread_ns=10", "csit_delay_ms=0.125", "carrier_ghz=140"),
+        *("speed_kmh=25", "speed_kmh=0.5", "angles_deg=[0, 1, 2, 3, 4]", "snr_db=[5, 10, 20, 40]"),
+        "path_loss_db=[0, 0.5, 1, 1, 1]",
+    ],
+)
+def test_usual_values_get_no_note_on_units(load, key):
+    assert load(TDL + key).warnings == ()

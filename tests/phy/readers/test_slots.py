@@ -37,6 +37,13 @@ def read(tmp_path):
         "u1,u2,u3,piece\n*,1,2,10\n1,*,13,20\n2,13,*,30",
         ",1,2,3\nA,*,1,2\nB,1,*,13\nC,2,13,*",
         pd.DataFrame(CELLS).to_csv(),
+        "1,2,3\n" + TEXT,
+        "Array for 3 users\n1 2 3\n" + TEXT.replace(",", " "),
+        'T,1,2,3\n"{1,2}",*,1,2\n"{1,3}",1,*,13\n"{2,3}",2,13,*',
+        "T,1,2,3\n1,*,1,2\n2,1,*,13\n3,2,13,*",
+        "{1},*,1,2\n{2},1,*,13\n{3},2,13,*",
+        "[1] * 1 2\n[2] 1 * 13\n[3] 2 13 *",
+        "1: * 1 2 # first\n2: 1 * 13 # second\n3: 2 13 * # third",
     ],
 )
 def test_an_array_is_read_as_people_type_it(read, text):
@@ -48,6 +55,11 @@ def test_zero_is_a_slot_unless_it_is_named_as_the_star(read):
     for star in 0, 0.0, "0":
         assert read("0,1\n1,0", star) == [[-1, 1], [1, -1]]
     assert read(TEXT.replace("*", "X"), "x") == read(TEXT.replace("*", "-"), "-") == SLOTS
+
+
+@pytest.mark.parametrize("labels", [("{}", "{1}", "{2}"), ("piece 1", "piece 2", "piece 3")])
+def test_a_first_row_that_counts_is_kept_if_it_is_labelled_as_a_piece(read, labels):
+    assert read("{},1,2\n{},*,3\n{},3,*".format(*labels)) == [[1, 2], [-1, 3], [3, -1]]
 
 
 def test_a_first_column_that_counts_is_kept_if_it_is_a_users(read):
@@ -64,7 +76,10 @@ def test_a_first_column_that_counts_is_kept_if_it_is_a_users(read):
         (TEXT.replace("*,13", "*,1.5"), "row 2 .*column 3 holds '1.5'"),
         (TEXT.replace("*,13", "*,NaN"), "row 2 .*column 3 holds 'NaN'"),
         (TEXT.replace("*,13", "*,-2"), "row 2 .*column 3 holds '-2'"),
-        ("1,2,3\n" + TEXT, "may number the users"),
+        ("1,2,3\n*,4,5\n4,*,6\n5,6,*", "line 1 may number the users"),
+        ("T,1,2,3\nA,*,4,5\nB,4,*,6\nC,5,6,*", "line 1 may number the users"),
+        ("a: *,4,5\nb: 4,*,13\nc: 5,13,*", r"line 1, column 1: 'a: \*' may be an entry"),
+        ("(*,1,2)\n(1,*,13)\n(2,13,*)", "line 1, column 1: .* may be an entry"),
         ("u2,u1,u3\n" + TEXT, "out of order"),
         ("u1,u2,u3,u4\n" + TEXT, "row 1 .*column 4 is empty"),
         ("u1,piece,u2\n*,1,1\n1,2,*", "column 'piece' among the users"),

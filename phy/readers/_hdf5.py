@@ -1,4 +1,4 @@
-"""Reads MATLAB's -v7.3 files: HDF5, with reversed axes and (real, imag) records."""
+"""Reads HDF5: plain, or MATLAB's -v7.3, which has reversed axes and marks each array's class."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -22,19 +22,46 @@ from phy.readers._stored import MAX_ARRAY_BYTES, Members, Stored, Variables, unr
 from phy.readers._strings import string_members
 
 _NUMERIC = {"double", "single", "logical", *INTEGER_CLASSES}
+_PART_NAMES = [("real", "imag"), ("re", "im"), ("r", "i")]
 
 
 @contextmanager
-def open_mat73(path: Path) -> Iterator[Variables]:
+def open_hdf5(path: Path, matlab: bool) -> Iterator[Variables]:
+    """`matlab` says that the file's header is MATLAB's. Its arrays may say so too."""
+
     def walk(item: Any) -> Members:
         return _members(item, Budget())
 
     with _open(path) as file:
-        yield {
-            name: partial(walk, item) if _is_container(item) else _array(item)
-            for name, item in _children(file).items()
-            if not name.startswith("#")
-        }
+        items = {name: item for name, item in _children(file).items() if not name.startswith("#")}
+        if any("OCTAVE_NEW_FORMAT" in item.attrs for item in items.values()):
+            raise InputError("is in the format of Octave's save -hdf5. Save it with save -v7.")
+        if matlab or any("MATLAB_class" in item.attrs for item in items.values()):
+            yield {
+                name: partial(walk, item) if _is_container(item) else _array(item)
+                for name, item in items.items()
+            }
+        else:
+            yield dict(_datasets(items, Budget()))
+
+
+def _datasets(items: dict[str, Any], budget: Budget) -> Iterator[tuple[str, Stored]]:
+    """Those of a plain file, by their paths and with the shapes that h5py shows."""
+    with budget.entering(len(items)):
+        for name, item in items.items():
+            if _is_group(item):
+                inner = {f"{name}/{key}": each for key, each in _children(item).items()}
+                yield from _datasets(inner, budget)
+            elif getattr(item, "shape", None) is not None:  # neither a named type nor a null space
+                yield name, _dataset(item)
+
+
+def _dataset(item: Any) -> Stored:
+    if _is_complex(item):
+        return Stored("hdf5", item.shape, "HDF5", "complex", lambda: _load(item).T)
+    if item.dtype.kind in "biuf":
+        return Stored("hdf5", item.shape, item.dtype.name, "real", lambda: _load(item).T)
+    return unreadable("hdf5", item.shape, "text or records")
 
 
 def _open(path: Path) -> Any:
@@ -54,9 +81,13 @@ def _open(path: Path) -> Any:
 
 
 def _children(group: Any) -> dict[str, Any]:
-    """Links to other files are not followed."""
+    """Links to other files are not followed, and those to nothing are left out."""
     links = {name: group.get(name, getlink=True) for name in group}
-    return {name: group[name] for name, link in links.items() if not hasattr(link, "filename")}
+    return {
+        name: group[name]
+        for name, link in links.items()
+        if not hasattr(link, "filename") and (not hasattr(link, "path") or link.path in group)
+    }
 
 
 def _class(item: Any) -> str:
@@ -115,7 +146,14 @@ def _array(item: Any, type: str = "") -> Stored:
 
 
 def _is_complex(dataset: Any) -> bool:
-    return dataset.dtype.kind == "c" or set(dataset.dtype.names or ()) == {"real", "imag"}
+    return dataset.dtype.kind == "c" or _part_fields(dataset) is not None
+
+
+def _part_fields(dataset: Any) -> list[str] | None:
+    """The fields of a record that hold the real and the imaginary part."""
+    fields = {name.lower(): name for name in dataset.dtype.names or ()}
+    pair = next((pair for pair in _PART_NAMES if {*pair} == {*fields}), None)
+    return [fields[part] for part in pair] if pair else None
 
 
 def _load(dataset: Any) -> Array:
@@ -123,8 +161,8 @@ def _load(dataset: Any) -> Array:
         raise InputError("keeps its numbers in other files. Save them in this one.")
     if prod(dataset.chunks or ()) * dataset.dtype.itemsize > MAX_ARRAY_BYTES:
         raise InputError("is stored in chunks over the limit of 2 GB. Save it again.")
-    if dataset.dtype.names:
-        pairs = dataset.astype([("real", "f8"), ("imag", "f8")])[()]
+    if fields := _part_fields(dataset):
+        pairs = dataset.astype([(field, "f8") for field in fields])[()]
         return np.asarray(pairs).view(np.complex128).T
     return np.asarray(dataset).T
 

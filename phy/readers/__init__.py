@@ -1,4 +1,4 @@
-"""Text, CSV, NumPy, MATLAB and Octave files become arrays. Other rooms use these names."""
+"""Text, NumPy, MATLAB, Octave and HDF5 files become arrays. Other rooms use these names."""
 
 from phy.readers._arrays import read_array as read_array
 from phy.readers._axes import MAX_AXES as MAX_AXES

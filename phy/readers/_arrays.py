@@ -57,6 +57,8 @@ def read_array(
                 raise
             raise InputError(f"{refusal} That is the variable {shown(name)}. {rivals}") from None
         array = _arranged(stored.load(), layout, wanted)
+        if notes is not None and stored.kind == "csv":
+            notes += _counting(stored.load())
         _check_entries(array, wanted)
         if notes is not None and not variable and (rivals := _rivals(variables, name, stored)):
             notes.append(f"was read from the variable {shown(name)}, but holds others. {rivals}")
@@ -74,6 +76,17 @@ def _rivals(variables: Variables, name: str, stored: Stored) -> str:
         key: each for key, each in members.items() if each.numeric and each.size >= stored.size
     }
     return advice(large) if set(large) - {name} else ""
+
+
+def _counting(table: Array) -> list[str]:
+    """Nothing in such a text shows whether these numbers are entries, so they are kept."""
+    return [
+        f"has a first {name} that starts {start}, {start + 1}, {start + 2}, which was read as "
+        f"channels. Remove it if it is {kind}."
+        for name, kind, cells in [("row", "a header", table[0]), ("column", "an index", table.T[0])]
+        for start in (0, 1)
+        if cells[:3].tolist() == [start, start + 1, start + 2]
+    ]
 
 
 def _arranged(values: Array, layout: Layout, wanted: Wanted) -> Complex:

@@ -93,7 +93,8 @@ def _split_header(
         if _is_heading(cells, last):
             header = cells if len(cells) >= len(last) else header
             continue
-        if len(cells) == len(last) and _numbers_the_columns(cells, lines[start + 1 :], separator):
+        wide = len(last) >= len(cells) >= _count_numbers(last)
+        if wide and _numbers_the_columns(cells, lines[start + 1 :], separator):
             return cells, lines[start + 1 :]
         return header, lines[start:]
     return header, []
@@ -107,6 +108,8 @@ def _numbers_the_columns(top: list[str], below: list[Line], separator: str) -> b
     rows = [split_cells(line, separator) for _, line in below[:100]]
     if not top[0] and (top[1] == "0" or all(row[0] for row in rows)):
         return True
+    if re.fullmatch(r"\D+", top[0]) and all(re.search(r"\d", row[0]) for row in rows):
+        return bool(corner)  # such as "user" above the labels u1, u2, ...
     values = [cell for row in rows for cell in row[corner:]]
     if top[0] == "0" and all(cell.endswith(("j", "j)")) for cell in values):
         return any(cell.endswith(")") for cell in values)  # as pandas writes them
@@ -130,6 +133,8 @@ def _value_columns(header: list[str], lines: list[Line], separator: str, width: 
     """The columns between those that only name the rows, or hold notes."""
     # pandas and R write an index in a column without a name.
     first = int(bool(header) and not header[0] and all(header[1:]))
+    if header and not _is_number(header[0]) and header[1:] and counts(header[1:]):
+        first = 1  # the corner of a numbered header
     for number, line in lines if first else ():
         if IMAGINARY.search(cell := split_cells(line, separator)[0]) and _is_number(cell):
             raise InputError(

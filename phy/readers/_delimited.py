@@ -12,7 +12,8 @@ Line = tuple[int, str]
 
 _SKIPPED = re.compile(r"""[\s,;|"]*$|\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|sep=|```)""")
 _END_NOTE = re.compile(r"(?<=[\dij)*])\s+[#%]\s[^,;|\t]*$")
-_LABEL = re.compile(r"[(\[{][\d, ]+[)\]}]|#?\d+[:)]?|[^\W\d]+ ?[=:] ?\d+|\([\d+]+j\)")
+_SET = re.compile(r"^\w*[(\[{]\d+(, ?\d+)+[)\]}](?=[,;| \t]+\S)", re.MULTILINE)
+_LABEL = re.compile(r"[(\[{<][\d, ]+[)\]}>]|#?\d+[:)]?|[^\W\d]+ ?[=:] ?\d+|\([\d+]+j\)")
 _AROUND_VALUE = re.compile(
     r"^(.*[=:](?!\d\d\b)|.*=)?([\w.]+\((?=\[))?[\s\[{(<]*|[\s\]})>,;&\\]*([#%].*)?$"
 )
@@ -21,6 +22,8 @@ _FORMULA = re.compile(r"\d\.?\d*[+−-][\d.]+\*?[ij]\b|\\d?frac|sqrt|^[+−-]?\d
 
 def filled_lines(text: str) -> list[Line]:
     """All lines but the empty ones and the comments."""
+    # The commas in a label such as {1,2} separate no cells.
+    text = _SET.sub(r'"\g<0>"', text)
     return [
         (number, _END_NOTE.sub("", line) if "#" in line or "%" in line else line)
         for number, line in enumerate(text.split("\n"), 1)

@@ -117,7 +117,7 @@ def _latex(text: str) -> list[_Row]:
         if _OPERATOR.match(after) or _ENVIRONMENT.search(after):
             number = text.count("\n", 0, len(text) - len(after)) + 1
             raise _refuse_more(number, after.partition("\n")[0])
-    elif "&" not in text or "\0" not in text:
+    elif not re.search(r"(?m)^[^&\n]*+&.*\0(?![a-zA-Z])", text):
         return []
     body = re.sub(r"(?<!\\)[{}]|\\(?=[{}])", "", body)
     return [(at, row.split("&")) for at, row in _cut(body, r"\0(?:\[[^\]]*\])?", number)]
@@ -143,7 +143,8 @@ def _literal(text: str) -> Table | None:
         if bracket in "[{" and following in ("]", "}"):
             innermost.append((number, part))
         elif (end := _BETWEEN_ROWS.match(part)) and (more := part[end.end() :]):
-            if len(innermost) < 2 and not any({*row} & {*";\n"} for _, row in innermost):
+            nested = any(depth > 2 for depth, _ in lengths)
+            if not nested and not any({*row} & {*";\n"} for _, row in innermost):
                 return None
             raise _refuse_more(number + end[0].count("\n"), more.partition("\n")[0])
         number += part.count("\n")

@@ -17,6 +17,7 @@ _SUSPECT = [
     ("carrier_ghz", 399, math.inf, "MHz", 1e-3),
 ]
 _KMH_PER_MS = 3.6
+_USUAL_KMH = (3, 5, *range(10, 130, 10), 250, 350, 500)
 
 
 def unit_notes(channel: Channel) -> list[str]:
@@ -48,11 +49,7 @@ def _suspects(channel: Channel) -> Iterator[tuple[str, str, str, Sequence[float]
 
 
 def _is_round_speed(kmh: float) -> bool:
-    """3 km/h is the standards' pedestrian."""
-    return any(
-        math.isclose(kmh, usual, rel_tol=5e-3)
-        for usual in (3, 5, *range(10, 130, 10), 250, 350, 500)
-    )
+    return any(math.isclose(kmh, usual, rel_tol=5e-3) for usual in _USUAL_KMH)
 
 
 def _are_decades(values: Sequence[float]) -> bool:

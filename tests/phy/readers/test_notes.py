@@ -131,6 +131,15 @@ def test_subcarriers_and_antennas_that_are_always_zero_are_noted_by_the_files_nu
     assert "antenna 3 is zero in every draw" in notes(UNIT * [1, 1, 0, 1])
 
 
+def test_numbers_that_may_be_a_header_or_an_index_are_kept_and_noted(notes):
+    stored = UNIT[0].copy()
+    assert notes(stored, name="h.csv") == ""
+    stored[:, 0] = range(5)
+    assert "first column that starts 0, 1, 2" in notes(stored, name="h.csv")
+    stored[0] = range(1, 5)
+    assert "first row that starts 1, 2, 3" in notes(stored, name="h.csv")
+
+
 TDL = "channel.model=tdl-d; ofdm.resource_blocks=1; channel."
 
 

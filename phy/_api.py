@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from phy import report
-from phy._errors import InputError
+from phy._errors import InputError, naming_keywords, with_keywords
 from phy._study import run_study
 from phy.report import Results, load_results
 from phy.results import default_folder, locked, read_run
@@ -51,16 +51,17 @@ def run_scenario(
         if isinstance(scenario, Mapping):
             raise InputError("out: a scenario that is not a file needs a results folder.")
         out = default_folder(scenario)
-    run_study(
-        load_study(scenario, overrides),
-        Path(out),
-        workers=workers,
-        client=client,
-        fresh=fresh,
-        plots=plots,
-        quiet=quiet,
-        notify=lambda message: warnings.warn(message, stacklevel=2),
-    )
+    with naming_keywords():
+        run_study(
+            load_study(scenario, overrides),
+            Path(out),
+            workers=workers,
+            client=client,
+            fresh=fresh,
+            plots=plots,
+            quiet=quiet,
+            notify=lambda message: warnings.warn(with_keywords(message), stacklevel=2),
+        )
     return load_results(Path(out))
 
 
@@ -72,5 +73,5 @@ def replot(folder: str | os.PathLike[str]) -> None:
         replot("results/k5")
     """
     read_run(Path(folder))  # refuses what is not a results folder, before the lock touches it
-    with locked(Path(folder)):
+    with naming_keywords(), locked(Path(folder)):
         report.render(Path(folder))

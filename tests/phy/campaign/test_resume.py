@@ -62,7 +62,7 @@ def test_a_changed_scenario_is_refused_until_fresh_sets_the_old_results_aside(
     simulate(**keys)
     (tmp_path / "notes.txt").write_text("mine")
     before, tables = contents(tmp_path), csv_bytes(tmp_path)
-    with pytest.raises(phy.InputError, match=f"(?s){words}.*--fresh"):
+    with pytest.raises(phy.InputError, match=f"(?s){words}.*fresh=True"):
         simulate(**keys | change)
     assert contents(tmp_path) == before
     simulate(**keys | change, options={"fresh": True})

@@ -78,7 +78,7 @@ def values_read(function: Any) -> dict[str, str]:
         if isinstance(value, FunctionType):
             if not own(value.__module__):
                 return
-            attributes = set(_names(value.__code__))
+            attributes = set(names_in(value.__code__))
             hashes[name] = digest([source_of(value).encode()])
         for key, inner in _contents(value, attributes, own):
             if not (isinstance(inner, ModuleType) and isinstance(value, ModuleType)):
@@ -134,8 +134,9 @@ def _contents(value: Any, attributes: set[str], own: Any) -> Iterator[tuple[Any,
             yield from ((key, inner) for key, inner in members if key in attributes)
 
 
-def _names(code: CodeType) -> Iterator[str]:
+def names_in(code: CodeType) -> Iterator[str]:
+    """The names of the globals and attributes that some code uses."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from names_in(constant)

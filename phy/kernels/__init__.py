@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 from phy._lazy import on_first_use
 
 if TYPE_CHECKING:
+    from phy.kernels._cache import cache_is_cold as cache_is_cold
     from phy.kernels._cache import remembered as remembered
     from phy.kernels._generators import Generators as Generators
     from phy.kernels._jit import Listener as Listener
-    from phy.kernels._jit import cache_is_cold as cache_is_cold
     from phy.kernels._jit import kernel as kernel
     from phy.kernels._jit import listeners as listeners
     from phy.kernels._vectors import WIDTH as WIDTH

@@ -12,7 +12,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 32
@@ -65,8 +64,8 @@ def call(builder: Any, name: str, *vectors: Any) -> Any:
     """Emit the LLVM intrinsic of that name."""
     kind = vectors[0].type
     symbol = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
-    function = ir.FunctionType(kind, [kind] * len(vectors))
-    return builder.call(cgutils.get_or_insert_function(builder.module, function, symbol), vectors)
+    signature = ir.FunctionType(kind, [kind] * len(vectors))
+    return builder.call(builder.module.declare_intrinsic(symbol, fnty=signature), vectors)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -134,7 +133,7 @@ at_least, at_most = _pick(">"), _pick("<")
 """at_least(a, b) → a where it is above b, and otherwise b, also where a is NaN."""
 
 
-def _define(name: str, *, floats: str = "", signed: str = "", unsigned: str = "") -> None:
+def _define(name: str, *, floats: str = "", signed: str = "", unsigned: str = "") -> Any:
     """Give vectors an operator, as the LLVM instruction for each kind of element."""
 
     def instruction(code: str, **options: Any) -> Any:
@@ -155,15 +154,18 @@ def _define(name: str, *, floats: str = "", signed: str = "", unsigned: str = ""
 
         return apply
 
-    overload(getattr(operator, f"__{name}__"))(select)
+    return overload(getattr(operator, f"__{name}__"))(select)
 
 
-_define("add", floats="fadd", signed="add")
-_define("sub", floats="fsub", signed="sub")
-_define("mul", floats="fmul", signed="mul")
-_define("truediv", floats="fdiv")
-_define("and", signed="and_")
-_define("or", signed="or_")
-_define("xor", signed="xor")
-_define("lshift", signed="shl")
-_define("rshift", signed="ashr", unsigned="lshr")
+# They have a name so that the cache's key finds them.
+_OPERATORS = (
+    _define("add", floats="fadd", signed="add"),
+    _define("sub", floats="fsub", signed="sub"),
+    _define("mul", floats="fmul", signed="mul"),
+    _define("truediv", floats="fdiv"),
+    _define("and", signed="and_"),
+    _define("or", signed="or_"),
+    _define("xor", signed="xor"),
+    _define("lshift", signed="shl"),
+    _define("rshift", signed="ashr", unsigned="lshr"),
+)

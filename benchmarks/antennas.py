@@ -12,6 +12,7 @@ import numpy as np
 from common import tables
 from threadpoolctl import threadpool_limits
 
+from phy.channel import Knowledge
 from phy.scenario import load_scenario
 
 SCHEMES = {
@@ -33,7 +34,7 @@ def seconds(scheme: dict, count: int, receive_antennas: int, snr_db: float) -> f
     pattern = next(plan.schedule.batches(np.zeros(1, dtype=np.int64))).pattern
     shape = (count, pattern.served, receive_antennas, 4, 2)
     channels = np.random.default_rng(0).normal(0, 0.5**0.5, shape).view(complex)[..., 0]
-    design = partial(plan.design, pattern, plan.matrix, channels, 10 ** (snr_db / 10))
+    design = partial(plan.design, pattern, plan.matrix, Knowledge(channels), 10 ** (snr_db / 10))
     return min(repeat(design, timer=time.process_time, number=1, repeat=3)) / count
 
 

@@ -12,8 +12,8 @@ from common import simulator, timed
 from threadpoolctl import threadpool_limits
 
 from phy import design_interval
+from phy.air._constellation import constellation
 from phy.campaign._outcome import Item
-from phy.link._constellation import constellation
 
 SNR_DB, ROUNDS = 25.0, 7
 RNG = np.random.Generator(np.random.SFC64(0))

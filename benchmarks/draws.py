@@ -17,7 +17,7 @@ from common import tables
 from threadpoolctl import threadpool_limits
 
 import phy
-from phy.link import constellation
+from phy.air import constellation
 from scheduler import sparse_matrix
 
 POWER, FILE_BYTES, ROUNDS = 100.0, 160, 5

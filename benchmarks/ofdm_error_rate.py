@@ -17,7 +17,7 @@ import numpy as np
 from ofdm_link import Ours, Peer
 from threadpoolctl import threadpool_limits
 
-from phy.link._adaptation import GRID_DB, information
+from phy.link._mcs import GRID_DB, information
 from phy.link.nr._decoder import ITERATIONS
 from phy.link.nr._transport import TransportCode
 

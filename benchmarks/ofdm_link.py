@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from common import simulator
 
-from phy._seeds import Purpose
 from phy.campaign._outcome import Item
-from phy.channel import Taps
+from phy.campaign._part import Part
+from phy.channel import Channels, Fading
 
 BLOCK_BITS, SUBCARRIERS = 6912, 288  # a block's bits include its CRC of 24
 
@@ -35,8 +35,10 @@ class Ours:
     def channel(self, draw: int) -> np.ndarray:
         """(symbols, subcarriers): a draw's first slot."""
         curve = self._worker.curves[0]
-        taps = Taps.drawn(curve.channel, curve.grid, np.arange(1), curve.seed, Purpose.TAPS, draw)
-        return taps.at(curve.grid.middles(np.arange(14))[None]).squeeze()
+        channels = Channels(curve.channel, curve.seed, np.array([draw]), grid=curve.grid)
+        start = Part(curve, curve.plans[0], None, channels, 0, 0.0).clock.now
+        seconds = curve.grid.middles(start + np.arange(14))[None]
+        return Fading(channels, 0, np.arange(1)).at(np.zeros(1, int), seconds).squeeze()
 
     def error_rates(self, snr_db: float, draws: range) -> np.ndarray:
         """Of each draw."""

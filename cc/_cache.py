@@ -5,22 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cc._placement import Bytes, Indices
-
-
-def xor_terms(store: Bytes, files: Indices, rows: Indices, span: slice) -> Bytes:
-    """(..., bytes): the XOR over the last axis of `store[files, rows, span]`, but for row −1."""
-    if files.shape[-1] == 0:
-        return np.zeros((*files.shape[:-1], len(range(store.shape[2])[span])), dtype=np.uint8)
-
-    def term(place: int) -> Bytes:
-        data: Bytes = store[files[..., place], rows[..., place], span]
-        data[rows[..., place] < 0] = 0
-        return data
-
-    total = term(0)
-    for place in range(1, files.shape[-1]):
-        total ^= term(place)
-    return total
+from cc._store import Parts, Store
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +19,18 @@ class Cache:
     """
 
     _held: Indices
-    _data: Bytes
+    _store: Store
     _common: list[bytes]
-    _sizes: Indices
-    _pieces_per_file: int
+    _edges: Indices
 
-    def codewords(self, files: Indices, pieces: Indices, span: slice = slice(None)) -> Bytes:
+    def codewords(
+        self, files: Indices, pieces: Indices, span: slice = slice(None), parts: Parts | None = None
+    ) -> Bytes:
         """The XOR of some cached pieces, over a `span` of their bytes.
 
         `files` and `pieces` have the shape (..., terms), and name the terms of each XOR. Piece −1
-        stands for no term. The result has the shape (..., bytes).
+        stands for no term. `parts` may give an offset and a length for each term, which is then
+        just that part of its piece. Zeros pad the shorter ones. The result is (..., bytes).
 
         Raises:
             KeyError: a piece is not in this cache.
@@ -55,7 +42,7 @@ class Cache:
             absent = np.setdiff1d(pieces[named], self._held)[0]
             raise KeyError(f"piece {absent} is not in this cache")
         rows[~named] = -1
-        return xor_terms(self._data, files, rows, span)
+        return self._store.xor(files, rows, span, parts)
 
     def rebuild(self, file: int, pieces: Indices, data: Bytes) -> bytes:
         """The file, without padding, from this cache and the (pieces, bytes) `data` received.
@@ -63,12 +50,11 @@ class Cache:
         Raises:
             ValueError: a piece is neither cached nor received.
         """
-        missing = self._pieces_per_file - len(np.union1d(self._held, pieces))
-        if missing:
+        lengths = np.diff(self._edges[self._store.kinds[file]])
+        if missing := len(lengths) - len(np.union1d(self._held, pieces)):
             raise ValueError(f"{missing} pieces of the file are neither cached nor received")
-        short, longer = divmod(int(self._sizes[file]), self._pieces_per_file)
-        width = short + (longer > 0)
-        whole = np.empty((self._pieces_per_file, width), dtype=np.uint8)
-        whole[self._held] = self._data[file, :, :width]
+        width, rows = int(lengths.max()), np.arange(len(self._held))[:, None]
+        whole = np.empty((len(lengths), width), dtype=np.uint8)
+        whole[self._held] = self._store.xor(np.full(rows.shape, file), rows, slice(width))
         whole[pieces] = data[:, :width]
-        return self._common[file] + whole[:longer].tobytes() + whole[longer:, :short].tobytes()
+        return self._common[file] + bytes(whole[np.arange(width) < lengths[:, None]])

@@ -7,12 +7,16 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from cc._cache import Cache, xor_terms
+from cc._cache import Cache
 from cc._placement import Bytes, Indices
+from cc._store import Parts, Store
 
 
 class _AnyPlacement(Protocol):
-    """`Placement` is one, and so is anything with these three."""
+    """`Placement` is one, and so is anything with these three.
+
+    It may also have `shares`, (pieces,) in any unit, if its pieces differ in size.
+    """
 
     @property
     def pieces(self) -> int: ...
@@ -24,10 +28,10 @@ class _AnyPlacement(Protocol):
 
 
 class Library:
-    """The base station's files, of any sizes, each cut evenly into the placement's pieces.
+    """The base station's files, of any sizes, each cut into the placement's pieces.
 
-    Zeros pad all pieces to one length. Below, user 0 wants file 0 and user 1 wants file 1. One
-    codeword serves both, and user 0 removes the piece that it has cached.
+    Below, user 0 wants file 0 and user 1 wants file 1. One codeword serves both, and user 0
+    removes the piece that it has cached.
 
     >>> from cc import Placement
     >>> library = Library([b"abcd", b"xy"], Placement.coded(2, 1, 1))
@@ -40,36 +44,37 @@ class Library:
 
     def __init__(self, files: Sequence[bytes], placement: _AnyPlacement) -> None:
         self._placement = placement
-        self._copies = WeakValueDictionary[bytes, Bytes]()
+        self._copies = WeakValueDictionary[bytes, Store]()
         self._common = [file[: int(len(file) * placement.common_share)] for file in files]
-        self._sizes = np.array(
-            [len(file) - len(common) for file, common in zip(files, self._common, strict=True)]
-        )
-        count = placement.pieces
-        self._pieces = np.zeros((len(files), count, -(-self._sizes.max() // count)), np.uint8)
-        for pieces, file, common in zip(self._pieces, files, self._common, strict=True):
-            data = np.frombuffer(file, dtype=np.uint8)[len(common) :]
-            short, longer = divmod(len(data), count)
-            split = longer * (short + 1)
-            if longer:
-                pieces[:longer, : short + 1] = data[:split].reshape(longer, short + 1)
-            pieces[longer:, :short] = data[split:].reshape(count - longer, short)
+        rests = [
+            memoryview(file)[len(own) :] for file, own in zip(files, self._common, strict=True)
+        ]
+        sizes, kinds = np.unique([len(rest) for rest in rests], return_inverse=True)
+        self._store = Store.of(rests, kinds, _edges(sizes[:, None], placement))
 
     def piece_bytes(self, files: Indices, pieces: Indices) -> Indices:
         """The length of each of those pieces without its padding. The arguments broadcast."""
-        short, longer = np.divmod(self._sizes[files], self._placement.pieces)
-        return np.asarray(short + (pieces < longer))
+        return self._store.locate(files, pieces)[1]
 
-    def codewords(self, files: Indices, pieces: Indices, span: slice = slice(None)) -> Bytes:
+    def codewords(
+        self, files: Indices, pieces: Indices, span: slice = slice(None), parts: Parts | None = None
+    ) -> Bytes:
         """The XOR of some pieces. The arguments are those of `Cache.codewords`."""
-        return xor_terms(self._pieces, files, pieces, span)
+        return self._store.xor(files, pieces, span, parts)
 
     def cache(self, user: int) -> Cache:
         """A copy of just the bytes that the placement gives `user`."""
         held = self._placement.cached_by(user)
         # Users with the same contents share one read-only copy, or large networks would not fit.
-        data = self._copies.get(held.tobytes())
-        if data is None:
-            data = self._copies[held.tobytes()] = self._pieces[:, held]
-            data.flags.writeable = False
-        return Cache(held, data, self._common, self._sizes, self._placement.pieces)
+        if (store := self._copies.get(held.tobytes())) is None:
+            store = self._copies[held.tobytes()] = self._store.copy_of(held)
+        return Cache(held, store, self._common, self._store.edges)
+
+
+def _edges(sizes: Indices, placement: _AnyPlacement) -> Indices:
+    """(sizes, pieces + 1): where the pieces start. Of equal ones, the first have a byte more."""
+    if (shares := getattr(placement, "shares", None)) is not None:
+        ends = np.cumsum([0, *shares], dtype=float)
+        return np.asarray(np.round(sizes * (ends / ends[-1])), np.int64)
+    (short, longer), numbers = np.divmod(sizes, placement.pieces), np.arange(placement.pieces + 1)
+    return np.asarray(short * numbers + np.minimum(numbers, longer))

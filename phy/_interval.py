@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from phy._errors import InputError
 from phy._seeds import Purpose, generator
 from phy._types import Complex, Real
+from phy.air import FlatAir, constellation
+from phy.channel import Knowledge
 from phy.kernels import Generators
-from phy.link import Air, Modem, constellation, decibels
+from phy.link import Forecast, Modem, common_format
 from phy.receiver import analyse, effective_gains, form_filters
 from phy.scenario import load_scenario
 from scheduler import Pattern
@@ -42,7 +44,7 @@ class Interval:
     groups: tuple[tuple[int, ...], ...]
     sinr: Real = field(repr=False)
     rate: float
-    _air: Air = field(repr=False)
+    _air: FlatAir = field(repr=False)
     _layer_sinr: Real = field(repr=False)
     _tables: dict[str, Any] = field(repr=False)
 
@@ -68,19 +70,27 @@ class Interval:
         width = max(map(len, codewords))
         padded = b"".join(bytes(codeword).ljust(width, b"\0") for codeword in codewords)
         sent = np.frombuffer(padded, dtype=np.uint8).reshape(1, -1, width)
-        users, settings = self._air.receivers, scenario.link.settings
+        pattern, settings = self._air.transmission.pattern, scenario.link.settings
         points = None if settings.coded else constellation(settings.symbol_bits or 0)
-        planned_db = decibels(self._layer_sinr) - scenario.link.backoff_db
+        modem, forecast = Modem(settings, points, width), Forecast(self._layer_sinr)
+        planner = partial(
+            common_format,
+            settings,
+            modem.payload_bits,
+            self._air.transmission,
+            forecast,
+            scenario.link.backoff_db,
+        )
         noise = Generators.of(scenario.seed, Purpose.LINK, np.zeros(1, dtype=np.int64))
-        rebuilt = sent[:, users.cached[:, 1]]
-        arrival = Modem(settings, points, width).send(self._air, sent, rebuilt, planned_db, noise)
+        rebuilt, lengths = sent[:, pattern.cached[:, 1]], np.full(sent.shape[:2], width)
+        arrival = modem.send(self._air, sent, rebuilt, lengths, [planner], noise)
         return [
             {
                 stream: arrival.data[0, user, n, : len(codewords[stream])].tobytes()
                 for n, stream in enumerate(streams)
                 if arrival.lost is None or not arrival.lost[0, user, n].any()
             }
-            for user, streams in enumerate(users.streams.tolist())
+            for user, streams in enumerate(pattern.wanted.tolist())
         ]
 
 
@@ -124,7 +134,7 @@ def design_interval(
         raise InputError(f"channel has {users} users, and one interval serves {served} at most.")
     matrix = plan.matrix_in(partial(generator, scenario.seed, Purpose.COEFFICIENTS, 0))
     power = 10 ** (scenario.channel.snr_db[0] / 10)
-    transmission = plan.design(batch.pattern, matrix, channels[:, batch.users[0]], power)
+    transmission = plan.design(batch.pattern, matrix, Knowledge(channels[:, batch.users[0]]), power)
     # From the order of the interval's positions back to that of the channel's rows.
     seats, members = np.argsort(batch.users[0]), batch.pattern.members
     pattern = Pattern(
@@ -140,7 +150,7 @@ def design_interval(
         groups=tuple(tuple(row[row >= 0].tolist()) for row in pattern.members),
         sinr=quality.sinr()[0],
         rate=float(1 / quality.airtime()[0]),
-        _air=Air.of(transmission, channels, filters),
+        _air=FlatAir.of(transmission, channels, filters, quality.sinr()),
         _layer_sinr=quality.layer_sinr(),
         _tables={name: tables[name] for name in ("network", "channel", "scheme")},
     )

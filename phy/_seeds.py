@@ -17,8 +17,8 @@ class Purpose(IntEnum):
     LINK = 6
     TAPS = 7
     LOOK = 8
-    REHEARSAL = 9
-    STAND_IN = 10
+    TRIALS = 9
+    CLOCK = 11
 
 
 def generator(seed: int, purpose: Purpose, *key: int) -> np.random.Generator:

@@ -75,6 +75,13 @@ class Pattern:
         return np.take_along_axis(np.argsort(~self.member, axis=1, kind="stable"), places, axis=1)
 
     @cached_property
+    def receptions(self) -> Indices:
+        """(streams, members): each member's place in the flattened `wanted`, or the first one's."""
+        members = np.where(self.members < 0, self.members[:, :1], self.members)
+        turns = (self.wanted[members] == np.arange(self.streams)[:, None, None]).argmax(axis=2)
+        return np.asarray(members * self.wanted.shape[1] + turns)
+
+    @cached_property
     def genuine(self) -> Flags:
         """(served, wanted): False where `wanted` only repeats a stream."""
         return np.arange(self.wanted.shape[1]) < self.counts[:, None]

@@ -28,7 +28,10 @@ def test_every_example_is_valid_at_every_place_and_runs_at_a_small_size(path, tm
     tables = tomllib.loads(path.read_text("utf-8"))
     overrides = [
         *SMALL,
-        *(f"{key}={values[1]!r}" for key, values in tables.get("sweep", {}).items()),
+        *(
+            f"sweep.{key}={values[1:2]!r}" if "," in key else f"{key}={values[1]!r}"
+            for key, values in tables.get("sweep", {}).items()
+        ),
     ]
     if tables["network"]["users"] > 10:
         overrides.append(f"network.users={tables['network']['caching_gain'] + 10}")

@@ -8,7 +8,7 @@ ROOT = Path(__file__).parents[1]
 ORDER = ["cc", "scheduler", "phy"] + [
     f"phy.{room}"
     for room in (
-        *("kernels", "readers", "channel", "beamforming", "receiver", "schemes", "link"),
+        *("kernels", "readers", "channel", "beamforming", "receiver", "schemes", "air", "link"),
         *("scenario", "results", "campaign", "report"),
     )
 ]

@@ -10,6 +10,7 @@ from phy._types import Complex
 from phy.kernels import kernel
 
 _MOST_SWEEPS = 30
+_FAINTEST = 1e-280
 
 
 def singular_frames(channels: Complex) -> Complex:
@@ -57,13 +58,14 @@ def _orthogonalise(frames: Complex, antennas: int) -> None:
                         lower += other.real**2 + other.imag**2
                         overlap += one * np.conj(other)
                     size, half = abs(overlap), (upper - lower) / 2
-                    if half >= 0 and size <= 1e-14 * upper:
+                    # With more rows than antennas, the spare ones shrink until 1 / size overflows.
+                    if (half >= 0 and size <= 1e-14 * upper) or upper + lower < _FAINTEST:
                         continue
                     settled, root = False, np.hypot(half, size)
                     if half >= 0:
                         turn(frame, first, second, 1.0, overlap * (1 / (root + half)))
                     else:
-                        phase = overlap * (1 / size) if size > 0 else 1 + 0j
+                        phase = overlap * (1 / size) if size > _FAINTEST else 1 + 0j
                         turn(frame, first, second, size / (root - half), phase)
             if settled:
                 break

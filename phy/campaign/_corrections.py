@@ -14,6 +14,10 @@ class Correction(NamedTuple):
     affects: Callable[[StoredCurve], bool]
 
 
+def _has_error(curve: StoredCurve) -> bool:
+    return bool(curve.own.get("csit_error"))
+
+
 CORRECTIONS = (
     Correction(
         1,
@@ -27,6 +31,27 @@ CORRECTIONS = (
         "ones were not",
         lambda curve: (
             "the function registered for it" in curve.own and curve.own["delivery"] != "linear"
+        ),
+    ),
+    Correction(
+        2,
+        "with pilots or OFDM, the transmitter could plan on the true channel, its knowledge was "
+        "renewed with each interval, and rates came from too few samples",
+        lambda curve: any(key.startswith(("pilots.", "ofdm.")) for key in curve.shared),
+    ),
+    Correction(
+        2,
+        "where the transmitter's estimate has an error, users with several antennas now form "
+        "their own filters",
+        lambda curve: _has_error(curve) and curve.shared.get("network.receive_antennas", 1) > 1,
+    ),
+    Correction(
+        2,
+        "robust link adaptation now keeps the margins of exact knowledge, and gives up no user",
+        lambda curve: (
+            _has_error(curve)
+            and bool(curve.own.get("robust"))
+            and curve.shared.get("link.modulation") == "adaptive"
         ),
     ),
 )

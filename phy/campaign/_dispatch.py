@@ -149,7 +149,11 @@ class Dispatcher:
                 item.draws,
             )
             # Without a link, one closed-form design serves all SNRs for the price of one.
-            shared = curve.link is None and all(plan.cost.closed_form for plan in curve.plans)
+            shared = (
+                curve.plain
+                and not curve.link
+                and all(plan.cost.closed_form for plan in curve.plans)
+            )
             keep_db = self._saved_db if item.curve == 0 else None
             while draws:
                 count = min(self._room(item.curve), _MOST_DRAWS) // len(item.snrs_db)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phy._types import Real
 from phy.results import Columns, Facts, LinkFacts, Sizes
 from phy.scenario import Curve
 from phy.schemes import Plan
@@ -23,9 +24,7 @@ def finish(curve: Curve, plan: Plan, counts: Columns) -> Columns:
         variance = rate**2 * relative * (1 - used / intervals)
     draws: Columns = {
         "rate": rate,
-        "expected_rate": (pieces[:, None] / counts["expected_airtime"].reshape(len(used), -1)).mean(
-            1
-        ),
+        "expected_rate": expected_rate(plan, counts),
         "sampling_variance": variance,
         "intervals": used,
         "unconverged": counts["unconverged"],
@@ -46,10 +45,18 @@ def finish(curve: Curve, plan: Plan, counts: Columns) -> Columns:
         | {name: each for name, each in counts.items() if name not in _BY_USER + _AIRTIMES}
         | {
             "throughput": delivered.mean(axis=1) / counts["uses"],
-            "packets": needed.sum(axis=1),
+            "packets": counts.get("packets", needed.sum(axis=1)),
             "intact": (spoilt == 0).sum(axis=1),
             "carried": carried,
         }
+    )
+
+
+def expected_rate(plan: Plan, counts: Columns) -> Real:
+    """(draws,): the mean over the channels that the transmitter holds possible."""
+    pieces = plan.file_pieces * counts["intervals"] / plan.schedule.count
+    return np.asarray(
+        np.mean(pieces[:, None] / counts["expected_airtime"].reshape(len(pieces), -1), 1)
     )
 
 

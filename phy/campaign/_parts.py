@@ -28,7 +28,7 @@ def plan_parts(curve: Curve, plan: int) -> int:
 
 def draws_at_once(curve: Curve) -> int:
     """How many draws can share their batches. Few enough that a batch stays in the cache."""
-    if curve.trained:
+    if not curve.plain:
         return 1
     sizes = []
     for number, (plan, used) in enumerate(zip(curve.plans, curve.intervals, strict=True)):
@@ -53,7 +53,7 @@ def batches(curve: Curve, plan: int, part: int, draw: int) -> Iterator[Batch]:
 
 def _part_intervals(curve: Curve, number: int) -> int:
     plan = curve.plans[number]
-    slow = plan.cost.slow or (curve.link and curve.link.coded) or curve.trained
+    slow = plan.cost.slow or (curve.link and curve.link.coded) or not curve.plain
     return _SLOW_PART_INTERVALS // plan.options.layers**2 if slow else _PART_INTERVALS
 
 

@@ -19,6 +19,7 @@ _SUBJECTS = {
     "phy.beamforming": "the beamformers",
     "phy.channel": "the channel",
     "phy.receiver": "the receivers",
+    "phy.air": "the air",
     "phy.link.nr": "the LDPC code",
     "phy.link": "the link",
     "phy": "the random numbers",

@@ -1,26 +1,16 @@
 """Sending designed batches through the link, and keeping a few records of what arrived."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
 from phy._types import Indices, Real
-from phy.campaign._designed import Designed
+from phy.air import Medium, decibels
 from phy.campaign._outcome import Outcome
 from phy.kernels import Generators
-from phy.link import (
-    Air,
-    Cargo,
-    Content,
-    Delivery,
-    Modem,
-    TrainedAir,
-    decibels,
-    deliver,
-    intervals_at_once,
-)
+from phy.link import Cargo, Content, Delivery, Modem, Planner, deliver, intervals_at_once
 from phy.results import RECORDED_DRAWS, RECORDED_STREAMS, Columns, added, joined
 from scheduler import Batch
 
@@ -34,6 +24,7 @@ class Sender:
         outcome: takes the records.
         recording: whether streams and samples are recorded.
         keeping: whether the pieces received in draw 0 are kept.
+        by_bits: whether packets differ in size, so that lost ones count by their bits.
     """
 
     content: Content
@@ -44,13 +35,11 @@ class Sender:
     outcome: Outcome
     recording: bool
     keeping: bool
+    by_bits: bool
 
-    def send(self, batch: Batch, designed: Designed) -> Columns:
-        """The link's counts for each draw."""
-        air = Air.of(designed.transmission, designed.channels, designed.filters)
-        sinr, pieces, intervals = designed.actual.sinr(), batch.pieces(), len(batch.numbers)
-        coded = self.modem.link.coded
-        planned_db = designed.planned_db(self.modem) - self.backoff_db if coded else None
+    def send(self, batch: Batch, air: Medium, planner: Callable[[int], Planner]) -> Columns:
+        """The link's counts for each draw. `planner` gives that of each place in `air`."""
+        pieces, intervals, coded = batch.pieces(), len(batch.numbers), self.modem.link.coded
         # Short codewords go many draws at a time, and long ones a few intervals of one draw.
         room = intervals_at_once(batch.pattern, self.modem.width)
         together, runs = max(room // intervals, 1), []
@@ -60,17 +49,18 @@ class Sender:
             for first in range(0, len(self.draws), together):
                 some = slice(first, min(first + together, len(self.draws)))
                 span = slice(first * intervals + start, (some.stop - 1) * intervals + run.stop)
+                own = air.part(span)
                 delivery = deliver(
                     cargo,
                     self.modem,
-                    air.part(span),
-                    sinr[span],
-                    None if planned_db is None else planned_db[span],
+                    own,
+                    [planner(place) for place in range(span.start, span.stop)] if coded else (),
                     self.noise if len(self.noise) == 1 else Generators(self.noise.states[some]),
                     self.keeping and self.draws[first] == 0,
+                    self.by_bits,
                 )
-                counts.append(vars(delivery.counts))
-                self._record(self.draws[some], batch.numbers[run], cargo, sinr[span], delivery)
+                counts.append(delivery.counts)
+                self._record(self.draws[some], batch.numbers[run], cargo, own.sinr, delivery)
             runs.append(joined(counts))
         return added(runs)
 
@@ -80,30 +70,6 @@ class Sender:
         draw = int(self.draws[0])
         room = len(self.outcome.streams.get(draw, ())) < RECORDED_STREAMS
         return self.recording and draw < RECORDED_DRAWS and room
-
-    def send_trained(self, batch: Batch, air: TrainedAir) -> Columns:
-        """The counts of one interval of one draw. Its `uses` include all that the air spent."""
-        cargo = Cargo(self.content, batch.pattern, batch.users, batch.pieces())
-        keep = self.keeping and self.draws[0] == 0
-        delivery = deliver(
-            cargo,
-            self.modem,
-            air,
-            None,
-            air.format,
-            self.noise,
-            keep,
-            air.span_bytes(self.modem.link),
-        )
-        self._record(self.draws, batch.numbers, cargo, air.sinr(), delivery)
-        counts = vars(delivery.counts) | {
-            "uses": delivery.counts.uses + air.overhead + air.idle,
-            "overhead": np.array([air.overhead]),
-            "idle": np.array([air.idle]),
-        }
-        if not self.modem.link.coded:
-            counts["predicted_errors"] = (8 * cargo.lengths * air.error_rates()).sum(axis=(1, 2))
-        return counts
 
     def _record(
         self, draws: Indices, numbers: Indices, cargo: Cargo, sinr: Real, delivery: Delivery

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cc import Library
-from phy._knowledge import Knowledge
 from phy._seeds import Purpose, generator, snr_key
 from phy._types import Complex, Indices
+from phy.air import constellation
 from phy.campaign import _parts
-from phy.campaign._designed import Designed
-from phy.campaign._figures import finish
+from phy.campaign._figures import expected_rate, finish
+from phy.campaign._flat import flat_counts
 from phy.campaign._outcome import Item, Outcome
 from phy.campaign._sender import Sender
-from phy.channel import FlatChannels
+from phy.channel import Channels
 from phy.kernels import Generators, remembered
-from phy.link import Content, Modem, constellation
+from phy.link import Content, Modem
 from phy.results import Columns, added, cut, joined
 from phy.scenario import Curve
 from phy.schemes import Plan
@@ -43,7 +43,10 @@ class Simulator:
             draws = np.array(item.draws[start : start + size])
             given = None if item.channels is None else item.channels[start : start + size]
             work = _Work(
-                self, curve, FlatChannels(curve.channel, curve.seed, draws, given), item.keep_db
+                self,
+                curve,
+                Channels(curve.channel, curve.seed, draws, given, curve.grid),
+                item.keep_db,
             )
             if len(curve.plans) > 1:
                 runs.append(work.best(outcomes))
@@ -102,101 +105,63 @@ class _Work:
 
     simulator: Simulator
     curve: Curve
-    channels: FlatChannels
+    channels: Channels
     keep_db: float | None
 
     def best(self, outcomes: dict[float, Outcome]) -> list[Columns]:
         """Finished draws, each under the plan with the highest expected rate."""
-        plans = range(len(self.curve.plans))
-        by_plan = [self.whole(plan, outcomes, send=False) for plan in plans]
+        curve, plans = self.curve, range(len(self.curve.plans))
+        by_plan = [self._sums(plan, outcomes, choosing=True) for plan in plans]
         results = []
-        for snr_db, rates in zip(outcomes, zip(*by_plan, strict=True), strict=True):
-            chosen = np.argmax([each["expected_rate"] for each in rates], axis=0)
+        for snr_db, sums in zip(outcomes, zip(*by_plan, strict=True), strict=True):
+            chosen = np.argmax(list(map(expected_rate, curve.plans, sums)), axis=0)
             runs, places = [], [np.flatnonzero(chosen == plan) for plan in plans]
             for plan, own in enumerate(places):
-                snapshot = self.curve.trained and self.channels.draws[0] == 0
-                if len(own) and (self.curve.link or snapshot):
+                if len(own) and (curve.link or not curve.plain):
                     runs += self._only(own).whole(plan, {snr_db: outcomes[snr_db]})
                 elif len(own):
-                    runs.append(cut(rates[plan], own))
+                    runs.append(finish(curve, curve.plans[plan], cut(sums[plan], own)))
             order = np.argsort(np.concatenate(places))
             results.append(cut(joined(runs), order))
         return results
 
-    def whole(self, plan: int, outcomes: dict[float, Outcome], send: bool = True) -> list[Columns]:
+    def whole(self, plan: int, outcomes: dict[float, Outcome]) -> list[Columns]:
         """Finished draws."""
-        parts = [
-            self.part(plan, n, outcomes, send) for n in range(_parts.plan_parts(self.curve, plan))
+        return [
+            finish(self.curve, self.curve.plans[plan], each) for each in self._sums(plan, outcomes)
         ]
-        sums = map(added, zip(*parts, strict=True))
-        return [finish(self.curve, self.curve.plans[plan], counts) for counts in sums]
 
     def part(
-        self, number: int, part: int, outcomes: dict[float, Outcome], send: bool = True
+        self, number: int, part: int, outcomes: dict[float, Outcome], choosing: bool = False
     ) -> list[Columns]:
-        """The counts of one part, under the plan of that number."""
-        curve, plan, draws = self.curve, self.curve.plans[number], self.channels.draws
-        matrix, counts = (
-            matrix_of(curve, plan, int(draws[0])),
-            {snr: list[Columns]() for snr in outcomes},
-        )
-        sending = outcomes if send and curve.link else {}
-        senders = {snr: self._sender(plan, part, snr, outcomes[snr]) for snr in sending}
-        batches = _parts.batches(curve, number, part, int(draws[0]))
-        if curve.trained:
-            from phy.campaign._trained import TrainedPart  # flat runs need not load it
+        """The counts of one part, under the plan of that number. `choosing` sends nothing."""
+        curve, plan, draw = self.curve, self.curve.plans[number], int(self.channels.draws[0])
+        facts = curve, plan, matrix_of(curve, plan, draw), self.channels
+        senders = {
+            snr_db: self._sender(plan, part, snr_db, outcome)
+            if curve.link and not choosing
+            else None
+            for snr_db, outcome in outcomes.items()
+        }
+        batches = _parts.batches(curve, number, part, draw)
+        if curve.plain:
+            by_batch = [flat_counts(*facts, batch, senders) for batch in batches]
+        else:
+            from phy.campaign._part import Part  # the fast path need not load it
 
-            # Of several plans, the one to record is known only once it is sent.
-            recording = draws[0] == part == 0 and send
             parts = [
-                TrainedPart(
-                    curve,
-                    plan,
-                    matrix,
-                    self.channels,
-                    snr,
-                    senders.get(snr),
-                    outcome if recording else None,
-                )
-                for snr, outcome in outcomes.items()
+                Part(*facts, part, snr, sender, None if draw or part else outcomes[snr], choosing)
+                for snr, sender in senders.items()
             ]
             by_batch = [[each.counts(batch) for each in parts] for batch in batches]
-            return list(map(added, zip(*by_batch, strict=True)))
-        for batch in batches:
-            true, estimate = self.channels.seen(batch.numbers, batch.users, curve.csit_error)
-            unit, known = None, self._knowledge(plan, batch.users, estimate)
-            for snr_db in outcomes:
-                power = 10 ** (snr_db / 10)
-                if plan.cost.closed_form:
-                    unit = unit or Designed.of(
-                        plan.design(batch.pattern, matrix, estimate, 1.0), true, estimate
-                    )
-                    own, designed = (
-                        unit.counts(len(draws), power),
-                        unit.boosted(power) if senders else unit,
-                    )
-                elif known:
-                    robust = plan.design(batch.pattern, matrix, known.mean, power, known.variance)
-                    designed = Designed.of(robust, true, known)
-                    own = designed.counts(len(draws))
-                else:
-                    designed = Designed.of(
-                        plan.design(batch.pattern, matrix, estimate, power), true, estimate
-                    )
-                    own = designed.counts(len(draws))
-                counts[snr_db].append(
-                    own | senders[snr_db].send(batch, designed) if senders else own
-                )
-        return list(map(added, counts.values()))
+        return list(map(added, zip(*by_batch, strict=True)))
 
-    def _knowledge(self, plan: Plan, users: Indices, estimate: Complex) -> Knowledge | None:
-        """What a robust transmitter infers from an estimate that has an error."""
-        curve, channels = self.curve, self.channels
-        if not (plan.options.robust and curve.csit_error):
-            return None
-        loss = 10 ** (-np.array(curve.channel.path_loss_db)[users] / 10)
-        loss = np.tile(loss, (len(channels.draws), 1))
-        return Knowledge.from_noisy(estimate, loss, curve.csit_error, channels.given is None)
+    def _sums(
+        self, plan: int, outcomes: dict[float, Outcome], choosing: bool = False
+    ) -> list[Columns]:
+        parts = range(_parts.plan_parts(self.curve, plan))
+        by_part = [self.part(plan, part, outcomes, choosing) for part in parts]
+        return list(map(added, zip(*by_part, strict=True)))
 
     def _sender(self, plan: Plan, part: int, snr_db: float, outcome: Outcome) -> Sender:
         curve, draws = self.curve, self.channels.draws
@@ -204,7 +169,10 @@ class _Work:
         # Schemes share their noise and scrambling, which sharpens their comparison.
         noise = Generators.of(curve.seed, Purpose.LINK, draws, part, *snr_key(snr_db))
         modem, keeping = self.simulator.modem(curve, content.width), snr_db == self.keep_db
-        return Sender(content, modem, curve.backoff_db, draws, noise, outcome, part == 0, keeping)
+        by_bits = modem.link.coded and curve.channel.fading == "block"
+        return Sender(
+            content, modem, curve.backoff_db, draws, noise, outcome, part == 0, keeping, by_bits
+        )
 
     def _only(self, places: Indices) -> "_Work":
         return _Work(self.simulator, self.curve, self.channels.only(places), self.keep_db)

@@ -1,129 +1,123 @@
-"""Channels as they vary over time and frequency.
+"""The true channels of an interval's users over time and frequency, and the looks at them."""
 
-`Paths` are what the signal meets, and so the conjugate of h. Their shape is (frames, users,
-receive antennas, antennas, rows, columns), where a frame's rows are OFDM symbols and its columns
-subcarriers. An axis along which nothing varies may have the length 1.
-"""
-
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from phy._seeds import Purpose, generator
-from phy._types import Complex, Indices, Real, Samples
-from phy.channel._grid import Grid
-from phy.channel._model import ChannelModel
-from phy.channel._profiles import DIRECT_DOPPLER, DelayLine
+from phy._types import Array, Complex, Indices, Real, Samples
+from phy.channel._channels import Channels
+from phy.channel._csit import Csit, Knowledge
+from phy.channel._statistics import Paths, Statistics, gaussian
 
-Paths = Samples
 _WAVES = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Still:
-    """Channels that do not move. `paths` has one frame and one row."""
+class Fading:
+    """Those of `users` (served,) in the interval of that `number`, in the one draw of `channels`.
 
-    paths: Paths
-
-    @classmethod
-    def of(cls, channels: Complex) -> "Still":
-        """From h (users, receive antennas, antennas, columns)."""
-        return cls(np.ascontiguousarray(channels.conj(), np.complex64)[None, :, :, :, None])
-
-    def at(self, times: Real) -> Paths:
-        """The same at all times."""
-        return self.paths
-
-
-@dataclass(frozen=True, eq=False)
-class Taps:
-    """Tapped delay lines, in which each tap is a sum of waves with Gaussian amplitudes.
-
-    So a tap is exactly Rayleigh at any time. The waves come from evenly spaced directions, turned
-    at random, which gives it exactly Jakes's autocorrelation over the draws.
-
-    Attributes:
-        amplitudes: (users, receive antennas × antennas × taps, waves).
-        shifts: (users, waves), in Hz.
+    Frames are placed by the number of their period on the clock, (frames,), and by the times of
+    their rows in seconds, (frames, rows). Block fading goes by the first, movement by the second.
     """
 
-    line: DelayLine
-    grid: Grid
-    antennas: int
-    amplitudes: Samples
-    shifts: Real
-
-    @classmethod
-    def drawn(
-        cls, model: ChannelModel, grid: Grid, users: Indices, seed: int, purpose: Purpose, *key: int
-    ) -> "Taps":
-        """A user's channel depends on nothing but the seed, the key and its own number."""
-        assert model.line is not None
-        waves = [_waves(model, user, seed, purpose, key) for user in users.tolist()]
-        amplitudes, shifts = map(np.stack, zip(*waves, strict=True))
-        return cls(model.line, grid, model.antennas, amplitudes, model.line.doppler_hz * shifts)
-
-    def gains(self, times: Real) -> Samples:
-        """(frames, users, receive antennas, antennas, rows, taps) at times (frames, rows)."""
-        turns = (self.shifts[:, :, None] * times.ravel() % 1 * 2 * np.pi).astype(np.float32)
-        gains = self.amplitudes @ (np.cos(turns) + 1j * np.sin(turns))
-        shape = (len(gains), -1, self.antennas, len(self.line.delays), *times.shape)
-        return np.ascontiguousarray(gains.reshape(shape).transpose(4, 0, 1, 2, 5, 3))
-
-    def response(self, gains: Samples) -> Paths:
-        """The frequency response of taps with those `gains`."""
-        flat = gains.reshape(-1, gains.shape[-1]) @ delay_phases(self.line, self.grid)
-        return flat.reshape(*gains.shape[:-1], -1)
-
-    def at(self, times: Real) -> Paths:
-        """The response at times (frames, rows)."""
-        return self.response(self.gains(times)) if self.line.doppler_hz else self._still
+    channels: Channels
+    number: int
+    users: Indices
 
     @cached_property
-    def _still(self) -> Paths:
-        return self.response(self.gains(np.zeros((1, 1))))
+    def statistics(self) -> Statistics:
+        """What is public. A line of sight stands out only once the rest has been seen to change."""
+        changing = self.channels.model.changing
+        return self._statistics if changing else replace(self._statistics, direct=None)
+
+    def at(self, periods: Indices, seconds: Real) -> Paths:
+        """The frequency response."""
+        if not self.channels.model.changing:
+            return self._still_response
+        return self._statistics.response(self.taps(periods, seconds))
+
+    def taps(self, periods: Indices, seconds: Real) -> Array:
+        """(frames or 1, users, receive antennas, antennas, rows or 1, taps)."""
+        model = self.channels.model
+        if not model.moving:
+            return self._still(periods if model.fading == "block" else np.array([self.number]))
+        amplitudes, shifts = self._waves
+        turns = (shifts[:, :, None] * seconds.ravel() % 1 * 2 * np.pi).astype(np.float32)
+        taps = amplitudes @ (np.cos(turns) + 1j * np.sin(turns))
+        shape = (len(taps), model.receive_antennas, model.antennas, -1, *seconds.shape)
+        return self._statistics.with_direct(taps.reshape(shape).transpose(4, 0, 1, 2, 5, 3).copy())
+
+    def look(self, csit: Csit, periods: Indices) -> Knowledge:
+        """What the transmitter learns for each of those periods. It gets nothing else."""
+        channels, noise = self.channels, None
+        paths = self.at(periods, (periods.astype(float) * csit.lifetime - csit.age)[:, None])
+        users, size = np.tile(self.users, (len(periods), 1)), csit.noise_size
+        if csit.sounded or (csit.noisy and channels.model.changing):
+            noise = channels.gaussian(Purpose.LOOK, periods, users, size, *self._key)
+        elif csit.noisy:
+            noise = channels.still(Purpose.ESTIMATE, np.array([self.number]), users[:1], size)
+        return csit.observe(paths[..., 0, :].conj(), noise)
+
+    @property
+    def _key(self) -> tuple[int, ...]:
+        return (self.number,) if self.channels.model.fading == "interval" else ()
+
+    @cached_property
+    def _statistics(self) -> Statistics:
+        model, statistics = self.channels.model, self.channels.statistics(self.users[None])
+        factor = model.rician_factor or 0.0
+        if not (share := model.line.direct_power if model.line else factor / (factor + 1)):
+            return statistics
+        return replace(statistics, direct=np.sqrt(share) * self.channels.steering(self.users)[0])
+
+    @cached_property
+    def _still_response(self) -> Paths:
+        return self._statistics.response(self._still(np.array([self.number])))
+
+    def _still(self, numbers: Indices) -> Array:
+        channels, statistics = self.channels, self._statistics
+        users = np.tile(self.users, (len(numbers), 1))
+        if statistics.line:
+            white = channels.still(Purpose.TAPS, numbers, users, len(statistics.tap_powers))
+            return statistics.with_direct(statistics.scattered(white[..., None, :]))
+        if channels.given is None or not statistics.selective:
+            return channels.flat(numbers, users).conj()[..., None, None]
+        response = _timed(np.moveaxis(channels.given[0], 0, -1)[self.users].conj())
+        return (channels.amplitudes(self.users)[:, None, None, None] * response)[None, ..., None, :]
+
+    @cached_property
+    def _waves(self) -> tuple[Samples, Real]:
+        """Amplitudes (users, receive antennas × antennas × taps, waves), and (users, waves) in Hz.
+
+        A tap is a sum of waves with Gaussian amplitudes, and so exactly Rayleigh at any time. The
+        waves come from evenly spaced directions, turned at random, which gives it exactly Jakes's
+        autocorrelation over the draws.
+        """
+        channels, model, line = self.channels, self.channels.model, self.channels.model.line
+        assert line is not None
+        key = (int(channels.draws[0]), *self._key)
+        generators = [
+            generator(channels.seed, Purpose.TAPS, *key, user) for user in self.users.tolist()
+        ]
+        turns = np.array([rng.random(1) for rng in generators])
+        shape = (model.receive_antennas, model.antennas, _WAVES, len(line.delays))
+        white = np.stack([gaussian(rng, *shape) for rng in generators]) / np.float32(_WAVES**0.5)
+        amplitudes = self._statistics.scattered(white[None])[0].swapaxes(3, 4)
+        shifts = line.doppler_hz * np.cos(np.pi * (np.arange(_WAVES) + turns) / _WAVES)
+        return amplitudes.reshape(len(white), -1, _WAVES), shifts - line.offset_hz
 
 
-Fading = Still | Taps
+def _timed(response: Complex) -> Complex:
+    """(users, ..., subcarriers), once each user has set its timing to its echoes' mean delay.
 
+    That delay shows as the mean turn of the phase from one subcarrier to the next.
 
-@lru_cache(maxsize=4)
-def delay_phases(line: DelayLine, grid: Grid) -> Samples:
-    """(taps, subcarriers): what each tap's delay does to each subcarrier."""
-    turns = line.delays[:, None] * grid.spacing_hz * grid.offsets
-    return np.asarray(np.exp(-2j * np.pi * turns).astype(np.complex64))
-
-
-def gaussian(rng: np.random.Generator, *shape: int) -> Samples:
-    """CN(0, 1)."""
-    return np.asarray(
-        rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0] * 0.5**0.5
+    >>> _timed(np.array([[[[1, 1j, -1]]]])).round(12).real
+    array([[[[1., 1., 1.]]]])
+    """
+    turns = np.angle(
+        np.sum(response[..., 1:] * response[..., :-1].conj(), (1, 2, 3), keepdims=True)
     )
-
-
-@lru_cache(maxsize=64)
-def _waves(
-    model: ChannelModel, user: int, seed: int, purpose: Purpose, key: tuple[int, ...]
-) -> tuple[Samples, Real]:
-    """The amplitudes of a user's waves, and their Doppler shifts as shares of the largest."""
-    line, antennas = model.line, np.arange(model.antennas)
-    assert line is not None
-    rng = generator(seed, purpose, *key, user)
-    turn, phase, bearing = rng.random(3)
-    shifts = np.append(np.cos(np.pi * (np.arange(_WAVES) + turn) / _WAVES), DIRECT_DOPPLER)
-    shape = (model.receive_antennas, model.antennas, len(line.delays), _WAVES + 1)
-    amplitudes = gaussian(rng, *shape) * np.sqrt(line.powers / _WAVES, dtype=np.float32)[:, None]
-    if model.correlation:
-        root = np.linalg.cholesky(model.correlation ** abs(antennas[:, None] - antennas))
-        amplitudes = (root @ amplitudes.reshape(*shape[:2], -1)).reshape(shape)
-    amplitudes[..., -1] = 0  # the last wave is the line of sight
-    if line.direct_power:
-        angle = np.radians(model.angles_deg[user]) if model.angles_deg else np.pi * (bearing - 0.5)
-        steps = antennas - np.arange(model.receive_antennas)[:, None]
-        amplitudes[:, :, 0] = 0
-        amplitudes[:, :, 0, -1] = np.sqrt(line.direct_power) * np.exp(
-            1j * np.pi * (2 * phase - np.sin(angle) * steps)
-        )
-    amplitudes *= 10 ** (-model.path_loss_db[user] / 20)
-    return amplitudes.reshape(-1, _WAVES + 1).astype(np.complex64), shifts
+    return np.asarray(response * np.exp(-1j * turns * np.arange(response.shape[3])))

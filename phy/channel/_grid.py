@@ -1,6 +1,7 @@
 """The resource grid of OFDM, with the numerology of 3GPP TS 38.211, sections 4 and 5.3.1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Grid:
     """A band of resource blocks. Times are in seconds, and OFDM symbols count from 0.
 
     Attributes:
-        precoding_blocks: the resource blocks that share a design. The last group takes the rest.
+        precoding_blocks: the resource blocks that share a design. The last subband takes the rest.
         precoding_slots: the slots that share one, where the transmitter's knowledge changes.
     """
 
@@ -31,17 +32,29 @@ class Grid:
         """Of the whole band."""
         return BLOCK_SUBCARRIERS * self.resource_blocks
 
-    @property
+    @cached_property
     def widths(self) -> Indices:
-        """(groups,): the subcarriers of each group.
+        """(subbands,): the subcarriers of each.
 
         >>> Grid(30e3, resource_blocks=7, precoding_blocks=2).widths
         array([24, 24, 36])
         """
-        groups, rest = divmod(self.resource_blocks, self.precoding_blocks)
+        count, rest = divmod(self.resource_blocks, self.precoding_blocks)
         return np.asarray(
-            BLOCK_SUBCARRIERS * (self.precoding_blocks + rest * (np.arange(groups) == groups - 1))
+            BLOCK_SUBCARRIERS * (self.precoding_blocks + rest * (np.arange(count) == count - 1))
         )
+
+    @property
+    def centres(self) -> Indices:
+        """(subbands,): the subcarrier in the middle of each."""
+        return np.asarray(self.widths.cumsum() - self.widths // 2)
+
+    @property
+    def narrowed(self) -> "Grid":
+        """One subband, where that can stand for all of them."""
+        if self.resource_blocks % self.precoding_blocks:
+            return self
+        return replace(self, resource_blocks=self.precoding_blocks)
 
     @property
     def offsets(self) -> Indices:

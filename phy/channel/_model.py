@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from phy._types import Complex
 from phy.channel._profiles import DelayLine
 
 
@@ -17,7 +18,8 @@ class ChannelModel:
         rician_factor: κ, or None for no line of sight.
         angles_deg: θ of each user, or None to draw them.
         correlation: ρ.
-        per_interval: whether g is drawn anew for each interval, and not once a draw.
+        fading: whether g is drawn anew for each "draw", each "interval", or each "block" of
+            `coherence_uses` channel uses.
         line: with OFDM, the taps that g is spread over. They bring their own κ.
     """
 
@@ -28,10 +30,25 @@ class ChannelModel:
     rician_factor: float | None = None
     angles_deg: tuple[float, ...] | None = None
     correlation: float = 0.0
-    per_interval: bool = False
+    fading: str = "draw"
+    coherence_uses: int | None = None
     line: DelayLine | None = None
 
     @property
     def users(self) -> int:
         """K."""
         return len(self.path_loss_db)
+
+    def selective(self, given: Complex | None) -> bool:
+        """Whether the channels differ between subcarriers, with any `given` in a file."""
+        return bool(self.line.delay_spread) if self.line else given is not None and given.ndim == 5
+
+    @property
+    def moving(self) -> bool:
+        """Whether the taps of a delay line change with time."""
+        return bool(self.line and self.line.doppler_hz)
+
+    @property
+    def changing(self) -> bool:
+        """Whether the channels change with the clock, in blocks or all the time."""
+        return self.moving or self.fading == "block"

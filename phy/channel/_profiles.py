@@ -1,6 +1,6 @@
-"""The tapped delay lines of 3GPP TR 38.901, tables 7.7.2-1 to 7.7.2-5, and their statistics.
+"""The tapped delay lines of 3GPP, and their statistics.
 
-The tables' numbers were read from the copy in NVIDIA's Sionna.
+Those of TR 38.901, tables 7.7.2-1 to 7.7.2-5, were read from the copy in NVIDIA's Sionna.
 """
 
 from dataclasses import dataclass
@@ -40,14 +40,36 @@ PROFILES = {
         20.6519,-29.2
     """,
 }
+# The profiles of TS 38.104, annex G.2.1, whose delays are in ns.
+FIXED_PROFILES = {
+    "tdla30": """
+        0,-15.5 10,0 15,-5.1 20,-5.1 25,-9.6 50,-8.2 65,-13.1 75,-11.5 105,-11 135,-16.2 150,-16.6
+        290,-26.2
+    """,
+    "tdlb100": """
+        0,0 10,-2.2 20,-0.6 30,-0.6 35,-0.3 45,-1.2 55,-5.9 120,-2.2 170,-0.8 245,-6.3 330,-7.5
+        480,-7.1
+    """,
+    "tdlc300": """
+        0,-6.9 65,0 70,-7.7 190,-2.5 195,-2.4 200,-9.9 240,-8 325,-6.6 520,-7.1 1045,-13 1510,-14.2
+        2595,-16
+    """,
+}
+PROFILES |= FIXED_PROFILES
 _FIRST_IS_DIRECT = ("tdl-d", "tdl-e")
-DIRECT_DOPPLER = 0.7
-"""The Doppler shift of a line of sight, as a share of the largest."""
+_DIRECT_DOPPLER = 0.7  # the Doppler shift of a line of sight, as a share of the largest
 
 
 @dataclass(frozen=True)
 class DelayLine:
-    """One of `PROFILES`, scaled to a delay spread in seconds, with Jakes's Doppler spectrum."""
+    """One of `PROFILES` with Jakes's Doppler spectrum, as a user hears it.
+
+    A user's oscillator locks onto any line of sight. That path then stands still, and the spectrum
+    of the others is moved by `offset_hz`.
+
+    Attributes:
+        delay_spread: the unit of the profile's delays, in seconds.
+    """
 
     profile: str
     delay_spread: float
@@ -69,24 +91,39 @@ class DelayLine:
         """That of the line of sight, which is the first tap; 0 without one."""
         return float(self.powers[0]) if self.profile in _FIRST_IS_DIRECT else 0.0
 
+    @property
+    def offset_hz(self) -> float:
+        """The Doppler shift of the line of sight; 0 without one."""
+        return _DIRECT_DOPPLER * self.doppler_hz * (self.profile in _FIRST_IS_DIRECT)
+
     def frequency_correlation(self, hertz: Real) -> Complex:
         """E[H(f + hertz) H(f)*]."""
         return np.asarray(np.exp(-2j * np.pi * hertz[..., None] * self.delays) @ self.powers)
 
     def time_correlation(self, seconds: Real) -> Complex:
         """E[H(t + seconds) H(t)*]."""
+        return self.direct_power + (1 - self.direct_power) * self.scattered_correlation(seconds)
+
+    def scattered_correlation(self, seconds: Real) -> Complex:
+        """The same without the line of sight, at unit power."""
         from scipy.special import j0  # slow to import, and refusals come through this file
 
-        turn, direct = 2 * np.pi * self.doppler_hz * seconds, self.direct_power
-        return np.asarray((1 - direct) * j0(turn) + direct * np.exp(1j * DIRECT_DOPPLER * turn))
+        turn = 2 * np.pi * seconds
+        return np.asarray(j0(self.doppler_hz * turn) * np.exp(-1j * self.offset_hz * turn))
 
     def leakage(self, grid: Grid) -> float:
-        """About the share of the power that reaches other subcarriers and other symbols."""
-        # Jakes's spectrum has a mean square shift of ½, in units of the largest.
-        shift = 0.5 + self.direct_power * (DIRECT_DOPPLER**2 - 0.5)
-        doppler = shift * (np.pi * self.doppler_hz / grid.spacing_hz) ** 2 / 3
+        """The share of the power that reaches other subcarriers and other symbols."""
+        return self.doppler_leakage(grid) + float(self.powers @ self.late_shares(grid))
+
+    def doppler_leakage(self, grid: Grid) -> float:
+        """What movement sends to other subcarriers. A wave keeps the sinc² of its shift."""
+        shifts = self.doppler_hz * np.cos(np.pi * (np.arange(16) + 0.5) / 16) - self.offset_hz
+        return float((1 - self.direct_power) * np.mean(1 - np.sinc(shifts / grid.spacing_hz) ** 2))
+
+    def late_shares(self, grid: Grid) -> Real:
+        """(taps,): the share of each one's power that leaks, as it comes after the prefix."""
         late = np.maximum(self.delays - grid.shortest_prefix, 0) * grid.spacing_hz
-        return float(doppler + self.powers @ (1 - (1 - late) ** 2))
+        return np.asarray(1 - (1 - late) ** 2)
 
     @property
     def _table(self) -> Real:

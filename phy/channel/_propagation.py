@@ -1,16 +1,14 @@
 """What the users' antennas receive of a resource grid, before noise."""
 
+from collections.abc import Callable
 from math import factorial
 
 import numpy as np
 from scipy import fft
 
-from phy._types import Indices, Samples
-from phy.channel._fading import Paths, Taps, delay_phases
+from phy._types import Indices, Real, Samples
+from phy.channel._statistics import Paths, Statistics, delay_phases
 from phy.kernels import kernel
-
-NEGLIGIBLE_LEAKAGE = 0.01
-"""Interference of this share of the noise costs 0.04 dB."""
 
 
 def through(paths: Paths, sent: Samples) -> Samples:
@@ -23,12 +21,16 @@ def through(paths: Paths, sent: Samples) -> Samples:
     if np.broadcast_shapes(paths.shape, wanted) != wanted or paths.shape[3] != antennas:
         raise ValueError(f"paths {paths.shape} cannot carry {sent.shape}")
     received = np.zeros((*wanted[:3], *size), np.complex64)
-    _add_products(np.ascontiguousarray(paths), sent, received)
+    _add_products(np.ascontiguousarray(paths, np.complex64), sent, received)
     return received
 
 
 def through_time(
-    taps: Taps, sent: Samples, symbols: Indices, before: Samples
+    statistics: Statistics,
+    taps: Callable[[Real], Samples],
+    sent: Samples,
+    symbols: Indices,
+    before: Samples,
 ) -> tuple[Samples, Paths]:
     """IFFT, cyclic prefix, the moving taps and the receivers' FFT.
 
@@ -36,6 +38,7 @@ def through_time(
     number of samples. Within a symbol its gain is a polynomial through a few instants.
 
     Args:
+        taps: gives (frames, users, receive antennas, antennas, rows, taps) at times (frames, rows).
         sent: (frames, antennas, rows, subcarriers).
         symbols: (frames, rows), the numbers of those OFDM symbols, which follow each other.
         before: (antennas, subcarriers), the symbol before them.
@@ -43,12 +46,16 @@ def through_time(
     Returns:
         What is received, as from `through`, and the paths that an element's own signal takes.
     """
-    grid, line, size = taps.grid, taps.line, taps.grid.fft_size
+    grid, line = statistics.grid, statistics.line
+    assert grid and line
+    size, phases = grid.fft_size, delay_phases(line, grid)
     nodes, weights = np.polynomial.legendre.leggauss(_instants(line.doppler_hz / grid.spacing_hz))
     samples = 2 * np.arange(size) / size - 1
     curves = np.linalg.solve(np.vander(nodes).T, np.vander(samples, len(nodes)).T).astype("f4")
     times = grid.middles(symbols) + nodes[:, None, None] / (2 * grid.spacing_hz)
-    gains = np.stack([taps.gains(each) for each in times])
+    gains = np.stack([taps(each) for each in times])
+    shape = (len(nodes), len(sent), *gains.shape[2:5], sent.shape[2], len(phases))
+    gains = np.broadcast_to(gains, shape)
 
     def waveform(spectrum: Samples) -> Samples:
         padded = np.zeros((*spectrum.shape[:-1], size), np.complex64)
@@ -57,7 +64,7 @@ def through_time(
         return np.asarray(fft.ifft(padded, overwrite_x=True))
 
     signal = sum(
-        curve * waveform(through(taps.response(gain), sent))
+        curve * waveform(through(statistics.response(gain), sent))
         for curve, gain in zip(curves, gains, strict=True)
     )
     assert isinstance(signal, np.ndarray)
@@ -73,13 +80,13 @@ def through_time(
     for tap in late:
         counts = np.ceil(np.maximum(line.delays[tap] - prefixes, 0) * grid.spacing_hz * size)
         first = slice(int(counts.max()))
-        wrong = waveform(change * delay_phases(line, grid)[tap])[..., first]
+        wrong = waveform(change * phases[tap])[..., first]
         wrong *= np.arange(first.stop) < counts[:, None, :, None]
         signal[..., first] += through(
             np.tensordot(gains[..., tap], curves[:, first], (0, 0)), wrong
         )
         own[..., tap] *= (1 - counts / size)[:, None, None, None]
-    return fft.fft(signal, overwrite_x=True).take(grid.offsets, axis=-1), taps.response(own)
+    return fft.fft(signal, overwrite_x=True).take(grid.offsets, axis=-1), statistics.response(own)
 
 
 def _instants(doppler: float) -> int:

@@ -1,98 +1,171 @@
-"""The transmitter's choice of a code for an interval, and of the bits on each layer."""
+"""Link adaptation: from the SINRs that the transmitter foresees to each stream's next packets."""
 
-from functools import cache, lru_cache
-from itertools import product
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
-from phy._types import Indices, Real
-from phy.link._ladder import ladder, shared_margin_db
+from phy._types import Indices, Real, Single
+from phy.air import decibels
+from phy.link._hedging import hedged_db
+from phy.link._ladder import shared_margin_db
 from phy.link._layers import Mapper
-from phy.link._settings import LOWEST_RATE, LinkSettings
-from phy.link.nr._mapping import axis_levels
+from phy.link._mcs import GRID_DB, choose_mcs, information
+from phy.link._settings import LinkSettings
 from phy.link.nr._transport import TransportCode, transport_code
+from phy.receiver import Transmission
 
-_QAM_BITS = (2, 4, 6, 8, 10)
-GRID_DB = np.arange(-30.0, 46.0, 0.5)
-_NODES = 24
-# Shuffled bits lose the NR interleaver's help, the more so the larger the constellation. This much
-# information in a coded bit, for each bit of a label, brings the losses back under 1%.
-_MARGIN = 0.001
+_SHORTEST_PAYLOAD = 8
+_CODE_SHARE = 0.75  # of the rate, about what a code carries
 
 
-def choose_format(
-    link: LinkSettings, payload_bits: int, expected_db: Real, wanted: Indices
-) -> tuple[TransportCode, Mapper]:
-    """The link's fixed code, or the one that suits an interval's weakest stream.
+class Forecast(NamedTuple):
+    """What a packet may meet.
 
-    Args:
-        expected_db: (served, wanted, layers), the SINRs to plan for.
-        wanted: (served, wanted), the stream that each of them belongs to.
+    Attributes:
+        sinr: (samples, served, wanted × layers), equally likely. A single sample is certain.
+        profile: (packets, served, wanted × layers, some), single symbols' SINRs, if they differ.
+        independent: how many packets, each with its own luck, share their rounds of repeats.
+        later: like `sinr`, what its repeats meet, if the channel will have changed by then.
     """
-    streams, layers = int(wanted.max()) + 1, expected_db.shape[2]
-    if len(link.lengths) > 1:
-        expected_db = expected_db - shared_margin_db(payload_bits, wanted.size)
-    if link.code_rate is not None and link.symbol_bits is not None:
-        rate, size = link.code_rate, link.symbol_bits
-        loading = np.full((streams, layers), size)
-        if layers > 1 and size in _QAM_BITS:
-            loadings, _ = _best_loadings(expected_db, wanted, streams)
-            loading = loadings[loadings[:, 0].sum(axis=1) == size * layers][0]
-    elif layers == 1:
-        size, rate = ladder(payload_bits, link.rate_steps).choose(float(expected_db.min()))
-        loading = np.full((streams, 1), size)
-    else:
-        loadings, shares = _best_loadings(expected_db, wanted, streams)
-        totals = loadings[:, 0].sum(axis=1)
-        rates = _highest_rates(shares - _MARGIN * totals / layers, payload_bits, link.rate_steps)
-        best = np.argmax(rates * totals)  # where nothing is met, the fewest bits
-        loading, rate = loadings[best], max(float(rates[best]), LOWEST_RATE)
-    return transport_code(payload_bits, rate, int(loading[0].sum())), Mapper(loading)
+
+    sinr: Real
+    profile: Single | None = None
+    independent: int = 1
+    later: Real | None = None
 
 
-def _best_loadings(expected_db: Real, wanted: Indices, streams: int) -> tuple[Indices, Real]:
-    """For each total of bits, from QPSK on all layers up: how each stream best splits it.
+class Format(NamedTuple):
+    """How each stream sends its next `packets` (streams,), which may be none."""
 
-    Returns (totals, streams, layers), and (totals,) the information in a coded bit at the worst
-    user. A stream's users see its layers differently, and the split must serve them all.
+    codes: Sequence[TransportCode | None]
+    packets: Indices
+    mapper: Mapper
+
+
+Planner = Callable[[Indices], Format]
+"""Takes the bits (streams,) that are left to send."""
+
+
+def common_format(
+    link: LinkSettings,
+    payload_bits: int,
+    sent: Transmission,
+    forecast: Forecast,
+    backoff_db: float,
+    left: Indices,
+) -> Format:
+    """One code for all streams: they end together, so a faster one would gain nothing."""
+    pattern = sent.pattern
+    rate, loading = _choose(link, payload_bits, sent, forecast, backoff_db)
+    code = transport_code(payload_bits, rate, int(loading[0].sum()))
+    return Format([code] * pattern.streams, -(-left // payload_bits), Mapper(loading))
+
+
+def fitted_format(
+    link: LinkSettings,
+    symbols: int,
+    sent: Transmission,
+    forecast: Forecast,
+    backoff_db: float,
+    left: Indices,
+    insist: bool = False,
+) -> Format:
+    """A code for each stream, with packets that fill so many symbols and no more.
+
+    A stream that has no room for a packet stays silent, unless the transmitter must `insist`.
     """
-    layers = expected_db.shape[2]
-    splits = np.array(sorted(product((0, *_QAM_BITS), repeat=layers), key=max))  # even ones first
-    curves = [np.zeros_like(GRID_DB), *map(information, _QAM_BITS)]
-    by_size = np.stack([np.interp(expected_db, GRID_DB, curve) for curve in curves], axis=3)
-    worst = np.full((streams, len(splits)), np.inf)
-    np.minimum.at(worst, wanted, by_size[:, :, np.arange(layers), splits // 2].sum(axis=3))
-    totals = np.arange(_QAM_BITS[0] * layers, _QAM_BITS[-1] * layers + 1, 2)
-    carried = np.where(splits.sum(axis=1) == totals[:, None, None], worst, -np.inf)
-    return splits[carried.argmax(axis=2)], carried.max(axis=2).min(axis=1) / totals
+    pattern, layers = sent.pattern, sent.layers
+    rates = np.log2(1 + np.median(forecast.sinr, axis=0)).reshape(-1, layers).sum(axis=1)
+    likely_bits = np.minimum(_CODE_SHARE * symbols * rates[pattern.receptions].min(axis=1), left)
+    codes, packets, loadings = list[TransportCode | None](), np.zeros_like(left), []
+    for stream, bits in enumerate(likely_bits.clip(_SHORTEST_PAYLOAD, link.longest_payload)):
+        # Thresholds change slowly with a packet's size, so a few sizes stand for all.
+        size = int(
+            link.longest_payload / 2 ** (np.ceil(2 * np.log2(link.longest_payload / bits)) / 2)
+        )
+        rate, loading = _choose(link, max(size, 1), sent, forecast, backoff_db, stream)
+        code, packets[stream] = _fitted(
+            link, rate, int(loading.sum()), symbols, int(left[stream]), insist
+        )
+        codes.append(code)
+        loadings.append(loading[0])
+    return Format(codes, packets, Mapper(np.array(loadings)))
 
 
-def _highest_rates(shares: Real, payload_bits: int, steps: int) -> Real:
-    """The best code rate for each amount of information in a coded bit, or 0."""
-    rates, needed = ladder(payload_bits, steps).code_rates, _needed_shares(payload_bits, steps)
-    return np.asarray(np.max(rates * (shares[:, None] >= needed), axis=1))
+def _fitted(
+    link: LinkSettings, rate: float, symbol_bits: int, symbols: int, left: int, insist: bool
+) -> tuple[TransportCode | None, int]:
+    """The longest equal packets in so many symbols, and their number."""
+    packets = max(-(-int(symbols * symbol_bits * rate) // link.packet_bits), 1)
+    size = min(
+        link.payload_within(int(symbols // packets * symbol_bits * rate)), link.longest_payload
+    )
+    size = max(size, _SHORTEST_PAYLOAD * insist)
+    if not left or size < min(_SHORTEST_PAYLOAD, left):
+        return None, 0
+    if left < size * packets:
+        packets = -(-left // size)
+        size = -(-left // packets)
+    return transport_code(size, rate, symbol_bits), packets
 
 
-@lru_cache(maxsize=256)
-def _needed_shares(payload_bits: int, steps: int) -> Real:
-    """What each rung has at its threshold. For one rate, that is much the same in any QAM."""
-    sizes, _, thresholds_db = ladder(payload_bits, steps)
-    pairs = zip(sizes.tolist(), thresholds_db, strict=True)
-    return np.array([np.interp(level, GRID_DB, information(size)) / size for size, level in pairs])
+def _choose(
+    link: LinkSettings,
+    payload_bits: int,
+    sent: Transmission,
+    forecast: Forecast,
+    backoff_db: float,
+    stream: int | None = None,
+) -> tuple[float, Indices]:
+    """As `choose_mcs`, for one stream or for all."""
+    wanted, receptions, successive = sent.pattern.wanted, sent.pattern.receptions, sent.successive
+    margin_db = shared_margin_db(payload_bits, wanted.size) if len(link.lengths) > 1 else 0.0
+    likely_db = decibels(forecast.sinr).reshape(-1, *wanted.shape, sent.layers)
+    change_db = None
+    if forecast.later is not None and stream is None:
+        change_db = decibels(forecast.later).reshape(likely_db.shape) - likely_db
+    profile = None if link.symbol_bits else forecast.profile
+    if profile is not None:
+        profile = profile.reshape(len(profile), *likely_db.shape[1:], -1)
+    if stream is not None:
+        own = (slice(None), *np.divmod(np.unique(receptions[stream])[:, None], wanted.shape[1]))
+        likely_db, profile = likely_db[own], None if profile is None else profile[own]
+        wanted, receptions = (
+            np.zeros(likely_db.shape[1:3], int),
+            np.arange(likely_db.shape[1])[None],
+        )
+
+    def chosen(levels_db: Real) -> tuple[float, Indices]:
+        if len(levels_db) == 1:
+            return choose_mcs(link, payload_bits, levels_db[0] - backoff_db - margin_db, wanted)
+        if link.symbol_bits:
+            return choose_mcs(link, payload_bits, np.median(levels_db, axis=0), wanted)
+        luck = receptions, successive, forecast.independent, change_db
+        planned_db = hedged_db(link, payload_bits, levels_db - margin_db, *luck)
+        return choose_mcs(link, payload_bits, planned_db - backoff_db, wanted)
+
+    rate, loading = chosen(likely_db)
+    while profile is not None:  # a smaller constellation loses more, and may call for a smaller one
+        bits = loading[0].sum()
+        rate, loading = chosen(likely_db - _uneven_db(profile, np.maximum(loading[wanted], 2)))
+        if loading[0].sum() >= bits:
+            break
+    return rate, loading
 
 
-@cache
-def information(size: int) -> Real:
-    """The bits that the LLRs of a QAM symbol carry in Gaussian noise, at each SINR of the grid."""
-    levels = axis_levels(size)
-    nodes, weights = np.polynomial.hermite.hermgauss(_NODES)
-    labels = np.arange(len(levels))
-    agree = (labels[:, None] ^ labels) >> np.arange(size // 2)[:, None, None] & 1 == 0
-    lost = np.empty(len(GRID_DB))
-    for n, gain in enumerate(10 ** (GRID_DB / 20)):
-        exponents = -((gain * (levels[:, None] - levels) + nodes[:, None, None]) ** 2)
-        likely = np.exp(exponents - logsumexp(exponents, axis=2, keepdims=True))
-        right = np.einsum("nsc,bsc->nbs", likely, agree)
-        lost[n] = -weights @ np.log2(right).mean(axis=(1, 2)) / weights.sum()
-    return np.maximum.accumulate(size * (1 - lost))
+def _uneven_db(profile: Single, sizes: Indices) -> Real:
+    """What QAM of those `sizes` loses, since it cannot use a packet's strong symbols in full.
+
+    It is the gap between two even SINRs: that with the packet's mean of ln(1 + SINR), and that
+    with its mean mutual information in the constellation.
+    """
+    loss = np.zeros(sizes.shape)
+    for size in np.unique(sizes).tolist():
+        own, curve = profile[:, sizes == size].astype(float), information(size)
+        even_db = decibels(np.expm1(np.log1p(own).mean(axis=2)))
+        bits = np.interp(decibels(own), GRID_DB, curve).mean(axis=2)
+        # Where even the weak symbols fill the constellation, their SINR is what counts.
+        usable_db = np.interp(np.minimum(bits, size - 1e-3), curve, GRID_DB)
+        loss[sizes == size] = np.mean(even_db - np.maximum(usable_db, decibels(own.min(axis=2))), 0)
+    return np.maximum(loss, 0)

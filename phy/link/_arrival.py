@@ -18,6 +18,8 @@ class Arrival:
         symbols: (draws × intervals,), the symbols of a stream's first transmissions.
         energies: (..., 3) over those symbols, as in `Heard`, with a row for each layer.
         samples: the first equalised samples of the very first stream received.
+        packets: (intervals or 1, streams or 1, packets), the data bits of each; 0 for none.
+        predicted: (...), the BER that the analytical SINRs predict; None with a code.
         repeats: how many times a packet was sent again.
         missed: (..., packets), where the CRC failed the first time; None without a code.
         lost: (..., packets), where it never passed; None without a code.
@@ -29,6 +31,8 @@ class Arrival:
     symbols: Indices
     energies: Real
     samples: Samples
+    packets: Indices
+    predicted: Real | None = None
     repeats: int = 0
     missed: Flags | None = None
     lost: Flags | None = None

@@ -1,18 +1,17 @@
 """Some intervals, in one or more draws, from the library to the users' pieces."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from itertools import pairwise
-from operator import add
 
 import numpy as np
 
-from phy._types import Bytes, Indices, Real, Samples
+from phy._types import Array, Bytes, Indices, Real, Samples
+from phy.air import Medium
 from phy.kernels import Generators
+from phy.link._adaptation import Planner
 from phy.link._content import Cargo
-from phy.link._counts import LinkCounts
-from phy.link._medium import Medium
-from phy.link._modem import Modem, Planned
+from phy.link._modem import Modem
 from phy.link._scoring import score
 from phy.receiver import pooled
 from scheduler import Pattern
@@ -25,12 +24,13 @@ class Delivery:
     """What arrived. A batch is draws × intervals.
 
     Attributes:
+        counts: as from `score`.
         symbols: (batch,), the symbols over which the SINRs were measured.
         samples: equalised samples of the very first stream received.
         data: (intervals, served, wanted, bytes), the first draw's pieces; None unless asked for.
     """
 
-    counts: LinkCounts
+    counts: dict[str, Array]
     symbols: Indices
     samples: Samples
     data: Bytes | None
@@ -39,10 +39,10 @@ class Delivery:
 
     def sinr(self, run: slice) -> Real:
         """(intervals, served, wanted, 2): with earlier stages removed correctly, and as decoded."""
-        users, energies = self._air.receivers, self._energies[run]
+        layers, energies = self._air.transmission.layers, self._energies[run]
         # A user that cannot hear a stream has no filter for it, and so nothing to measure.
         signal = energies[..., :1] * self._air.audible[run, ..., None]
-        return pooled(signal / np.maximum(energies[..., 1:], 1e-100), users.layers)
+        return pooled(signal / np.maximum(energies[..., 1:], 1e-100), layers)
 
 
 def intervals_at_once(pattern: Pattern, width: int) -> int:
@@ -54,34 +54,39 @@ def deliver(
     cargo: Cargo,
     modem: Modem,
     air: Medium,
-    sinr: Real | None,
-    planned: Planned,
+    planners: Sequence[Planner],
     noise: Generators,
     keep: bool = False,
-    most_bytes: int | None = None,
+    by_bits: bool = False,
 ) -> Delivery:
     """Send the cargo in each draw of `noise`, and score what arrives.
 
     Args:
-        sinr: (batch, served, wanted), used only to predict the errors; None predicts none.
         keep: whether to return the bytes received.
-        most_bytes: of a codeword, to be sent at once.
+        by_bits: as in `score`.
     """
-    counts, symbols = [], np.zeros(len(noise) * len(cargo.users), dtype=np.int64)
-    energies = np.zeros((len(symbols), *air.receivers.wanted.shape, 3))
+    counts, symbols = dict[str, Array](), np.zeros(len(noise) * len(cargo.users), dtype=np.int64)
+    energies = np.zeros((len(symbols), *air.transmission.wanted.shape, 3))
     data = np.empty((*cargo.pieces.shape, modem.width), dtype=np.uint8) if keep else None
-    for span in _spans(modem, min(_span_bytes(cargo.pattern), most_bytes or _BYTES_IN_FLIGHT)):
-        arrival = modem.send(air, cargo.codewords(span), cargo.rebuilt(span), planned, noise)
+    most_bytes = _span_bytes(cargo.pattern)
+    if air.most_symbols and modem.link.symbol_bits and not modem.link.coded:
+        most_bytes = min(most_bytes, air.most_symbols * modem.link.symbol_bits // 8)
+    for span in _spans(modem, most_bytes):
+        lengths = np.clip(cargo.widths - span.start, 0, span.stop - span.start)
+        arrival = modem.send(
+            air, cargo.codewords(span), cargo.rebuilt(span), lengths, planners, noise
+        )
         received = arrival.data.reshape(len(noise), *cargo.pieces.shape, -1)
         cargo.cancel(received, span)
-        counts.append(score(cargo, span, received, arrival, modem, sinr))
+        for name, own in score(cargo, span, received, arrival, by_bits).items():
+            counts[name] = counts.get(name, 0) + own
         symbols += arrival.symbols
         energies += arrival.energies
         if span.start == 0:
             samples = arrival.samples
         if data is not None:
             data[..., span] = received[0]
-    return Delivery(reduce(add, counts), symbols, samples, data, air, energies)
+    return Delivery(counts, symbols, samples, data, air, energies)
 
 
 def _span_bytes(pattern: Pattern) -> int:

@@ -4,63 +4,84 @@ from functools import lru_cache
 
 import numpy as np
 
-from phy._types import Real
-from phy.link._adaptation import GRID_DB, information
-from phy.link._ladder import ladder, shared_margin_db
+from phy._types import Indices, Real
+from phy.air import decibels
+from phy.link._ladder import ladder
+from phy.link._mcs import GRID_DB, information
 from phy.link._settings import LinkSettings
-from phy.receiver import pooled
 
 # A threshold is where 1% of packets fail. Half of them fail about this much lower.
-WATERFALL_DB = 0.3
+_WATERFALL_DB = 0.3
 # What a repeated symbol is worth to the NR code, beside one of a first transmission.
 _REPEAT_WORTH = 0.85
 
 
 def hedged_db(
-    link: LinkSettings, payload_bits: int, likely: Real, layers: int, successive: bool = False
+    link: LinkSettings,
+    payload_bits: int,
+    likely_db: Real,
+    receptions: Indices,
+    successive: bool = False,
+    independent: int = 1,
+    change_db: Real | None = None,
 ) -> Real:
     """The SINRs at which link adaptation picks the code with the highest expected throughput.
 
-    A packet arrives once its transmissions have carried as much information as its code needs.
-    The weakest reception sets the airtime. Without repeats, every reception that arrives counts.
-    Repeats are meant to complete files, so with them a user counts only if all its own arrive.
+    A packet arrives once its transmissions have carried as much information as its code needs. A
+    stream repeats it for its weakest member, and the slowest stream sets the airtime. Without
+    repeats, every reception that arrives counts. Repeats are meant to complete files, so with them
+    a user counts only if all its own arrive. No reception is given up on purpose: the code
+    suits what each usually has, at first or in its repeats.
 
     Args:
-        likely: (samples, batch, served, wanted × layers), equally likely SINRs.
+        likely_db: (samples, served, wanted, layers), equally likely SINRs of a packet.
+        receptions: as in `Pattern`.
         successive: whether users cancel their streams one after another.
+        independent: how many packets, each with its own luck, share their rounds of repeats.
+        change_db: like `likely_db`, how much higher the SINRs of its repeats are.
 
     Returns:
-        (batch, served, wanted × layers), in dB.
+        (served, wanted, layers).
     """
-    likely = np.maximum(likely, 1e-30)
+    samples, airtime = len(likely_db), np.cumsum(link.lengths)
     sizes, rates, levels_db = ladder(payload_bits, link.rate_steps)
-    efficiency, needed_db = sizes * rates, _needed_db(link, payload_bits)
-    if len(link.lengths) > 1:  # which link adaptation takes off again
-        levels_db = levels_db + shared_margin_db(payload_bits, likely[0, 0].size // layers)
-    airtime, planned = np.cumsum(link.lengths), np.median(likely, axis=0)
-    last, planned_db = len(airtime) - 1, 10 * np.log10(planned)
-    weakest_db = 10 * np.log10(pooled(planned, layers).min(axis=(1, 2)))
-    for i in range(len(planned)):
-        sinr_db = 10 * np.log10(pooled(likely[:, i], layers))[..., None]
-        # (samples, served, wanted, rungs): the transmissions that fall short.
-        misses = sum(sinr_db < each for each in needed_db)
-        if successive:  # a stage gathers little until those before it are cancelled
-            misses = np.sum(misses, axis=2, keepdims=True)
-        elif last:
-            misses = np.max(misses, axis=2, keepdims=True)
-        repeats, arrived = np.max(misses, axis=(1, 2)), np.mean(misses <= last, axis=(1, 2))
-        best = np.argmax(efficiency * (arrived / airtime[np.minimum(repeats, last)]).mean(axis=0))
-        planned_db[i] += levels_db[best] + 1e-9 - weakest_db[i]
-    return np.asarray(planned_db)
+    planned_db, last = np.median(likely_db, axis=0), len(airtime) - 1
+    first = _nats(likely_db)
+    later = first if change_db is None or not last else _nats(likely_db + change_db)
+    weakest_db = float(decibels(np.expm1(_nats(planned_db[None]))).min())
+    # (samples, served, wanted, rungs): the transmissions that fall short.
+    misses = np.zeros((*first.shape, len(rates)), np.int64)
+    for total, needed_db in zip(airtime, _needed_db(link, payload_bits), strict=True):
+        misses += decibels(np.expm1(later + (first - later) / total))[..., None] < needed_db
+    if successive:  # a stage gathers little until those before it are cancelled
+        misses = np.broadcast_to(misses.sum(axis=2, keepdims=True), misses.shape)
+    repeats = misses.reshape(samples, -1, len(rates))[:, receptions].max(axis=2)
+    arrived = np.mean((misses.max(axis=2, keepdims=True) if last else misses) <= last, axis=(1, 2))
+    count = min(independent, samples)
+    together = ((np.arange(samples)[:, None] - np.arange(samples)) % samples < count) / count
+    spent = np.tensordot(together, airtime[np.minimum(repeats, last)], 1).max(axis=1)
+    throughput = sizes * rates * (together @ arrived / spent).mean(axis=0)
+    usual = np.maximum(np.median(first, axis=0), np.median(later, axis=0))
+    best = np.argmax(throughput * (levels_db <= decibels(np.expm1(usual.min()))))
+    return np.asarray(planned_db + levels_db[best] + 1e-9 - weakest_db)
+
+
+def _nats(levels_db: Real) -> Real:
+    """The mean rate of the layers, on the last axis."""
+    return np.asarray(np.log1p(10 ** (levels_db / 10)).mean(axis=-1))
 
 
 @lru_cache(maxsize=64)
 def _needed_db(link: LinkSettings, payload_bits: int) -> Real:
-    """(transmissions, rungs): the SINR from which a packet has arrived after each."""
+    """(transmissions, rungs): the SINR from which a packet has arrived after each.
+
+    The first counts only from its threshold, so that as the doubt vanishes the code becomes that
+    of exact knowledge.
+    """
     worth = 1 + _REPEAT_WORTH * (np.cumsum(link.lengths) - 1)
     (sizes, _, levels_db), needed = ladder(payload_bits, link.rate_steps), []
     for size, level_db in zip(sizes.tolist(), levels_db, strict=True):
         curve = information(size)
-        bits = np.interp(level_db - WATERFALL_DB, GRID_DB, curve)
-        needed.append(np.interp(bits / worth, curve, GRID_DB))
+        bits = np.interp(level_db - _WATERFALL_DB, GRID_DB, curve)
+        needed.append([level_db, *np.interp(bits / worth[1:], curve, GRID_DB)])
     return np.array(needed).T

@@ -14,23 +14,26 @@ _FILLER_BITS = 2  # a layer without data sends random QPSK, so that the air is a
 class Mapper:
     """The mapping for a `loading` (streams, layers): the bits of each layer's constellation.
 
-    All streams have the same total, which the code takes for the bits of one symbol.
+    A stream's total is what its code takes for the bits of one symbol. A call takes streams of one
+    total.
 
     Attributes:
         points: the constellations in use, one after another, and a last label for silence.
     """
 
     def __init__(self, loading: Indices) -> None:
-        self.loading, self.layers, self._total = loading, loading.shape[1], int(loading[0].sum())
+        self.loading, self.layers = loading, loading.shape[1]
         sizes = sorted({bits or _FILLER_BITS for bits in loading.ravel().tolist()})
         self._first = {bits: sum(2**size for size in sizes if size < bits) for bits in sizes}
         self.points = np.concatenate([*map(nr_constellation, sizes), [0]], dtype=np.complex64)
 
     def labels(self, coded: Bits, streams: Indices, filler: np.random.Generator) -> Labels:
         """(packets, layers, symbols) for the coded bits (packets, bits) of (packets,) streams."""
+        total = int(self.loading[streams[0]].sum())
         if self.layers == 1:
-            return to_labels(coded, self._total)[:, None]
-        table = coded.take(_shuffle(coded.shape[1]), axis=1).reshape(len(coded), -1, self._total)
+            labels = to_labels(coded, total)[:, None]
+            return labels + self._first[total] if self._first[total] else labels
+        table = coded.take(_shuffle(coded.shape[1]), axis=1).reshape(len(coded), -1, total)
         labels = np.empty((len(coded), self.layers, table.shape[1]), dtype=np.uint16)
         for own, layer, bits, places in self._shares(streams):
             if bits:
@@ -45,15 +48,16 @@ class Mapper:
 
         Their `variance` has the same shape, or is (packets, layers).
         """
+        total = int(self.loading[streams[0]].sum())
         if self.layers == 1:
-            return soft_demap(samples[:, 0], variance[:, 0], self._total)
+            return soft_demap(samples[:, 0], variance[:, 0], total)
         packets, _, symbols = samples.shape
-        table = np.empty((packets, symbols, self._total), dtype=np.float32)
+        table = np.empty((packets, symbols, total), dtype=np.float32)
         for own, layer, bits, places in self._shares(streams):
             if bits:
                 llrs = soft_demap(samples[own, layer], variance[own, layer], bits)
                 table[own, :, places] = llrs.reshape(-1, symbols, bits)
-        ordered = np.empty((packets, symbols * self._total), dtype=np.float32)
+        ordered = np.empty((packets, symbols * total), dtype=np.float32)
         ordered[:, _shuffle(ordered.shape[1])] = table.reshape(packets, -1)
         return ordered
 

@@ -32,7 +32,7 @@ class LinkSettings:
     @property
     def longest_payload(self) -> int:
         """The data bits of the longest packet."""
-        return self.packet_bits - self.coded * (16 if self.packet_bits <= 3840 else 24)
+        return self.payload_within(self.packet_bits) if self.coded else self.packet_bits
 
     def payload_bits(self, codeword_bytes: int) -> int:
         """The data bits of a packet.
@@ -48,6 +48,14 @@ class LinkSettings:
         if not self.coded:
             return min(self.packet_bits, bits)
         return -(-bits // -(-bits // self.longest_payload))
+
+    def payload_within(self, bits: int) -> int:
+        """The data bits of the longest coded packet in so many, with its CRC.
+
+        >>> [LinkSettings(None, None, 8448).payload_within(n) for n in (10, 3840, 3845, 3850)]
+        [0, 3824, 3824, 3826]
+        """
+        return max(min(bits - 16, 3824), bits - 24, 0)
 
     def sent_packet_bits(self, codeword_bytes: int) -> int:
         """The bits of a packet as it is sent, with any CRC."""

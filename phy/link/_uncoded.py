@@ -3,21 +3,19 @@
 import numpy as np
 
 from phy._types import Bytes, Indices, Labels, Samples
+from phy.air import STATE_WORDS, Medium, join_labels, split_bytes
 from phy.kernels import Generators, kernel
 from phy.link._arrival import KEPT_SAMPLES, Arrival
-from phy.link._constellation import join_labels, split_bytes
-from phy.link._medium import Medium
-from phy.link._noise import STATE_WORDS
 
 
 def send_uncoded(
-    air: Medium, codewords: Bytes, rebuilt: Bytes, points: Samples, noise: Generators
+    air: Medium, codewords: Bytes, rebuilt: Bytes, points: Samples, size: int, noise: Generators
 ) -> Arrival:
     """Carry codewords (intervals, streams, bytes) in each draw, on the constellation `points`.
 
-    `rebuilt` is (intervals, pairs, bytes), from the users' own caches.
+    `rebuilt` is (intervals, pairs, bytes), from the users' own caches. A packet has `size` bits.
     """
-    (intervals, streams, length), users = codewords.shape, air.receivers
+    (intervals, streams, length), pattern = codewords.shape, air.transmission.pattern
     bits = len(points).bit_length() - 1
     symbols = -(-8 * length // bits)
     # Padding, text and repeated demands would send biased and correlated symbols, so each
@@ -33,18 +31,20 @@ def send_uncoded(
         return flat.reshape(*scrambled.shape[:2], symbols)
 
     labels = to_labels(codewords, np.arange(streams))
-    known = to_labels(rebuilt, users.cached[:, 1].copy())
+    known = to_labels(rebuilt, pattern.cached[:, 1].copy())
     heard = air.transmit(labels, known, points, bits, KEPT_SAMPLES, noise.words(STATE_WORDS))
     data = join_labels(heard.decided.reshape(-1, symbols), bits, length)
-    data = data.reshape(-1, *users.wanted.shape, length)
-    _descramble(data, sequences, users.wanted)
+    data = data.reshape(-1, *pattern.wanted.shape, length)
+    _descramble(data, sequences, pattern.wanted)
     return Arrival(
         data=data,
-        uses=intervals * air.spread * symbols,
+        uses=intervals * air.transmission.sub_intervals * symbols,
         radiated=heard.radiated,
         symbols=np.full(len(data), symbols),
         energies=heard.energies,
         samples=heard.samples[0, 0],
+        packets=np.full((1, 1, -(-8 * length // size)), size),
+        predicted=heard.predicted,
     )
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phy._transmission import RECEIVERS, Transmission
 from phy._types import Complex, Flags, Indices, Real
 from phy.kernels import kernel
+from phy.receiver._transmission import RECEIVERS, Transmission
 
 _ZF, _LMMSE, _SUCCESSIVE = map(RECEIVERS.index, ("zf", "lmmse", "successive"))
 _FAINTEST = 1e-30  # a lower SNR would overflow the single-precision chain
@@ -43,9 +43,28 @@ class Filters:
 
 def form_filters(transmission: Transmission, gains: Complex) -> Filters:
     """The filters of the transmission's kind of receiver, at unit noise power."""
+    if transmission.successive and gains.shape[2] > 1:
+        return _mmse_sic(transmission, gains)
     counts = transmission.pattern.counts * transmission.layers
     receiver = RECEIVERS.index(transmission.receiver)
     return Filters(gains, *_form(gains, transmission.wanted, counts, transmission.heard, receiver))
+
+
+def _mmse_sic(transmission: Transmission, gains: Complex) -> Filters:
+    """Each stage has the LMMSE filter for what is left, and takes its clearest stream (V-BLAST)."""
+    linear, wanted = replace(transmission, receiver="lmmse"), transmission.wanted
+    left, (batch, user) = gains * linear.heard[:, None], np.ogrid[: len(gains), : len(wanted)]
+    chosen = latest = form_filters(linear, left)
+    done = np.zeros(chosen.order.shape, bool)
+    for stage in range(wanted.shape[1]):
+        latest = form_filters(linear, left) if stage else latest
+        disturbance = latest.noise + np.sum(np.abs(latest.coupling) ** 2, 3, where=~linear.own)
+        turn = np.where(done, -1, 1 / disturbance).argmax(axis=2)
+        own = batch, user, turn
+        chosen.taps[own], chosen.noise[own] = latest.taps[own], latest.noise[own]
+        chosen.order[..., stage], done[own] = turn, True
+        left[batch, user, :, wanted[user, turn]] = 0
+    return replace(chosen, gains=gains)
 
 
 @kernel

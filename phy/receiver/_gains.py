@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from phy._transmission import Transmission
 from phy._types import Complex
 from phy.kernels import kernel
+from phy.receiver._transmission import Transmission
 
 
 def effective_gains(transmission: Transmission, channels: Complex) -> Complex:

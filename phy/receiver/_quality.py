@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phy._transmission import Transmission
 from phy._types import Complex, Flags, Indices, Real
 from phy.kernels import kernel
 from phy.receiver._filters import Filters, form_filters
 from phy.receiver._gains import effective_gains
+from phy.receiver._transmission import Transmission
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,26 +40,31 @@ class Quality:
         return pooled(self.layer_sinr(), self.layers)
 
     def airtime(self) -> Real:
-        """(batch,): the channel uses that carry one bit on every stream.
-
-        The weakest stream sets the rate. Joint decoding has the edge of its multiple-access
-        region instead: the weakest m streams share the sum of the last m stages' rates.
-        """
+        """(batch,): the channel uses that carry one bit on every stream, at the weakest's rate."""
         sinr = self.sinr()
         if self.joint_order is None:
             nats = np.log1p(sinr.reshape(len(sinr), -1).min(axis=1))
         else:
-            weakest_first = np.log1p(np.take_along_axis(sinr, self.joint_order[..., ::-1], axis=2))
-            nats = (weakest_first.cumsum(axis=2) / np.arange(1, sinr.shape[2] + 1)).min(axis=(1, 2))
+            nats = rate_limits(np.log1p(sinr), self.joint_order).min(axis=(1, 2))
         with np.errstate(divide="ignore"):
             return np.asarray(self.sub_intervals * np.log(2) / nats)
+
+
+def rate_limits(rates: Real, joint_order: Indices) -> Real:
+    """The bounds on a common rate under joint decoding, from the stages' (..., wanted).
+
+    They are the edge of the multiple-access region: the weakest m streams share the sum of the
+    last m stages' rates.
+    """
+    weakest_first = np.take_along_axis(rates, joint_order[..., ::-1], axis=-1)
+    return np.asarray(weakest_first.cumsum(axis=-1) / np.arange(1, rates.shape[-1] + 1))
 
 
 def analyse(transmission: Transmission, filters: Filters, gains: Complex) -> Quality:
     """What unbiased `filters` make of the true `gains` (batch, served, samples, streams)."""
     if gains.shape != filters.gains.shape:
         raise ValueError(f"filters for gains {filters.gains.shape} cannot take {gains.shape}")
-    successive, heard = transmission.receiver == "successive", transmission.heard
+    successive, heard = transmission.successive, transmission.heard
     interference = _interference(
         filters.taps, filters.order, gains, transmission.wanted, heard, successive
     )

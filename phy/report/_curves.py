@@ -1,7 +1,7 @@
 """How a study's points form curves: what is on the x axis, and what tells panels apart."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import isnan
 from pathlib import Path
@@ -45,7 +45,7 @@ class Layout:
         def values(name: str) -> list[Any]:
             return list(dict.fromkeys(row[name] for row in summary))
 
-        keys = [key for key in scenario.get("sweep") or () if key in summary[0]]
+        keys = [key for key in swept_columns(scenario) if key in summary[0]]
         if all(row.get("channel.snr_db") == row["snr_db"] for row in summary):
             keys.remove("channel.snr_db")  # it repeats a column
         x = next((name for name in ("snr_db", *keys) if len(values(name)) > 1), None)
@@ -119,3 +119,8 @@ def is_sampled(row: Row) -> bool:
 def is_coded(row: Row) -> bool:
     """Whether a point's link has a channel code. Only then is there no predicted BER."""
     return isnan(row["ber_predicted"])
+
+
+def swept_columns(scenario: Mapping[str, Any]) -> list[str]:
+    """Of keys that are swept together, the first has the column."""
+    return [axis.split(",")[0].strip() for axis in scenario.get("sweep") or ()]

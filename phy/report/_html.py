@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.image import imsave
 
 from phy._types import Complex
-from phy.report._curves import Row, setting
+from phy.report._curves import Row, setting, swept_columns
 from phy.report._table import TextTable
 from scheduler import coherence
 
@@ -89,7 +89,7 @@ def page(
         *(_figure(name, png) for name, png in images.items()),
         f"</div>\n<h2>Results</h2>\n<p>{escape(summary[1])}</p>",
         *map(_results, summary[0]),
-        *_matrices(coefficients, list(run["scenario"].get("sweep") or ())),
+        *_matrices(coefficients, swept_columns(run["scenario"])),
         f"<h2>Resolved scenario</h2>\n<pre>{escape(_toml(run['scenario']))}</pre>",
         f"<h2>Versions and timings</h2>\n<pre>{escape(_toml(about))}</pre>",
         "</body>\n</html>\n",

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 
 from phy._errors import InputError
 from phy._wording import shown
-from phy.channel import PROFILES, DelayLine
+from phy.channel import FIXED_PROFILES, PROFILES, DelayLine
 from phy.readers import MAX_AXES, locate
 from phy.scenario._table import MAX_DRAWS, MAX_USERS, PENDING, Name, Table, refuse_unused
 from phy.scenario._values import (
@@ -87,10 +87,11 @@ class Channel(Table):
         tuple[Annotated[float, real(-360, 360)], ...] | None, several(MAX_USERS)
     ] = None
     correlation: Annotated[float, real(0, _BELOW_ONE, "from 0 to below 1")] = 0.0
-    fading: Annotated[str, choice("draw", "interval")] = "draw"
+    fading: Annotated[str, choice("draw", "interval", "block")] = "draw"
+    coherence_uses: Annotated[int | None, integer(1, 10**9)] = None
     delay_spread_ns: Annotated[float | None, real(0, 10**5)] = None
     speed_kmh: Annotated[float | None, real(0, 10**5)] = None
-    carrier_ghz: Annotated[float | None, real(0.1, 1000)] = None
+    carrier_ghz: Annotated[float | None, real(0.1, 1000, "from 0.1 to 1000 (in GHz)")] = None
     csit_delay_ms: Annotated[float | None, real(0, 10**4)] = None
 
 
@@ -107,6 +108,10 @@ def resolve_channel(channel: Channel, users: int, folder: Path) -> Channel:
     timing = {key: getattr(channel, key) for key in _TDL_DEFAULTS}
     if model in PROFILES:
         timing = {key: _TDL_DEFAULTS[key] if own is None else own for key, own in timing.items()}
+        if model in FIXED_PROFILES:
+            reason = f'with model = "{model}", whose delays are fixed. Choose "tdl-a" to "tdl-e"'
+            refuse_unused(channel, "channel", ["delay_spread_ns"], reason)
+            timing["delay_spread_ns"] = None
     else:
         reason = f'with model = "{model}", which is still. Choose one of "tdl-a" to "tdl-e"'
         refuse_unused(channel, "channel", [key for key in timing if timing[key]], reason)
@@ -120,6 +125,7 @@ def resolve_channel(channel: Channel, users: int, folder: Path) -> Channel:
     if model in ("file", "awgn"):
         reason = f'with model = "{model}". Use "rayleigh" or "rician"'
         refuse_unused(channel, "channel", ["correlation", "fading"], reason)
+    _check_blocks(channel)
 
     snr, count = Counter(channel.snr_db).most_common(1)[0]
     if count > 1:
@@ -134,3 +140,18 @@ def resolve_channel(channel: Channel, users: int, folder: Path) -> Channel:
     return channel.model_copy(
         update={"model": model, "file": file, "path_loss_db": losses, **timing}
     )
+
+
+def _check_blocks(channel: Channel) -> None:
+    if channel.fading != "block":
+        refuse_unused(channel, "channel", ["coherence_uses"], 'here. Set fading = "block"')
+    elif channel.coherence_uses is None:
+        raise InputError(
+            "channel.coherence_uses: missing. Give the channel uses for which a block's channel "
+            "holds, such as 1000."
+        )
+    elif channel.speed_kmh or channel.csit_delay_ms:
+        raise InputError(
+            'channel.fading: "block" holds the channel still within a block, and tells the '
+            "transmitter of each. Remove speed_kmh and csit_delay_ms, or remove fading."
+        )

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from phy._user_code import digest
-from phy.scenario._model import Inputs, SchemeTable
+from phy.scenario._inputs import Inputs
+from phy.scenario._scheme import SchemeTable
 from phy.scenario._table import Table
 from phy.schemes import Options
 
@@ -42,6 +43,7 @@ _FOLLOWERS = {
         *("channel.delay_spread_ns", "channel.speed_kmh"),
         *("channel.carrier_ghz", "channel.csit_delay_ms"),
     ],
+    "channel.coherence_uses": ["pilots.block_uses", "multiplexing"],
     "ofdm.": ["ofdm.precoding_blocks", "multiplexing", _CHANNELS],
     "pilots.": ["multiplexing"],
     "library.": [_FILES, "library.file_bytes", "network.files", "network.demands"],

@@ -1,5 +1,6 @@
 """Reads the matrices, arrays and library that a scenario names."""
 
+from dataclasses import dataclass, field
 from math import comb
 from pathlib import Path
 
@@ -7,7 +8,9 @@ from phy._errors import InputError
 from phy._types import Complex, Indices
 from phy._wording import shown
 from phy.readers import read_array, read_slots, reading
-from phy.scenario._model import MATRIX_AXES, MAX_FILE_BYTES, ArrayFile, Library, MatrixFile, Network
+from phy.scenario._library import MAX_FILE_BYTES, Library
+from phy.scenario._network import Network
+from phy.scenario._scheme import MATRIX_AXES, ArrayFile, MatrixFile
 from phy.schemes import Size
 from scheduler import singular_users
 
@@ -65,3 +68,18 @@ def file_names(network: Network, library: Library) -> tuple[str, ...]:
     if library.paths:
         return tuple(Path(path).name for path in library.paths)
     return tuple(f"file{number}.bin" for number in range(1, network.files + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The contents of the files that a scenario names, so that workers need no disk.
+
+    Attributes:
+        channels: (draws, users, antennas): every draw of the file, even if fewer are used.
+        files: the user's library; None for random files, and without a link.
+        file_names: one for each file of the library.
+    """
+
+    channels: Complex | None = field(repr=False)
+    files: tuple[bytes, ...] | None = field(repr=False)
+    file_names: tuple[str, ...]

@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from phy.scenario._model import SchemeTable
-from phy.scenario._scheme_rules import scheme_of, with_defaults
+from phy.scenario._scheme import SchemeTable, scheme_of, with_defaults
 
 _LABELLED = ("multiplexing", "csit_error", "backoff_db", "user_streams", "profile")
 

@@ -1,13 +1,14 @@
 """The limits on the size of a delivery, checked by counting before anything is built."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from phy._errors import InputError
 from phy._wording import shown
-from phy.channel import SLOT_SYMBOLS, Grid
+from phy.channel import SLOT_SYMBOLS, ChannelModel, Grid
 from phy.link import LOWEST_RATE, LinkSettings
 from phy.receiver import Framing, Pilots
-from phy.scenario._model import MAX_INTERVALS
+from phy.scenario._network import MAX_INTERVALS
 from phy.schemes import Plan
 
 MAX_SAMPLED_INTERVALS = 2**62
@@ -88,19 +89,11 @@ def check_memory(
         )
 
 
-def framing_of(plan: Plan, pilots: Pilots | None, grid: Grid | None) -> Framing:
-    """That of the plan's largest interval."""
-    (served, streams, _), layers = plan.schedule.extent, plan.options.layers
-    spread = plan.cost.sub_intervals * layers
-    beams = streams * layers * (1 if plan.cost.one_beam else spread)
-    return Framing(pilots, grid, beams, spread, served * plan.size.receive_antennas)
-
-
 def frame_memory(plan: Plan, framing: Framing) -> int:
     """The bytes that the frames in flight may take."""
-    (rows, columns), antennas = framing.shape(framing.room), plan.size.antennas
+    (rows, columns), antennas = framing.shape(framing.longest), plan.size.antennas
     _, streams, receptions = plan.schedule.extent
-    # A rehearsal holds several slots' channels, beside the true and the estimated gains of one.
+    # Trials hold several slots' channels, beside the true and the estimated gains of one.
     each = 16 * antennas + 3 * framing.beams if framing.grid else 2
     filtered = (12 if framing.grid else 3) * (receptions + streams) * plan.options.layers
     return int(
@@ -109,10 +102,15 @@ def frame_memory(plan: Plan, framing: Framing) -> int:
 
 
 def fitting(
-    plans: Sequence[Plan], pilots: Pilots | None, grid: Grid | None, name: str, warnings: list[str]
+    plans: Sequence[Plan],
+    pilots: Pilots | None,
+    grid: Grid | None,
+    model: ChannelModel,
+    name: str,
+    warnings: list[str],
 ) -> tuple[Plan, ...]:
     """The plans whose frames have room for data, and fit in memory. At least one must."""
-    faults = [_frame_fault(plan, framing_of(plan, pilots, grid), name) for plan in plans]
+    faults = [_frame_fault(plan, plan.framing(pilots, grid, model), model, name) for plan in plans]
     kept = tuple(plan for plan, fault in zip(plans, faults, strict=True) if not fault)
     if not kept:
         raise InputError(faults[0])
@@ -122,9 +120,9 @@ def fitting(
     return kept
 
 
-def _frame_fault(plan: Plan, framing: Framing, name: str) -> str | None:
+def _frame_fault(plan: Plan, framing: Framing, model: ChannelModel, name: str) -> str | None:
     pilots, grid, fewer = framing.pilots, framing.grid, "or the scheme's multiplexing"
-    if framing.fits:
+    if framing.longest:
         if (total := frame_memory(plan, framing)) <= MAX_FRAME_BYTES:
             return None
         key = "ofdm.resource_blocks" if grid else "pilots.block_uses"
@@ -132,12 +130,22 @@ def _frame_fault(plan: Plan, framing: Framing, name: str) -> str | None:
             f"{key}: the frames of {name} may take {total / 1e9:.4g} GB, and the limit is 4 GB. "
             f"Lower this key, the antennas {fewer}."
         )
+    sounding = framing.sounding_ticks(framing.sounders)
+    if model.coherence_uses and replace(framing, period=None).longest:
+        least = (sounding + framing.ticks(framing.length_for(1))) * (
+            grid.subcarriers if grid else 1
+        )
+        return (
+            f"channel.coherence_uses: {name} needs {least:,} uses in a block, for any pilots and "
+            f"one symbol on its {framing.spread} sub-intervals. Raise this key, or lower the "
+            "scheme's multiplexing."
+        )
     if not grid:
-        least = framing.sounding_uses + framing.training_length + framing.spread
+        least = sounding + framing.ticks(1)
         return (
             f"pilots.block_uses: {name} needs {least:,} uses in a block: "
             f"{framing.training_length:,} for its {framing.beams} beams' pilots, "
-            f"{framing.sounding_uses} for sounding and "
+            f"{sounding} for sounding and "
             f"{framing.spread} for one symbol. Raise block_uses, or lower pilots.length {fewer}."
         )
     width = int(grid.widths[0])

@@ -63,9 +63,9 @@ class Curve:
     csit_delay: float = 0.0
 
     @property
-    def trained(self) -> bool:
-        """Whether it has pilots, OFDM or both."""
-        return bool(self.pilots or self.grid)
+    def plain(self) -> bool:
+        """Whether its channels are flat and still, and the users know them."""
+        return not (self.pilots or self.grid or self.channel.changing)
 
 
 @dataclass(frozen=True)

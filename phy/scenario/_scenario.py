@@ -8,26 +8,26 @@ from typing import Any
 from phy._errors import InputError
 from phy._wording import shown
 from phy.channel import ChannelModel
-from phy.scenario import _inputs, _tables
-from phy.scenario._air import (
-    Ofdm,
-    PilotsTable,
-    check_errors,
-    delay_line,
-    designs_vary,
-    resolve_ofdm,
-    resolve_pilots,
-)
+from phy.receiver import Framing
+from phy.scenario import _inputs
 from phy.scenario._channel import Channel, resolve_channel
 from phy.scenario._channel_file import read_channels
+from phy.scenario._document import validate
 from phy.scenario._identity import scheme_identity, shared_identity
-from phy.scenario._keys import validate
+from phy.scenario._inputs import Inputs
 from phy.scenario._levels import level_notes
+from phy.scenario._library import Library, resolve_library
 from phy.scenario._limits import check_memory, fitting, intervals_used
-from phy.scenario._model import Inputs, Library, Link, Network, SchemeTable, Stop
+from phy.scenario._link import Link, resolve_link
+from phy.scenario._network import Network, resolve_network
+from phy.scenario._ofdm import Ofdm, delay_line, resolve_ofdm
 from phy.scenario._packets import packet_notes
+from phy.scenario._pilots import PilotsTable, check_errors, resolve_pilots
+from phy.scenario._plans import Choice, resolve_scheme
 from phy.scenario._point import Curve, Files, Series, Targets
-from phy.scenario._schemes import Choice, resolve_scheme
+from phy.scenario._scheme import SchemeTable
+from phy.scenario._stop import Stop, check_stop
+from phy.schemes import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +76,22 @@ class Scenario:
         given = inputs.channels
         if given is not None and given.ndim < 5:  # which have an axis of subcarriers
             given = given.reshape(shape)
-        model, link = self._channel_model(), self.link.settings if self.link else None
+        elif given is not None and all((each == each[0]).all() for each in given):
+            given = given[:, 0]  # a flat channel, however it was saved
+        model, link = (
+            _channel_model(network, channel, self.ofdm),
+            self.link.settings if self.link else None,
+        )
+        pilots, grid = (
+            self.pilots.settings if self.pilots else None,
+            self.ofdm.grid if self.ofdm else None,
+        )
+        selective = model.selective(given)
         targets = Targets(**self.stop.model_dump()) if self.stop else None
 
         def one(choice: Choice, intervals: tuple[int, ...]) -> Series:
             table, plans = choice.table, choice.plans
+            _on_air(plans, model, plans[0].framing(pilots, grid, model), selective)
             curve = Curve(
                 self.seed,
                 plans,
@@ -90,8 +101,8 @@ class Scenario:
                 link,
                 table.backoff_db,
                 files,
-                self.pilots.settings if self.pilots else None,
-                self.ofdm.grid if self.ofdm else None,
+                pilots,
+                grid,
                 1e-3 * (channel.csit_delay_ms or 0),
             )
             own = scheme_identity(table, plans[0].options, [p.size.multiplexing for p in plans])
@@ -109,19 +120,31 @@ class Scenario:
 
         return tuple(one(*each) for each in self.choices)
 
-    def _channel_model(self) -> ChannelModel:
-        channel = self.channel
-        return ChannelModel(
-            antennas=self.network.antennas,
-            receive_antennas=self.network.receive_antennas,
-            path_loss_db=channel.path_loss_db,
-            scattered=channel.model != "awgn",
-            rician_factor=channel.rician_factor,
-            angles_deg=channel.angles_deg,
-            correlation=channel.correlation,
-            per_interval=channel.fading == "interval",
-            line=delay_line(channel, self.ofdm),
-        )
+
+def _channel_model(network: Network, channel: Channel, ofdm: Ofdm | None) -> ChannelModel:
+    return ChannelModel(
+        antennas=network.antennas,
+        receive_antennas=network.receive_antennas,
+        path_loss_db=channel.path_loss_db,
+        scattered=channel.model != "awgn",
+        rician_factor=channel.rician_factor,
+        angles_deg=channel.angles_deg,
+        correlation=channel.correlation,
+        fading=channel.fading,
+        coherence_uses=channel.coherence_uses,
+        line=delay_line(channel, ofdm),
+    )
+
+
+def _on_air(
+    plans: tuple[Plan, ...], model: ChannelModel, framing: Framing, selective: bool
+) -> None:
+    """Tell the plans if an interval has several designs, and if a codeword meets more than one."""
+    over_band = selective and framing.grid is not None and len(framing.grid.widths) > 1
+    shared = over_band or (framing.period is not None and model.fading != "block")
+    for plan in plans:
+        many = shared or model.changing
+        plan.options = replace(plan.options, many_designs=many, shared_orders=shared)
 
 
 def resolve(
@@ -135,16 +158,17 @@ def resolve(
     With a list `left_out`, a scheme's refusal goes there, and the others go on without it.
     """
     document = validate(tables)
-    network = _tables.resolve_network(document)
-    link = document.link and _tables.resolve_link(document.link)
+    network = resolve_network(document.network, document.library.paths, bool(document.link))
+    link = document.link and resolve_link(document.link)
     channel = resolve_channel(document.channel, network.users, folder)
     ofdm = document.ofdm and resolve_ofdm(document.ofdm)
-    pilots = document.pilots and resolve_pilots(document.pilots, bool(ofdm))
+    pilots = document.pilots and resolve_pilots(document.pilots, bool(ofdm), channel.coherence_uses)
     grid, training = ofdm.grid if ofdm else None, pilots.settings if pilots else None
-    delay_line(channel, ofdm)
+    model = _channel_model(network, channel, ofdm)
     check_errors(pilots, {"channel.csit_error": channel.csit_error})
-    library = _tables.resolve_library(document, folder)
-    _tables.check_stop(document)
+    library = resolve_library(document.library, bool(link), folder)
+    if document.stop:
+        check_stop(document.stop, bool(link))
     sizes = _inputs.file_sizes(network, library) if link else []
     choices: list[tuple[Choice, tuple[int, ...]]] = []
     for number in range(len(document.scheme)):
@@ -152,12 +176,8 @@ def resolve(
             choice = resolve_scheme(document, number, network, folder, warnings)
             _check_label(choice, [earlier for earlier, _ in choices])
             check_errors(pilots, {f"scheme.{number + 1}.csit_error": choice.table.csit_error})
-            if pilots or ofdm:
-                plans = fitting(choice.plans, training, grid, choice.name, warnings)
-                for plan in (
-                    plans if designs_vary(channel, training, grid, choice.table.csit_error) else ()
-                ):
-                    plan.options = replace(plan.options, shared_orders=True)
+            if pilots or ofdm or model.changing:
+                plans = fitting(choice.plans, training, grid, model, choice.name, warnings)
                 choice = replace(choice, plans=plans)
             used = [
                 intervals_used(plan, network.sample_intervals, choice.name, warnings)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from phy.scenario._limits import frame_memory, framing_of, packet_memory, stored_bytes
+from phy.scenario._limits import frame_memory, packet_memory, stored_bytes
 from phy.scenario._point import Series
 from phy.scenario._scenario import Scenario
 from phy.schemes import Plan
@@ -76,8 +76,8 @@ def _plan_lines(series: Series, plan: Plan, used: int) -> list[str]:
         f"  pieces a file        {schedule.placement.pieces:,}",
     ]
     memory = _BASE_BYTES
-    if curve.trained:
-        framing = framing_of(plan, curve.pilots, curve.grid)
+    if not curve.plain:
+        framing = plan.framing(curve.pilots, curve.grid, curve.channel)
         lines += [f"  beams with pilots    {framing.beams:,}"] if curve.pilots else []
         lines.append(f"  airtime with data    at most {framing.data_share:.1%}")
         memory += frame_memory(plan, framing)

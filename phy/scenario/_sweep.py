@@ -12,12 +12,12 @@ from typing import Any
 
 from phy._errors import InputError
 from phy._wording import shown
-from phy.scenario._keys import validate
+from phy.scenario._document import validate
 from phy.scenario._labels import default_label, label_parts
 from phy.scenario._point import Series
 from phy.scenario._scenario import Scenario, resolve
 from phy.scenario._study import Study, place_name
-from phy.scenario._toml import set_key, swept_keys
+from phy.scenario._toml import axis_keys, set_key, swept_keys
 from phy.scenario._values import expand_range
 
 MAX_PLACES = 1000
@@ -28,12 +28,13 @@ _MOST_NOTES = 20
 def swept_study(tables: dict[str, Any], folder: Path, warnings: list[str]) -> Study:
     """Leaves out, with a note, each scheme or place that is invalid."""
     axes = _axes(tables.pop("sweep"))
-    grid = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    grid = [_place(dict(zip(axes, values, strict=True))) for values in product(*axes.values())]
+    shown_keys = [axis_keys(axis)[0] for axis in axes]
     tables["scheme"] = _labelled(tables, grid)
     series, places, first = list[Series](), list[dict[str, Any]](), None
     refusals, notes, inputs = list[str](), dict[str, list[str]](), dict[str, Any]()
     for place in grid:
-        coordinates = {key: _cell(value) for key, value in place.items()}
+        coordinates = {key: _cell(place[key]) for key in shown_keys}
         left_out, own, where = list[InputError](), list[str](), place_name(coordinates)
         try:
             scenario: Scenario | None = resolve(_at(tables, place), folder, own, left_out)
@@ -61,7 +62,9 @@ def swept_study(tables: dict[str, Any], folder: Path, warnings: list[str]) -> St
         **_with_paths(tables, first),
         "sweep": axes,
     }
-    return Study(tuple(series), resolved, tuple(warnings), first.library.save, tuple(axes), places)
+    return Study(
+        tuple(series), resolved, tuple(warnings), first.library.save, tuple(grid[0]), places
+    )
 
 
 def _axes(table: Any) -> dict[str, list[Any]]:
@@ -79,14 +82,20 @@ def _axes(table: Any) -> dict[str, list[Any]]:
             )
         if isinstance(written, dict) and all(value.is_integer() for value in values):
             values = list(map(int, values))
-        if len({_cell(value) for value in values}) < len(values):
-            raise InputError(f"sweep: {shown(key)} lists a value twice. Give each value once.")
-        if (
-            key in ("title", "scheme", "library.save")
-            or key.endswith(".label")
-            or key.startswith("sweep")
+        keys = axis_keys(key)
+        if len(keys) > 1 and not all(
+            isinstance(row, list) and len(row) == len(keys) for row in values
         ):
-            raise InputError(f"sweep: {shown(key)} cannot be swept. Set it in its own table.")
+            raise InputError(
+                f"sweep: {shown(key)} names {len(keys)} keys that change together. Give a list of "
+                f"{len(keys)} values for each place."
+            )
+        if len({_cell(value if len(keys) == 1 else value[0]) for value in values}) < len(values):
+            raise InputError(f"sweep: {shown(keys[0])} lists a value twice. Give each value once.")
+        for each in keys:
+            fixed = each in ("title", "scheme", "library.save") or each.endswith(".label")
+            if fixed or each.startswith("sweep"):
+                raise InputError(f"sweep: {shown(each)} cannot be swept. Set it in its own table.")
         axes[key] = values
     if (count := prod(map(len, axes.values()))) > MAX_PLACES:
         raise InputError(
@@ -94,6 +103,14 @@ def _axes(table: Any) -> dict[str, list[Any]]:
             "fewer keys or values."
         )
     return axes
+
+
+def _place(by_axis: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: value
+        for axis, row in by_axis.items()
+        for key, value in zip(axis_keys(axis), row if "," in axis else [row], strict=True)
+    }
 
 
 def _at(tables: dict[str, Any], place: dict[str, Any]) -> dict[str, Any]:

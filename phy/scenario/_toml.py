@@ -118,11 +118,22 @@ def apply_override(tables: dict[str, Any], override: str) -> None:
     if parts[0] == "sweep" and len(parts) > 1:
         tables["sweep"] = axes | {".".join(parts[1:]): _override_value("values", text)}
         return
-    if axes.pop(key, None) is not None:
+    for axis in [axis for axis in axes if key in axis_keys(axis)]:
+        rows, others = axes.pop(axis), axis_keys(axis)
+        place = others.index(key)
+        del others[place]
+        if others and isinstance(rows, list) and all(isinstance(row, list) for row in rows):
+            rows = [row[:place] + row[place + 1 :] for row in rows]
+            axes[", ".join(others)] = rows if others[1:] else [each for row in rows for each in row]
         tables["sweep"] = axes
         if not axes:
             del tables["sweep"]
     set_key(tables, key, _override_value(parts[-1], text), "--set")
+
+
+def axis_keys(axis: str) -> list[str]:
+    """The keys of one entry of [sweep]. Several change together, and the first names the place."""
+    return [key.strip() for key in axis.split(",")]
 
 
 def swept_keys(sweep: dict[str, Any], prefix: str = "") -> dict[str, Any]:

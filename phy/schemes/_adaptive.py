@@ -5,16 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from phy import beamforming
-from phy._transmission import Transmission
 from phy._types import Complex
-from phy.schemes._beams import no_worse_than
+from phy.receiver import Transmission
+from phy.schemes._choice import best_on
+from phy.schemes._scheme import Design, Setting
 
 _PERTURBATION = 0.05
 
 
-def improve(start: Transmission, channels: Complex, power: float, layers: int) -> Transmission:
+def design(start: Design, setting: Setting, channels: Complex, power: float) -> Transmission:
     """Climb from the sparse design, and never return less than it."""
-    single = _climb(replace(start, receiver="lmmse"), channels, power)
+    layers, sparse = setting.options.layers, start(setting.inverting, channels, power)
+    single = _climb(replace(sparse, receiver="lmmse"), channels, power)
     if layers == 1:
         return single
     one_by_one = np.kron(single.precoder, np.eye(layers)[:, None]).astype(np.complex128)
@@ -33,5 +35,5 @@ def _climb(start: Transmission, channels: Complex, power: float) -> Transmission
         nudged = mixing @ start.precoder[i].transpose(2, 0, 1)
         best, converged[i] = beamforming.ascend(channel, member, budget, nudged, None, start.layers)
         precoder[i] = np.sqrt(budget) * best.transpose(1, 2, 0)
-    climbed = replace(start, precoder=precoder, converged=converged)
-    return no_worse_than(start, climbed, channels)
+    start = replace(start, converged=converged)
+    return best_on(channels, start, replace(start, precoder=precoder))

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from phy import beamforming, receiver
+from phy import beamforming
 from phy._errors import InputError
-from phy._transmission import Transmission
 from phy._types import Complex, Flags
-from phy.schemes import _streams
+from phy.receiver import Transmission
+from phy.schemes._choice import best_on
 from phy.schemes._extension import Extension
 from phy.schemes._interfaces import Streams
 from phy.schemes._scheme import Setting
@@ -17,8 +17,6 @@ from phy.schemes._scheme import Setting
 
 def design(setting: Setting, channels: Complex, power: float) -> Transmission:
     """Stream T goes out as a_T ⊗ w_T."""
-    if setting.size.user_streams > 1:
-        return _streams.design(setting, channels, power)
     options, matrix = setting.options, setting.unit_matrix
     budget = len(matrix) * power
 
@@ -38,14 +36,7 @@ def design(setting: Setting, channels: Complex, power: float) -> Transmission:
             channel, setting.pattern.member, budget, beams[i, :, None], matrix.T
         )
         beams[i] = best[:, 0]
-    return no_worse_than(start, transmission(beams, converged), channels)
-
-
-def no_worse_than(start: Transmission, improved: Transmission, channels: Complex) -> Transmission:
-    """`improved`, with the start's precoder in any interval where that has the higher rate."""
-    before, after = (receiver.quality_of(each, channels).airtime() for each in (start, improved))
-    precoder = np.where((after < before)[:, None, None, None], improved.precoder, start.precoder)
-    return replace(improved, precoder=precoder)
+    return best_on(channels, replace(start, converged=converged), transmission(beams, converged))
 
 
 def at_once(beams: Complex, power: float) -> Complex:

@@ -1,14 +1,12 @@
 """The best of several designs, interval by interval."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from phy import receiver
-from phy._transmission import Transmission
 from phy._types import Complex, Real
+from phy.receiver import Transmission
 
 
 def rates(transmission: Transmission, channels: Complex) -> Real:
@@ -16,12 +14,12 @@ def rates(transmission: Transmission, channels: Complex) -> Real:
     return 1 / receiver.quality_of(transmission, channels).airtime()
 
 
-def best_of(designs: Sequence[Transmission], scores: Sequence[Real]) -> Transmission:
+def best_of(designs: Sequence[Transmission], score: Callable[[Transmission], Real]) -> Transmission:
     """In each interval, the first of the designs that has the highest score."""
-    chosen = np.argmax(scores, axis=0), np.arange(len(scores[0]))
-    parts: dict[str, Any] = {
-        name: np.array([getattr(each, name) for each in designs])[chosen]
-        for name in ("precoder", "converged", "combiners")
-        if getattr(designs[0], name) is not None
-    }
-    return replace(designs[0], **parts)
+    chosen = np.argmax([score(each) for each in designs], axis=0)
+    return Transmission.joined(designs).take(chosen * len(chosen) + np.arange(len(chosen)))
+
+
+def best_on(channels: Complex, *designs: Transmission) -> Transmission:
+    """In each interval, the design with the highest rate on those channels."""
+    return best_of(designs, lambda each: rates(each, channels))

@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from phy import receiver
-from phy._knowledge import Knowledge
-from phy._transmission import Transmission
 from phy._types import Complex, Flags, Real
+from phy.channel import Knowledge
+from phy.receiver import Transmission
+from phy.schemes._retuning import disturbing
 
 _STEPS, _SAMPLES, _FIRST_STEP = 24, 24, 0.15
 _SHARPNESS = 5  # a stream with twice the lowest SINR counts 2⁻⁵ as much
@@ -24,9 +25,8 @@ def climbed(start: Transmission, known: Knowledge, free: bool) -> Transmission:
     shape = (_STEPS, _SAMPLES, *known.mean.shape[1:], 2)
     errors = np.random.default_rng(_SEED).normal(0, 0.5**0.5, shape).view(complex)[..., 0]
     mean, precoder = known.mean, start.precoder.copy()
-    if start.combiners is not None:  # behind them the error has the same variance
-        mean, errors = start.combiners.conj() @ mean, errors[:, :, :, : start.combiners.shape[2]]
-    bare = replace(start, converged=None, combiners=None)
+    bare = replace(start, converged=None)
+    assert known.variance is not None
     for i, variance in enumerate(known.variance):
         samples = mean[i] + np.sqrt(variance)[:, None, None] * errors
         with np.errstate(all="ignore"):
@@ -48,7 +48,7 @@ def _climb(bare: Transmission, precoder: Complex, samples: Complex, free: bool) 
     for step, channels in enumerate(samples):
         sent = replace(bare, precoder=np.repeat(precoder[None], len(channels), axis=0))
         filters = receiver.form_filters(sent, receiver.effective_gains(sent, channels))
-        coupling, others = filters.coupling, receiver.disturbing(sent, filters)
+        coupling, others = filters.coupling, disturbing(sent, filters)
         heard = coupling.real**2 + coupling.imag**2
         disturbance = np.sum(heard * others, axis=3) + filters.noise
         if step == 0:
@@ -101,8 +101,8 @@ def _inverse_curvature(
     taps = taps.reshape(*taps.shape[:3], allowed.shape[1], -1)
     passed = np.einsum("xkndj,xknej->knjde", taps, taps.conj())
     passed = np.tensordot(passed, allowed, ([3, 4], [1, 2])).real / len(taps)
-    dislike = np.einsum("knjs,kns->kjs", passed, present / disturbance + own / signal)
+    penalty = np.einsum("knjs,kns->kjs", passed, present / disturbance + own / signal)
     spread = np.einsum("xkja,xkjb->kjab", channels, channels.conj()) / len(channels)
     ridge = np.sum(1 / disturbance) / energy * np.eye(channels.shape[3])
-    curvature = (np.tensordot(dislike, spread, ([0, 1], [0, 1])) + ridge) / signal.size
+    curvature = (np.tensordot(penalty, spread, ([0, 1], [0, 1])) + ridge) / signal.size
     return np.asarray(np.linalg.pinv(np.nan_to_num(curvature), hermitian=True))

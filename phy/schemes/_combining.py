@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from phy import beamforming, receiver
-from phy._transmission import Transmission
+from phy import beamforming
 from phy._types import Complex
-from phy.schemes._choice import best_of, rates
-from phy.schemes._scheme import Options, Scheme, Setting, Size, limit
+from phy.receiver import Transmission
+from phy.schemes._choice import best_on
+from phy.schemes._retuning import retuned
+from phy.schemes._scheme import Design, Options, Scheme, Setting, Size, limit
 from scheduler import Extent
 
 _MOST_UNKNOWNS = 1024  # a step's time grows with the cube of this
@@ -28,20 +29,20 @@ def check(size: Size, extent: Extent) -> None:
     limit(size, "optimized beamformers", quantity, unknowns, _MOST_UNKNOWNS, 'beamformer = "zf"')
 
 
-def design(scheme: Scheme, setting: Setting, channels: Complex, power: float) -> Transmission:
-    """The transmission for channels (intervals, served, receive antennas, antennas)."""
+def design(
+    single: Design, scheme: Scheme, setting: Setting, channels: Complex, power: float
+) -> Transmission:
+    """For channels (intervals, served, receive antennas, antennas), from one for `single` ones."""
     size = setting.size
     if size.receive_antennas == 1:
-        return scheme.design(setting, channels[:, :, 0], power)
-    if size.user_streams > 1:
-        return scheme.design(setting, channels, power)
+        return single(setting, channels[:, :, 0], power)
 
     def behind(frames: Complex) -> Complex:
         return np.ascontiguousarray(frames[:, :, 0, : size.antennas])
 
     def designed(frames: Complex) -> Transmission:
         combiners = beamforming.combiners_of(frames[:, :, :1], size.antennas)
-        return replace(scheme.design(setting, behind(frames), power), combiners=combiners)
+        return replace(single(setting, behind(frames), power), combiners=combiners)
 
     frames = beamforming.singular_frames(channels)
     plain = designed(frames)
@@ -52,9 +53,6 @@ def design(scheme: Scheme, setting: Setting, channels: Complex, power: float) ->
     frames[places], converged = beamforming.best_frames(rows, frames[places], size.antennas, budget)
     turned = designed(frames)
     assert turned.converged is not None
-    designs = plain, replace(turned, converged=turned.converged & converged)
-    best = replace(
-        best_of(designs, [rates(each, channels) for each in designs]), free_combiners=True
-    )
+    best = best_on(channels, plain, replace(turned, converged=turned.converged & converged))
     # The aim is exact for users who invert their coefficients. Others can still gain a little.
-    return best if best.receiver == "zf" else receiver.retuned(best, channels)
+    return best if best.receiver == "zf" else retuned(best, channels)

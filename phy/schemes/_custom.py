@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from phy._errors import InputError
-from phy._transmission import Transmission
 from phy._types import Complex
+from phy.receiver import Transmission
 from phy.schemes import _beams
 from phy.schemes._extension import Extension
 from phy.schemes._multicast import limit_streams, streams_a_user, subsets

@@ -6,6 +6,7 @@ import numpy as np
 
 from phy._types import Array
 from phy._user_code import digest, source_of, values_read
+from phy.channel import Knowledge
 from phy.schemes._plan import Plan
 
 _HASHED_INTERVALS = 10_000
@@ -45,7 +46,9 @@ def _trial(plan: Plan) -> list[bytes]:
     pattern = batches[0].pattern
     shape = (1, pattern.served, size.receive_antennas, size.antennas, 2)
     channel = rng.normal(size=shape).view(complex)[..., 0]
-    parts: list[Array] = [np.round(plan.design(pattern, matrix, channel, 10.0).precoder, 6) + 0]
+    parts: list[Array] = [
+        np.round(plan.design(pattern, matrix, Knowledge(channel), 10.0).precoder, 6) + 0
+    ]
     for batch in batches:
         parts += [batch.users, batch.pattern.members, batch.pattern.rebuilds]
     return [np.ascontiguousarray(part).tobytes() for part in parts]

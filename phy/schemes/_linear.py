@@ -1,15 +1,13 @@
 """The paper's scheme: stream T goes out as a_T ⊗ w_T, and each user solves a linear system."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from phy._errors import InputError
-from phy._transmission import Transmission
 from phy._types import Complex
-from phy.schemes import _adaptive, _seating
+from phy.schemes import _beams, _seating
 from phy.schemes._extension import Extension
 from phy.schemes._multicast import DELTA, streams_a_user, subsets
 from phy.schemes._scheme import Aim, Cost, Options, Scheme, Setting, Size, limit, linear_aim
@@ -35,22 +33,11 @@ def _schedule(size: Size, options: Options) -> Schedule:
     return schedule
 
 
-def _design(setting: Setting, channels: Complex, power: float) -> Transmission:
-    if setting.options.coefficients != "adaptive":
-        return _seating.design(setting, channels, power)
-    start = _seating.design(_inverting(setting), channels, power)
-    return _adaptive.improve(start, channels, power, setting.options.layers)
-
-
-def _inverting(setting: Setting) -> Setting:
-    return replace(setting, options=replace(setting.options, receiver="zf"))
-
-
 def _aim(setting: Setting, channels: Complex, power: float) -> Aim:
     aim = linear_aim(setting, channels, power)
     if setting.options.ordering == "index":
         return aim
-    return aim._replace(seats=_seating.orders_of(_inverting(setting), channels, power))
+    return aim._replace(seats=_seating.orders_of(_beams.design, setting.inverting, channels, power))
 
 
 def _cost(size: Size, options: Options) -> Cost:
@@ -100,7 +87,7 @@ def _users_matrix(
 
 SCHEME = Scheme(
     _schedule,
-    _design,
+    _beams.design,
     _cost,
     keys=frozenset({"coefficients", "ordering", "receiver", "solver", "user_streams"}),
     aim=_aim,

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from phy._knowledge import Knowledge
-from phy._transmission import Transmission
-from phy._types import Complex, Real
-from phy.schemes import _combining, _robust, _streams
+from phy._types import Complex
+from phy.channel import ChannelModel, Grid, Knowledge
+from phy.receiver import Framing, Pilots, Transmission
+from phy.schemes import _adaptive, _combining, _robust, _seating, _streams
 from phy.schemes._extension import Extension
-from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size
+from phy.schemes._scheme import Cost, Design, Options, Scheme, Setting, Size
 from scheduler import Pattern, Schedule, Split
 
 
@@ -41,6 +41,12 @@ class Plan:
         if options.robust:  # the leakage grows with the power
             cost = replace(cost, closed_form=False, slow=True)
         return cls(scheme, size, options, schedule, cost)
+
+    @cached_property
+    def effort(self) -> int:
+        """About how many quick designs one of its own is worth, up to 16."""
+        slow = self.scheme.cost(self.size, self.options).slow or self.extensions
+        return 16 if slow else 4 if self.cost.slow else 1
 
     @property
     def file_pieces(self) -> float:
@@ -82,21 +88,38 @@ class Plan:
         return drawn(draw()) if drawn else self.matrix
 
     def design(
-        self,
-        pattern: Pattern,
-        matrix: Complex | None,
-        channels: Complex,
-        power: float,
-        variance: Real | None = None,
+        self, pattern: Pattern, matrix: Complex | None, known: Knowledge, power: float
     ) -> Transmission:
-        """The transmission for channels (batch, served, receive antennas, antennas).
-
-        With a `variance` (batch, served), the channels are the mean of a `Knowledge`, and the
-        design counts its error as noise.
-        """
+        """The transmission for what is known. Each option wraps the scheme's design, here alone."""
+        scheme, size, options = self.scheme, self.size, self.options
         setting = self._latest  # it remembers its constraints, which most schemes never change
         if setting is None or setting.pattern is not pattern or setting.matrix is not matrix:
-            setting = self._latest = Setting(self.size, self.options, pattern, matrix)
-        if variance is None:
-            return _combining.design(self.scheme, setting, channels, power)
-        return _robust.design(self.scheme, setting, Knowledge(channels, variance), power)
+            setting = self._latest = Setting(size, options, pattern, matrix)
+        design: Design = _streams.design if size.user_streams > 1 else scheme.design
+        if options.ordering != "index":
+            design = partial(_seating.design, design)
+        if options.coefficients == "adaptive":
+            design = partial(_adaptive.design, design)
+        if size.user_streams == 1:
+            design = partial(_combining.design, design, scheme)
+        if not known.exact:
+            design = partial(_for_own_filters, design)
+        if known.variance is None:
+            transmission = design(setting, known.mean, power)
+        else:
+            transmission = _robust.design(design, scheme, setting, known, power)
+        return replace(transmission, one_beam=self.cost.one_beam)
+
+    def framing(self, pilots: Pilots | None, grid: Grid | None, model: ChannelModel) -> Framing:
+        """That of the largest interval."""
+        (served, streams, _), layers = self.schedule.extent, self.options.layers
+        spread = self.cost.sub_intervals * layers
+        beams = streams * layers * (1 if self.cost.one_beam else spread)
+        return Framing(pilots, grid, beams, spread, served * self.size.receive_antennas).on(model)
+
+
+def _for_own_filters(
+    design: Design, setting: Setting, channels: Complex, power: float
+) -> Transmission:
+    """Combiners that were made for another channel are of no use to a user who knows its own."""
+    return design(setting, channels, power).with_own_filters(channels.shape[2])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from phy._errors import InputError
-from phy._transmission import RECEIVERS
+from phy.receiver import RECEIVERS
 from phy.schemes._catalog import PARTS, SCHEMES
 from phy.schemes._custom import built_array_scheme, built_schedule_scheme, precoder_scheme
 from phy.schemes._extension import Extension

@@ -5,19 +5,17 @@ whatever their beams. If its channel is divided by the root of that leakage and 
 any design for unit noise allows for it. Optimized beams then climb on from there.
 """
 
-from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
-from phy import receiver
-from phy._knowledge import Knowledge
-from phy._transmission import Transmission
 from phy._types import Real
-from phy.schemes import _combining
+from phy.channel import Knowledge
+from phy.receiver import Transmission
 from phy.schemes._choice import best_of, rates
 from phy.schemes._climb import climbed
-from phy.schemes._scheme import Scheme, Setting
+from phy.schemes._scheme import Design, Scheme, Setting
 
 # The weakest stream meets more than the mean leakage, and the error moves its signal too. How much
 # to allow for that depends on the scheme and the channel, so each of these multiples is tried.
@@ -27,32 +25,30 @@ _SEED = 1
 _NUMBERS_AT_ONCE = 2**15
 
 
-def design(scheme: Scheme, setting: Setting, known: Knowledge, power: float) -> Transmission:
+def design(
+    plain: Design, scheme: Scheme, setting: Setting, known: Knowledge, power: float
+) -> Transmission:
     """The design with the highest mean rate over channels that might be the true ones."""
+    assert known.variance is not None
     options, share = setting.options, setting.pattern.disturbs.mean(axis=1)
-    leakage = (known.variance * power * share)[..., None, None]
+    leakage, score = (known.variance * power * share)[..., None, None], partial(_score, known)
     designs = [
-        _combining.design(scheme, setting, known.mean / np.sqrt(1 + weight * leakage), power)
+        plain(setting, known.mean / np.sqrt(1 + weight * leakage), power)
         for weight in (_WEIGHTS if share.any() else _WEIGHTS[:1])
     ]
-    scores = [_score(each, known) for each in designs]
-    best = best_of(designs, scores)
+    best = best_of(designs, score) if len(designs) > 1 else designs[0]
     if options.beamformer != "optimized" or scheme.aim is None:  # the beams are not ours to move
         return best
-    if options.shared_orders:  # a climb may change an order, and is too slow for every slot
+    if options.many_designs:  # a climb is too slow for each, and may change an order of decoding
         return best
-    better = climbed(best, known, free=options.coefficients == "adaptive")
-    return best_of([best, better], [np.max(scores, axis=0), _score(better, known)])
+    return best_of([best, climbed(best, known, free=options.coefficients == "adaptive")], score)
 
 
-def _score(design: Transmission, known: Knowledge) -> Real:
+def _score(known: Knowledge, design: Transmission) -> Real:
     """A small batch takes several samples at a time, or the calls would cost more than the work."""
     score, samples = np.zeros(len(design.precoder)), known.samples(_SEED)
     while some := list(islice(samples, max(_NUMBERS_AT_ONCE // design.precoder.size, 1))):
-        channels, times = np.concatenate(some), (len(some), 1, 1, 1)
-        combiners = None if design.combiners is None else np.tile(design.combiners, times)
-        precoder = np.tile(design.precoder, times)
-        repeated = replace(design, precoder=precoder, combiners=combiners, converged=None)
-        for own in rates(receiver.retuned(repeated, channels), channels).reshape(len(some), -1):
+        repeated = design.take(np.tile(np.arange(len(score)), len(some)))
+        for own in rates(repeated, np.concatenate(some)).reshape(len(some), -1):
             score += own
     return score

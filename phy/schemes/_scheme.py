@@ -1,7 +1,7 @@
 """What a scheme is, and what it is given."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from math import ceil
@@ -11,9 +11,9 @@ import numpy as np
 
 from phy import beamforming
 from phy._errors import InputError
-from phy._transmission import Transmission
 from phy._types import Complex, Indices
 from phy._wording import shown
+from phy.receiver import Transmission
 from phy.schemes._extension import Extension
 from scheduler import Pattern, Schedule
 
@@ -56,8 +56,9 @@ class Options:
         array: (pieces, users), the user's own placement delivery array.
         robust: whether the design and the link allow for the error of the transmitter's estimate.
         parameters: keyword arguments for the user's functions.
-        shared_orders: whether one codeword meets several designs, which must then agree on any
-            order of decoding.
+        many_designs: whether an interval has several designs, over its band or its time.
+        shared_orders: whether one codeword meets them, so that they must agree on any order of
+            decoding.
     """
 
     coefficients: str | Extension = "sparse"
@@ -72,6 +73,7 @@ class Options:
     matrix: Complex | None = None
     array: Indices | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    many_designs: bool = False
     shared_orders: bool = False
 
 
@@ -95,6 +97,11 @@ class Setting:
             return np.ones((1, self.pattern.streams), dtype=complex)
         return np.asarray(self.matrix / np.linalg.norm(self.matrix, axis=0))
 
+    @property
+    def inverting(self) -> "Setting":
+        """For users who invert their coefficients."""
+        return replace(self, options=replace(self.options, receiver="zf"))
+
     @cached_property
     def rows(self) -> "beamforming.Constraints":
         """The SINR constraints on the beams."""
@@ -112,8 +119,7 @@ class Cost:
         closed_form: whether one quick design, scaled by the power, serves every SNR.
         slow: whether a design takes milliseconds or more.
         may_sample: whether its rate may be estimated from a sample of the intervals.
-        one_beam: whether public coefficients spread each stream's one beam over the sub-intervals.
-            If not, receivers need a pilot for each stream in each sub-interval.
+        one_beam: as in `Transmission`.
     """
 
     sub_intervals: int = 1
@@ -126,8 +132,8 @@ class Cost:
 Design = Callable[[Setting, Complex, float], Transmission]
 """Takes the setting, the channels (intervals, served, antennas) and the power.
 
-With one stream a user, the channels are those behind the users' combiners. With several, they are
-(intervals, served, receive antennas, antennas), and the design chooses the combiners.
+A scheme's own design sees users with one antenna. `Plan` wraps it in designs that take channels
+(intervals, served, receive antennas, antennas), and choose the combiners.
 """
 
 

@@ -4,27 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from phy import beamforming, receiver
+from phy import beamforming
 from phy._errors import InputError
-from phy._transmission import Transmission
 from phy._types import Complex, Indices, Real
-from phy.schemes import _beams
+from phy.receiver import Transmission
+from phy.schemes._choice import rates
 from phy.schemes._extension import Extension
-from phy.schemes._scheme import Setting
+from phy.schemes._scheme import Design, Setting
 from scheduler import columns, search, successive_projection
 
 _SHORTLIST = 4
 
 
-def design(setting: Setting, channels: Complex, power: float) -> Transmission:
+def design(
+    seated_design: Design, setting: Setting, channels: Complex, power: float
+) -> Transmission:
     """Order the users of each interval, design its beams, and give each group its own column."""
-    if setting.options.ordering == "index":
-        return _beams.design(setting, channels, power)
-    orders, intervals = orders_of(setting, channels, power), np.arange(len(channels))[:, None]
-    seated, parts = (
-        _beams.design(setting, channels[intervals, orders], power),
-        setting.size.user_streams,
-    )
+    orders = orders_of(seated_design, setting, channels, power)
+    intervals, parts = np.arange(len(channels))[:, None], setting.size.user_streams
+    seated = seated_design(setting, channels[intervals, orders], power)
     groups = columns(orders, setting.pattern.members.shape[1])
     streams = (groups[..., None] * parts + np.arange(parts)).reshape(len(groups), 1, 1, -1)
     seated = replace(seated, precoder=np.take_along_axis(seated.precoder, streams, axis=3))
@@ -33,7 +31,7 @@ def design(setting: Setting, channels: Complex, power: float) -> Transmission:
     return replace(seated, combiners=seated.combiners[intervals, orders.argsort(axis=1)])
 
 
-def orders_of(setting: Setting, channels: Complex, power: float) -> Indices:
+def orders_of(design: Design, setting: Setting, channels: Complex, power: float) -> Indices:
     """(intervals, served): the user at each position, in any ordering but that by index."""
     ordering, strongest = setting.options.ordering, channels
     if channels.ndim == 4:  # a user with several streams is ranked by its strongest direction
@@ -43,11 +41,15 @@ def orders_of(setting: Setting, channels: Complex, power: float) -> Indices:
     orders = successive_projection(strongest)
     if ordering == "search":
         pairs = zip(channels, orders, strict=True)
-        orders = np.array([_best_order(setting, channel, power, start) for channel, start in pairs])
+        orders = np.array(
+            [_best_order(design, setting, each, power, start) for each, start in pairs]
+        )
     return orders
 
 
-def _best_order(setting: Setting, channel: Complex, power: float, start: Indices) -> Indices:
+def _best_order(
+    design: Design, setting: Setting, channel: Complex, power: float, start: Indices
+) -> Indices:
     """Designs that are slow to compute are tried only on the best orders of the native one."""
     options = setting.options
     quick = replace(options, solver="native", receiver="zf")
@@ -56,16 +58,16 @@ def _best_order(setting: Setting, channel: Complex, power: float, start: Indices
         quick.receiver,
     )
 
-    def rates(of: Setting, orders: Indices) -> Real:
+    def scores(of: Setting, orders: Indices) -> Real:
         seated = channel[orders]
-        return 1 / receiver.quality_of(_beams.design(of, seated, power), seated).airtime()
+        return rates(design(of, seated, power), seated)
 
     scout = replace(setting, options=quick) if slow else setting
-    ranked = search(lambda orders: rates(scout, orders), start)
+    ranked = search(lambda orders: scores(scout, orders), start)
     if not slow:
         return np.asarray(ranked[0])
     shortlist = np.vstack([ranked[:_SHORTLIST], start])
-    return np.asarray(shortlist[np.argmax(rates(setting, shortlist))])
+    return np.asarray(shortlist[np.argmax(scores(setting, shortlist))])
 
 
 def _users_order(ordering: Extension, setting: Setting, channel: Complex, power: float) -> Indices:

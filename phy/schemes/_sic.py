@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from phy import beamforming
-from phy._transmission import Transmission
 from phy._types import Complex, Flags, Real
+from phy.receiver import Transmission
 from phy.schemes import _multicast
 from phy.schemes._beams import at_once, users_beams
 from phy.schemes._extension import Extension

@@ -7,8 +7,8 @@ it from their caches and subtract it.
 import numpy as np
 
 from phy import beamforming
-from phy._transmission import Transmission
 from phy._types import Complex
+from phy.receiver import Transmission
 from phy.schemes import _slots
 from phy.schemes._multicast import limit_streams, streams_a_user, subsets
 from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size

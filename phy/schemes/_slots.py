@@ -7,10 +7,9 @@ import numpy as np
 
 from phy import beamforming
 from phy._errors import InputError
-from phy._transmission import Transmission
 from phy._types import Complex, Flags
 from phy._wording import shown
-from phy.schemes import _streams
+from phy.receiver import Transmission
 from phy.schemes._beams import at_once, users_beams
 from phy.schemes._extension import Extension
 from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size, limit
@@ -21,8 +20,6 @@ MAX_PIECES = 2**62
 
 def design(setting: Setting, channels: Complex, power: float) -> Transmission:
     """A user subtracts the streams that it has cached, and the beams deal with the others."""
-    if setting.size.user_streams > 1:
-        return _streams.design(setting, channels, power)
     beamformer, disturbs = setting.options.beamformer, setting.pattern.disturbs
     converged: Flags | None = None
     if isinstance(beamformer, Extension):

@@ -10,9 +10,9 @@ import numpy as np
 
 from phy import beamforming
 from phy._errors import InputError
-from phy._transmission import Transmission
 from phy._types import Complex, Flags, Real
-from phy.schemes._choice import best_of, rates
+from phy.receiver import Transmission
+from phy.schemes._choice import best_on
 from phy.schemes._extension import Extension
 from phy.schemes._scheme import Options, Setting, Size
 from scheduler import Pattern
@@ -53,7 +53,7 @@ def design(setting: Setting, channels: Complex, power: float) -> Transmission:
     best, converged = _optimized(whole, frames, budget, beams)
     # Each stream has its own MMSE combiner, which is the LMMSE filter over all the antennas.
     designs = [Transmission(precoder(each), pattern, "lmmse", converged) for each in (beams, best)]
-    return best_of(designs, [rates(each, channels) for each in designs])
+    return best_on(channels, *designs)
 
 
 def _zero_forcing(whole: Setting, outputs: Complex) -> Complex:

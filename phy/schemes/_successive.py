@@ -8,8 +8,8 @@ import numpy as np
 
 from phy import beamforming
 from phy._errors import InputError
-from phy._transmission import Transmission
 from phy._types import Complex, Flags
+from phy.receiver import Transmission
 from phy.schemes._beams import at_once, users_beams
 from phy.schemes._extension import Extension
 from phy.schemes._multicast import subsets

@@ -22,7 +22,7 @@ def nr_constellation(bits_per_symbol: int) -> Complex:
     if bits_per_symbol == 1:
         points = signs[:, 0] * (1 + 1j)
     elif bits_per_symbol == 3:
-        from phy.link._constellation import constellation
+        from phy.air import constellation
 
         points = constellation(3).astype(np.complex128)
     else:

@@ -9,7 +9,7 @@ from phy.beamforming._max_min import optimize
 from scheduler import groups, membership, sparse_matrix
 
 
-@pytest.mark.parametrize("shape", [(2, 4), (3, 3), (5, 2), (16, 16), (2, 1)])
+@pytest.mark.parametrize("shape", [(2, 4), (3, 3), (5, 2), (16, 16), (2, 1), (13, 1), (16, 3)])
 def test_frames_are_numpys_singular_vectors(rayleigh, shape):
     channels, antennas = rayleigh(10, *shape), shape[1]
     channels[0], channels[1], channels[2, 0] = 0, 1, 0

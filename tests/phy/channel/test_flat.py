@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from phy.channel import FlatChannels
+from phy._seeds import Purpose
+from phy.channel import Channels, Csit
 from phy.scenario._load import load_scenario
 
 COUNT = 4000
@@ -10,7 +11,14 @@ DEVIATION = COUNT**-0.5  # of a mean of products of unit-power Gaussians
 
 
 def channels_of(tables, *draws):
-    return FlatChannels(load_scenario(tables).series[0].curve.channel, 1, np.array(draws))
+    return Channels(load_scenario(tables).series[0].curve.channel, 1, np.array(draws))
+
+
+def seen(channels, numbers, users, error):
+    """The true channels, and a plain transmitter's estimate."""
+    true, noise = channels.flat(numbers, users), channels.still(Purpose.ESTIMATE, numbers, users)
+    csit = Csit(channels.statistics(users), relative_error=error)
+    return true, csit.observe(true[..., None], noise).mean
 
 
 @pytest.fixture
@@ -20,7 +28,7 @@ def sample(tables):
     def sample(over="draws", error=0, **channel):
         draws, intervals = (1, COUNT) if over == "intervals" else (COUNT, 1)
         model = channels_of(tables((3, 4, 1), channel=channel), *range(draws))
-        both = model.seen(np.arange(intervals), np.tile([0, 1, 2], (intervals, 1)), error)
+        both = seen(model, np.arange(intervals), np.tile([0, 1, 2], (intervals, 1)), error)
         return np.array(both)[:, :, :, 0]
 
     return sample
@@ -48,7 +56,10 @@ def test_by_default_a_channel_lasts_the_whole_draw(sample):
 def test_an_interval_has_the_same_channel_whichever_others_are_computed(tables):
     draw = channels_of(tables(channel={"fading": "interval"}), 3)
     users = np.tile([0, 2], (50, 1))
-    every, some = draw.seen(np.arange(50), users, 0.1), draw.seen(np.array([7, 31]), users[:2], 0.1)
+    every, some = (
+        seen(draw, np.arange(50), users, 0.1),
+        seen(draw, np.array([7, 31]), users[:2], 0.1),
+    )
     np.testing.assert_array_equal(np.array(every)[:, [7, 31]], some)
 
 
@@ -86,7 +97,7 @@ def test_the_design_sees_the_estimate_and_the_air_the_true_channel(simulate, tab
     # One user and matched filtering: the gain is |hᴴĥ|² / ‖ĥ‖², where ‖ĥ‖² was expected.
     keys = {"channel": {"csit_error": 0.5}, "snr_db": 0, "schemes": [{"beamformer": "zf"}]}
     draw = channels_of(tables((1, 4, 0), **keys), 0)
-    true, estimate = (h.ravel() for h in draw.seen(np.arange(1), np.array([[0]]), 0.5))
+    true, estimate = (h.ravel() for h in seen(draw, np.arange(1), np.array([[0]]), 0.5))
     row, hoped = simulate((1, 4, 0), **keys).draws.iloc[0], np.vdot(estimate, estimate).real
     assert row.expected_rate == pytest.approx(np.log2(1 + hoped))
     assert row.symmetric_rate == pytest.approx(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -43,8 +45,9 @@ def test_a_corrupted_cache_spoils_its_own_users_file_only(simulate, monkeypatch,
     def corrupted(library, user):
         cache = intact(library, user)
         if user == 1:
-            object.__setattr__(cache, "_data", cache._data.copy())
-            cache._data[0] ^= 0xFF  # another user's file, which only cancellation reads
+            data = cache._store.data.copy()
+            data[: cache._store.starts[1]] ^= 0xFF  # another's file, which only cancellation reads
+            object.__setattr__(cache, "_store", replace(cache._store, data=data))
             object.__setattr__(cache, "_common", [bytes(len(start)) for start in cache._common])
         return cache
 

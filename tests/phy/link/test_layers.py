@@ -4,10 +4,10 @@ from scipy.stats import binom
 
 from phy import design_interval
 from phy.link import BITS_PER_SYMBOL, LOWEST_RATE
-from phy.link._adaptation import GRID_DB, choose_format, information
 from phy.link._layers import Mapper
+from phy.link._mcs import GRID_DB, choose_mcs, information
 from phy.link.nr._mapping import nr_constellation, soft_demap, to_labels
-from phy.scenario._model import Link
+from phy.scenario._link import Link
 
 ADAPTIVE = {"code": "nr-ldpc", "modulation": "adaptive", "packet_bits": 8448}
 LAYERED = {"coefficients": "adaptive", "ordering": "index", "layers": 2}
@@ -38,8 +38,8 @@ def test_the_information_of_a_constellation_is_that_of_its_simulated_llrs(raylei
 def choose(*users_db, **link):
     """The format of one stream, whose users have those SINRs on its layers."""
     levels, wanted = np.array(users_db, dtype=float)[:, None], np.zeros((len(users_db), 1), int)
-    code, mapper = choose_format(Link(**ADAPTIVE | link).settings, 8424, levels, wanted)
-    return code.code_rate, mapper.loading[0].tolist()
+    rate, loading = choose_mcs(Link(**ADAPTIVE | link).settings, 8424, levels, wanted)
+    return rate, loading[0].tolist()
 
 
 def test_bits_go_where_the_whole_group_can_hear_them():

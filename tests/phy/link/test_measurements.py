@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from phy.air._theory import bit_error_rate
 from phy.link._settings import BITS_PER_SYMBOL
-from phy.link._theory import bit_error_rate
 
 SCHEMES = [
     {},

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
 
-from phy.channel import DelayLine, Grid
-from phy.receiver import WANTED, Estimator, Framing, Pilots, frame_of, information
+from phy.air import noise_state
+from phy.air._precoders import Precoders
+from phy.air._probe import probe_frames
+from phy.channel import ChannelModel, DelayLine, Grid, Statistics, through
+from phy.receiver import WANTED, Estimator, Framing, Pilots, Transmission, frame_of, information
+from scheduler import Pattern
 
 
 def estimated(framing, gains, line=None, noise=1.0):
@@ -74,3 +78,26 @@ def test_no_element_has_two_uses_and_a_cell_s_elements_are_neighbours_in_one_gro
 def test_a_receiver_that_hears_nothing_has_no_rate():
     ones = np.ones((1, 1, 10), np.float32)
     assert information(ones, error=ones, gain=0 * ones).max() <= 0
+
+
+def test_a_receiver_knows_how_much_of_a_weak_beam_s_estimated_power_is_noise(rayleigh):
+    sent = Transmission(
+        np.array([[np.diag([3.0, 3.0])]]) + 0j, Pattern.without_caches(np.arange(2)[:, None]), "zf"
+    )
+    frame, count = frame_of(Framing(Pilots(10), None, beams=2, spread=1, sounders=2), 1), 4000
+    statistics = Statistics(ChannelModel(2, 1, (0.0, 0.0)), None, np.ones((1, 2)))
+    paths = np.array([[1, 0.1], [0.1, 1]], np.complex64).reshape(1, 2, 1, 2, 1, 1)
+    ends, noise = (
+        probe_frames(sent, statistics, frame, count),
+        noise_state(np.random.default_rng(0)),
+    )
+    estimate, _ = ends.add(
+        frame,
+        Precoders.of(sent),
+        np.zeros((count, 1), int),
+        lambda x: (through(paths, x), paths, None),
+        noise,
+    )
+    own = np.abs(estimate.planes[0, :, 0].ravel()) ** 2
+    # The noise, the error of its own gain from a pilot of energy 2, and the other beam's 0.09.
+    assert np.mean(ends.output.variance[0, 0] * own) == pytest.approx(1 + 0.5 + 0.09, abs=0.04)

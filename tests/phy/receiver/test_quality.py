@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from cc import Placement
-from phy._transmission import Transmission
-from phy.receiver import effective_gains, form_filters, quality_of
+from phy.receiver import Transmission, effective_gains, form_filters, quality_of
 from scheduler import Subsets, Terms
 
 

@@ -44,12 +44,25 @@ def test_schemes_that_stop_at_different_draws_are_compared_on_those_that_they_sh
     assert row.rate_difference == pytest.approx(means["sparse-zf"] - means["sparse-optimized"])
 
 
-def test_one_draw_leaves_the_throughput_difference_uncertain_and_one_scheme_leaves_none(simulate):
-    row = simulate(snr_db=25, schemes=TWO, link={}).differences.iloc[0]
-    assert (
-        row.throughput_difference_low < row.throughput_difference < row.throughput_difference_high
+def test_one_draw_leaves_the_throughput_difference_as_uncertain_as_the_two_throughputs(simulate):
+    results = simulate(snr_db=25, schemes=TWO, link={})
+    summary, row = results.summary, results.differences.iloc[0]
+    widths = np.maximum(
+        summary.throughput_high - summary.throughput, summary.throughput - summary.throughput_low
+    )
+    assert widths.min() > 0
+    assert row.throughput_difference_high - row.throughput_difference == pytest.approx(
+        np.hypot(*widths)
     )
     assert simulate().differences.empty
+
+
+def test_a_sample_of_one_draw_s_intervals_leaves_the_rate_difference_as_uncertain(simulate):
+    results = simulate((8, 3, 1), schemes=TWO, network={"sample_intervals": 10})
+    summary, row = results.summary, results.differences.iloc[0]
+    widths = summary.symmetric_rate_high - summary.symmetric_rate
+    assert widths.min() > 0
+    assert row.rate_difference_high - row.rate_difference == pytest.approx(np.hypot(*widths))
 
 
 def test_every_scheme_is_compared_with_the_first(simulate):

@@ -8,9 +8,12 @@ import pandas as pd
 import pytest
 
 import phy
+from phy.campaign import _corrections
+from phy.results import StoredCurve
 
 STORED = Path(__file__).parents[2] / "stored"
-VALID = [path for path in sorted(STORED.iterdir()) if not path.name.endswith("coded")]
+OUTDATED = ("format-1-coded", "format-2-ofdm", "format-2-robust")
+VALID = [path for path in sorted(STORED.iterdir()) if path.name not in OUTDATED]
 # Their method was corrected, which changes no stored draw.
 CORRECTED = ["throughput_low", "throughput_high"]
 
@@ -84,3 +87,34 @@ def test_outdated_points_are_named_kept_and_computed_again(csv_bytes, tmp_path):
     run(folder, None, "channel.draws=3")
     assert about(folder)["timings"]["parts_computed"] == 0
     assert not (folder / "previous" / "2").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "outdated", "reason"),
+    [
+        ("format-2-ofdm", "sparse-optimized", "pilots or OFDM"),
+        ("format-2-robust", "robust", "own filters"),
+    ],
+)
+def test_only_the_points_that_a_correction_affects_are_computed_again(
+    csv_bytes, tmp_path, name, outdated, reason
+):
+    folder, old = shutil.copytree(STORED / name, tmp_path / "run"), phy.load_results(STORED / name)
+    phy.replot(folder)
+    with pytest.warns(UserWarning, match=f'every stored point of "{outdated}": .*{reason}'):
+        draws = run(folder).draws
+    assert csv_bytes(folder / "previous" / "1") == csv_bytes(STORED / name)
+    assert about(folder)["timings"]["parts_computed"] == 2
+    assert ((draws.symmetric_rate != old.draws.symmetric_rate) == (draws.scheme == outdated)).all()
+
+
+@pytest.mark.parametrize(
+    ("delivery", "registered", "outdated"),
+    [("mine", True, True), ("linear", True, False), ("sic", False, False)],
+)
+def test_of_format_1_only_registered_schemes_are_outdated_and_not_registered_parts(
+    delivery, registered, outdated
+):
+    own = {"delivery": delivery} | ({"the function registered for it": "0"} if registered else {})
+    assert bool(_corrections.outdated(StoredCurve(1, {}, own, 0, {}))) == outdated
+    assert not _corrections.outdated(StoredCurve(1, {}, own, 1, {}))

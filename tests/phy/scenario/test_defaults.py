@@ -10,7 +10,7 @@ import pytest
 from pydantic import ValidationError
 
 import phy
-from phy.scenario._keys import _TABLES
+from phy.scenario._document import _TABLES
 from phy.scenario._load import load_scenario
 
 DOCS = Path(__file__).parents[3] / "docs" / "scenarios.md"

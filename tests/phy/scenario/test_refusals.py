@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from phy._errors import InputError
-from phy.scenario._keys import _TABLES
+from phy.scenario._document import _TABLES
 from phy.scenario._load import load_scenario
 
 CODED = "link.code=nr-ldpc"

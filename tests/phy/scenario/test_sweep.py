@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -99,3 +100,32 @@ def test_overrides_add_a_swept_key_or_pin_one_and_a_dry_run_counts_the_points(ta
 def test_a_default_label_says_only_what_holds_at_every_place(tables):
     study = load_study(tables(sweep={"scheme.beamformer": ["zf", "optimized"]}))
     assert [series.label for series in study.series] == ["sparse", "sparse"]
+
+
+def test_swept_pilots_are_different_points(simulate):
+    keys = {"schemes": [{"beamformer": "zf"}], "pilots": {"length": 40}}
+    rates = simulate(
+        (1, 1, 0), sweep={"pilots.block_uses": [50, 400]}, **keys
+    ).summary.symmetric_rate
+    assert rates[0] / rates[1] == pytest.approx(0.2 / 0.9)
+
+
+def test_swept_files_of_one_shape_keep_their_own_channels(simulate, tmp_path):
+    paths = [str(tmp_path / f"{gain}.npy") for gain in (1, 3)]
+    for path, gain in zip(paths, (1, 3), strict=True):
+        np.save(path, np.full((1, 1, 1), gain + 0j))
+    rates = simulate((1, 1, 0), 0, sweep={"channel.file": paths}).summary.symmetric_rate
+    assert rates.tolist() == pytest.approx(np.log2([2, 10]))
+
+
+def test_keys_that_are_swept_together_change_together(simulate, tmp_path):
+    sweep = {"network.antennas, channel.path_loss_db": [[1, 0], [3, 10]]}
+    keys = {"channel": {"model": "awgn"}, "options": {"plots": True}}
+    summary = simulate((1, 1, 0), 10, sweep=sweep, **keys).summary
+    assert summary["network.antennas"].tolist() == [1, 3]
+    assert summary.symmetric_rate.tolist() == pytest.approx(np.log2([11, 4]))
+    keys["options"] = {"overrides": ["channel.path_loss_db=10"]}
+    pinned = simulate((1, 1, 0), 10, sweep=sweep, **keys).summary
+    assert pinned.symmetric_rate.tolist() == pytest.approx(np.log2([2, 4]))
+    with pytest.raises(phy.InputError, match="names 2 keys that change together"):
+        simulate(sweep={"network.antennas, channel.path_loss_db": [1, 2]})

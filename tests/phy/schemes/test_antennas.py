@@ -1,5 +1,6 @@
 """Users with several antennas."""
 
+from itertools import combinations, product
 from math import comb
 
 import numpy as np
@@ -8,8 +9,11 @@ import pytest
 import phy
 from phy.campaign._outcome import Item
 from phy.campaign._simulator import Simulator
+from phy.channel import Knowledge
+from phy.receiver import effective_gains, quality_of
 from phy.results import joined
 from phy.scenario import load_scenario
+from scheduler import successive_projection
 
 TWO = {"receive_antennas": 2}
 OPTIMIZED = [
@@ -229,3 +233,32 @@ def test_a_draws_bits_do_not_depend_on_its_batch(tables):
 def test_what_does_not_fit_is_refused_with_its_range_or_remedy(refusal, overrides, words):
     network = {"users": 5, "antennas": 4, "caching_gain": 1} | TWO
     assert words in refusal(overrides, network=network)
+
+
+def test_an_ordering_moves_the_combiners_with_their_users(rayleigh):
+    for channel in rayleigh(4, 3, 2, 4):
+        strongest = np.linalg.svd(channel, full_matrices=False)
+        order = successive_projection((strongest.S[..., :1] * strongest.Vh[:, 0])[None])[0]
+        keys = {"beamformer": "zf", "user_streams": 2}
+        ordered = phy.design_interval(channel, 30, 1, ordering="successive-projection", **keys)
+        assert ordered.rate == pytest.approx(
+            phy.design_interval(channel[order], 30, 1, **keys).rate
+        )
+
+
+def test_joint_decoding_on_several_antennas_has_the_rate_of_its_weakest_subset(load, rayleigh):
+    (plan,) = load("network.receive_antennas=2; scheme.delivery=sic").series[0].curve.plans
+    true, pattern = rayleigh(6, 5, 2, 4), plan.schedule.pattern
+    sent = plan.design(pattern, None, Knowledge(true + 0.2 * rayleigh(*true.shape, seed=1)), 100.0)
+    sent = sent.with_own_filters(2)
+    gains, limits = effective_gains(sent, true), []
+    for k, size in product(range(5), range(1, 5)):
+        others = gains[:, k] * pattern.disturbs[k]
+        noise = np.eye(2) + others @ others.conj().mT
+        for subset in combinations(pattern.wanted[k], size):
+            own = gains[:, k][..., subset]
+            both = np.linalg.det(noise + own @ own.conj().mT) / np.linalg.det(noise)
+            limits.append(np.log2(both.real) / size)
+    np.testing.assert_allclose(
+        1 / quality_of(sent, true).airtime(), np.min(limits, axis=0), rtol=1e-9
+    )

@@ -1,15 +1,25 @@
 """Designs and link adaptation that allow for the error of the transmitter's estimate."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import phy
-from phy._knowledge import Knowledge
-from phy.link import LinkSettings, hedged_db
+from phy.channel import ChannelModel, Csit, Knowledge, Statistics
+from phy.link import LinkSettings
+from phy.link._hedging import hedged_db
 from phy.link._ladder import ladder
 from phy.receiver import quality_of
+from phy.schemes._climb import climbed
 
 BOTH = [{"robust": True}, {}]
+
+
+def observed(true, noise, gains, error, calibrated):
+    model = ChannelModel(true.shape[3], true.shape[2], (0.0,) * true.shape[1])
+    csit = Csit(Statistics(model, None, gains, calibrated=calibrated), True, error)
+    return csit.observe(true[..., None], noise[..., None])
 
 
 def paired_gain(draws, column="symmetric_rate"):
@@ -24,9 +34,8 @@ def test_the_error_has_the_stated_variance_and_is_independent_of_the_mean(
     rayleigh, gain, unit_gain
 ):
     loss = np.tile([1, 0.1, 0.01, 1, 1], (4000, 1))
-    true, error = (np.sqrt(loss)[..., None, None] * rayleigh(4000, 5, 2, 4, seed=n) for n in (1, 2))
-    true *= np.sqrt(gain)
-    known = Knowledge.from_noisy(true + np.sqrt(0.1) * error, loss, 0.1, unit_gain)
+    true = np.sqrt(gain * loss)[..., None, None] * rayleigh(4000, 5, 2, 4, seed=1)
+    known = observed(true, rayleigh(4000, 5, 2, 4, seed=2), loss, 0.1, unit_gain)
     missed, exact = true - known.mean, loss[0] * gain * 0.1 / (gain + 0.1)
     # Four deviations of 32,000 entries are 2.2%, and an unknown gain costs up to 1.3% more.
     np.testing.assert_allclose(np.mean(abs(missed) ** 2, axis=(0, 2, 3)), exact, rtol=0.035)
@@ -44,11 +53,11 @@ def test_the_design_beats_that_for_the_power_p_over_one_plus_p_times_the_varianc
 ):
     true = np.load(root / "tests/reference/k5_channels.npy")[:, :, None]
     estimate, power = true + np.sqrt(error) * rayleigh(*true.shape, seed=1), 10 ** (snr_db / 10)
-    known = Knowledge.from_noisy(estimate, np.ones(true.shape[:2]), error, unit_gain=False)
+    known = observed(true, rayleigh(*true.shape, seed=1), np.ones((1, 5)), error, False)
     (plan,) = load("scheme.robust=true").series[0].curve.plans
     fixed = plan.schedule.pattern, plan.matrix
-    ours = plan.design(*fixed, known.mean, power, known.variance)
-    simple = plan.design(*fixed, estimate / np.sqrt(1 + power * error), power)
+    ours = plan.design(*fixed, known, power)
+    simple = plan.design(*fixed, Knowledge(estimate / np.sqrt(1 + power * error)), power)
     gain = 1 / quality_of(ours, true).airtime() - 1 / quality_of(simple, true).airtime()
     assert gain.mean() > 2 * gain.std() / np.sqrt(len(gain))
 
@@ -98,7 +107,7 @@ def test_a_registered_scheme_sees_each_channel_over_the_root_of_its_own_noise(lo
     network = {"users": 2, "antennas": 2, "caching_gain": 0}
     (plan,) = load("scheme.delivery='own'", network=network).series[0].curve.plans
     mean = rayleigh(1, 2, 1, 2)
-    plan.design(plan.schedule.pattern, None, mean, 100.0, np.array([[0.1, 0.0]]))
+    plan.design(plan.schedule.pattern, None, Knowledge(mean, np.array([[0.1, 0.0]])), 100.0)
     # Half of the power is for the other user, so the first hears a leakage of 5.
     leakage = np.array([abs(mean[0, :, 0, 0] / each[:, 0]) ** 2 - 1 for each in seen[-3:]])
     np.testing.assert_allclose(leakage[:, 1], 0, atol=1e-12)
@@ -114,8 +123,10 @@ def test_without_an_error_robust_changes_nothing(simulate):
 
 @pytest.mark.parametrize(("bad", "near_db"), [(2, 20), (30, 5)])
 def test_the_code_is_for_the_good_channel_unless_the_bad_one_is_likely(bad, near_db):
-    likely = np.where(np.arange(32) < bad, 10**0.5, 100).reshape(32, 1, 1, 1)
-    planned_db = hedged_db(LinkSettings(None, None, 8448), 8424, likely, layers=1).item()
+    likely = np.where(np.arange(32) < bad, 5.0, 20.0).reshape(32, 1, 1, 1)
+    planned_db = hedged_db(
+        LinkSettings(None, None, 8448), 8424, likely, np.zeros((1, 1), int)
+    ).item()
     assert abs(planned_db - near_db) < 0.5
     assert abs(ladder(8424, 4).thresholds_db - planned_db).min() < 1e-6
 
@@ -130,3 +141,25 @@ def test_no_back_off_tuned_by_hand_has_more_throughput(simulate, scheme, transmi
     draws = simulate((3, 2, 1), snr_db=22, draws=50, schemes=schemes, **keys).draws
     gains = paired_gain(draws, "throughput")
     assert gains.min() > -2 and gains.max() > 4
+
+
+def test_the_gain_of_a_file_is_inferred_and_not_taken_for_one(simulate, rayleigh):
+    schemes, channel = [{"robust": True, "beamformer": "zf"}], {"csit_error": 1}
+    draws = simulate(
+        (1, 32, 0), 0, channels=3 * rayleigh(60, 1, 32), channel=channel, schemes=schemes
+    ).draws
+    surprise = draws.symmetric_rate - draws.expected_rate
+    assert abs(surprise.mean()) < 3.5 * surprise.sem() < 0.05
+
+
+def test_the_climb_reaches_the_matched_beam_of_one_user(load, rayleigh):
+    (plan,) = load(network={"users": 1, "antennas": 4, "caching_gain": 0}).series[0].curve.plans
+    mean = rayleigh(1, 1, 1, 4)
+    known = Knowledge(mean, np.full((1, 1), 0.01))
+    best = plan.design(plan.schedule.pattern, plan.matrix, Knowledge(mean), 1.0)
+    off = best.precoder + 0.3j * rayleigh(1, 1, 4, 1, seed=1)
+    start = replace(best, precoder=1j * off / np.linalg.norm(off))
+    sinrs = [quality_of(each, mean).sinr().item() for each in (start, climbed(start, known, False))]
+    assert (
+        sinrs[0] < 0.9 * np.linalg.norm(mean) ** 2 and sinrs[1] > 0.97 * np.linalg.norm(mean) ** 2
+    )

@@ -1,0 +1,94 @@
+"""A draw's one clock, on which sounding, pilots, data and repeats follow each other."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from phy._types import Indices, Samples
+from phy.channel import SLOT_SYMBOLS, ChannelModel
+from phy.receiver import Framing
+
+_PERIODS = 2**20  # among which a part finds one of its own
+_FOR_EVER = 2**62
+
+
+@dataclass
+class Clock:
+    """Time in the ticks of `Framing`. A new period, and nothing else, renews knowledge.
+
+    Attributes:
+        training: the ticks spent so far on sounding and pilots.
+        latest: (antennas, subcarriers), the last OFDM symbol sent, whose echoes may be late.
+    """
+
+    period: int | None
+    now: int = 0
+    training: int = 0
+    latest: Samples | None = None
+    _sounded: set[int] = field(default_factory=set)
+    _sounded_in: int = -1
+
+    @classmethod
+    def started(
+        cls, period: int | None, model: ChannelModel, rng: np.random.Generator, first: bool
+    ) -> "Clock":
+        """For the `first` part of a draw, or for another, which cannot know when it begins.
+
+        Channels that change do so whether or not anyone asks for a file. So on them even the first
+        part begins at a random phase of a period, or short deliveries would have fresher knowledge.
+        """
+        if period is None or (first and not model.changing):
+            return cls(period)
+        number, phase = int(rng.integers(1, _PERIODS)), rng.random() * model.changing
+        step = SLOT_SYMBOLS if model.moving else 1
+        return cls(period, number * period + int(phase * (period // step)) * step)
+
+    @property
+    def turn(self) -> int:
+        """The number of the current period."""
+        return self.now // self.period if self.period else 0
+
+    def wait(self) -> None:
+        """Until the next period."""
+        assert self.period
+        self.now = (self.turn + 1) * self.period
+
+    def forget_sounding(self) -> None:
+        """The channels have been drawn anew."""
+        self._sounded_in = -1
+
+    def enter(self, framing: Framing, users: Indices) -> int:
+        """Go to where a frame for these users can start, and return the ticks that are left there.
+
+        A period's sounding is charged for each user when it is first served. It shows the channel
+        at the period's start all the same.
+        """
+        if not self.period:
+            return _FOR_EVER
+        antennas = framing.sounders // len(users)
+        while True:
+            before = self._sounded if self._sounded_in == self.turn else set()
+            after = before.union(users.tolist())
+            paid, due = (framing.sounding_ticks(antennas * len(each)) for each in (before, after))
+            left = self.period - self.now % self.period - (due - paid)
+            if framing.length_within(left):
+                self._sounded, self._sounded_in = after, self.turn
+                self.now, self.training = self.now + due - paid, self.training + due - paid
+                return left
+            self.wait()
+
+    def reserve(self, framing: Framing, users: Indices, cells: int) -> list[tuple[int, list[int]]]:
+        """Spend the time for so many cells. Returns runs of frames: a length, and each's start."""
+        runs: list[tuple[int, list[int]]] = []
+        while cells > 0:
+            left = self.enter(framing, users)
+            if framing.cells(length := framing.length_within(left)) > cells:
+                length = framing.length_for(cells)
+            ticks, held = framing.ticks(length), framing.cells(length)
+            count = max(min(cells // held, left // ticks), 1)
+            if not runs or runs[-1][0] != length:
+                runs.append((length, []))
+            runs[-1][1].extend(range(self.now, self.now + count * ticks, ticks))
+            self.now, cells = self.now + count * ticks, cells - count * held
+            self.training += count * framing.ticks(0)
+        return runs

@@ -1,0 +1,135 @@
+"""Transmissions as beams, which pilots go through, and coefficients, which everyone knows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from phy._types import Indices, Labels, Samples
+from phy.channel import Paths
+from phy.kernels import kernel
+from phy.receiver import Allocation, Frame, Transmission
+
+
+@dataclass(frozen=True, eq=False)
+class Precoders:
+    """A design for each subband, in each of some periods. The first axis runs over both.
+
+    Attributes:
+        beams: (designs, beams, antennas).
+        coefficients: (designs, spread, streams), each stream's weight on its beam.
+        combiners: (designs, users, outputs, receive antennas), which the control channel tells.
+    """
+
+    beams: Samples
+    coefficients: Samples
+    combiners: Samples | None
+
+    @classmethod
+    def of(cls, transmission: Transmission) -> "Precoders":
+        """A stream has `one_beam`, or else another in each sub-interval."""
+        precoder, combiners = transmission.precoder, transmission.combiners
+        count, spread, antennas, streams = precoder.shape
+        if transmission.one_beam and spread > 1:
+            strongest = np.linalg.norm(precoder, axis=1).argmax(axis=1)[:, None, None]
+            mix = np.take_along_axis(precoder, strongest, axis=2)[:, :, 0]
+            mix = mix / np.maximum(np.linalg.norm(mix, axis=1, keepdims=True), 1e-300)
+            # The phase is the beam's, and must be learnt from the pilots.
+            first = (np.abs(mix) > 1e-6).argmax(axis=1)[:, None]
+            mix = mix * np.exp(-1j * np.angle(np.take_along_axis(mix, first, axis=1)))
+            beams = np.einsum("nds,ndas->nsa", mix.conj(), precoder)
+        else:
+            mix = np.ones((count, spread, streams), complex)
+            beams = precoder.swapaxes(2, 3).reshape(count, -1, antennas)
+        return cls(
+            np.ascontiguousarray(beams, np.complex64),
+            np.ascontiguousarray(mix, np.complex64),
+            None if combiners is None else combiners.astype(np.complex64),
+        )
+
+    @cached_property
+    def beam_numbers(self) -> Indices:
+        """(spread, streams): the beam that each stream is on, or −1 where it never sends."""
+        _, spread, streams = self.coefficients.shape
+        numbers = np.arange(spread * streams).reshape(spread, streams) % self.beams.shape[1]
+        return np.where(self.coefficients.any(axis=0), numbers, -1)
+
+    def precode(self, frame: Frame, cells: Allocation, labels: Labels, points: Samples) -> Samples:
+        """(frames, antennas, rows, columns): pilots and data, as the antennas send them."""
+        shape = (len(cells.designs), self.beams.shape[2], frame.shape[0] * frame.shape[1])
+        sent = np.zeros(shape, np.complex64)
+        _add_data(sent, cells, self.beams, labels, points)
+        for comb in frame.combs:
+            elements = comb.elements.reshape(len(comb.elements), -1)
+            values = comb.values.reshape(elements.shape)
+            subbands = frame.subbands[elements % frame.shape[1]]
+            _add_pilots(sent, elements, values, subbands, cells.designs, self.beams)
+        return sent.reshape(*shape[:2], *frame.shape)
+
+    def combined(self, frame: Frame, in_use: Indices, signals: Samples) -> Samples:
+        """After any combiners, for (frames, users, receive antennas, ..., columns)."""
+        if self.combiners is None:
+            return signals
+        by_column = self.combiners[in_use[:, frame.subbands] if frame.framing.grid else in_use]
+        weights = np.moveaxis(by_column, 1, -1)
+        weights = weights.reshape(*weights.shape[:4], *[1] * (signals.ndim - 4), -1)
+        return np.ascontiguousarray((weights * signals[:, :, None]).sum(axis=3))
+
+    def gains(self, frame: Frame, in_use: Indices, paths: Paths) -> Samples:
+        """(beams, frames, users, outputs, rows or 1, columns or 1): the true ones."""
+        paths = self.combined(frame, in_use, paths)
+        subbands = frame.subbands if frame.framing.grid else frame.subbands[:1]
+        paths = np.broadcast_to(paths, (*paths.shape[:-1], len(subbands))).astype(np.complex64, "C")
+        edges = np.searchsorted(subbands, np.arange(in_use.shape[1] + 1))
+        return _gains(paths, edges, in_use, self.beams)
+
+
+@kernel
+def _add_data(
+    sent: Samples, cells: Allocation, beams: Samples, labels: Labels, points: Samples
+) -> None:
+    (count, spread), streams = cells.cells.shape, len(labels)
+    for frame in range(len(sent)):
+        for cell in range(count):
+            turn = np.uint64(cells.start + frame * count + cells.turns[cell])
+            design = np.uint64(cells.designs[frame, np.uint64(cells.subbands[cell])])
+            for d in range(spread):
+                element = np.uint64(cells.cells[cell, d])
+                for s in range(streams):
+                    if cells.beams[d, s] >= 0:
+                        value = cells.coefficients[design, d, s] * points[labels[s, turn]]
+                        beam = np.uint64(cells.beams[d, s])
+                        for a in range(beams.shape[2]):
+                            sent[frame, a, element] += value * beams[design, beam, a]
+
+
+@kernel
+def _add_pilots(
+    sent: Samples,
+    elements: Indices,
+    values: Samples,
+    subbands: Indices,
+    in_use: Indices,
+    beams: Samples,
+) -> None:
+    for frame, a, beam in np.ndindex(len(sent), beams.shape[2], len(elements)):
+        for n in range(elements.shape[1]):
+            weight = beams[in_use[frame, subbands[beam, n]], beam, a]
+            sent[frame, a, elements[beam, n]] = values[beam, n] * weight
+
+
+@kernel
+def _gains(paths: Paths, edges: Indices, in_use: Indices, beams: Samples) -> Samples:
+    _, users, outputs, antennas, rows, columns = paths.shape
+    gains = np.zeros((beams.shape[1], len(in_use), users, outputs, rows, columns), np.complex64)
+    weights = np.empty(columns, np.complex64)
+    for beam, frame, a in np.ndindex(beams.shape[1], len(in_use), antennas):
+        for subband in range(len(edges) - 1):
+            for column in range(edges[subband], edges[subband + 1]):
+                weights[column] = beams[in_use[frame, subband], beam, a]
+        for k, o, row in np.ndindex(users, outputs, rows):
+            path = paths[min(frame, len(paths) - 1), k, o, a, row]
+            target = gains[beam, frame, k, o, row]
+            for column in range(columns):
+                target[column] += weights[column] * path[column]
+    return gains

@@ -1,0 +1,236 @@
+"""Channel state information at the transmitter: how it is learnt, and what is then known."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from phy._types import Array, Complex, Real
+from phy.channel._statistics import Paths, Statistics, gaussian
+
+SAMPLES = 32
+_LEAST_TRUST = 0.05  # keeps a direction to design for, where a look says nothing
+_POWER_ITERATIONS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """All that scheduling, design and link adaptation get. It has no way to the true channel.
+
+    A batch runs over looks, and within each over the subbands of a selective channel.
+
+    Attributes:
+        mean: h (batch, served, receive antennas, antennas), while the look is in use.
+        variance: (batch, served), of an entry about it; None where the mean is taken for the truth.
+        csit: how it was learnt, and how old it is; None if it is exact.
+        estimate: h (looks, served, receive antennas, antennas, columns) at the time of the look.
+        error: (looks, served), the variance of an entry about that.
+    """
+
+    mean: Complex
+    variance: Real | None = None
+    csit: "Csit | None" = None
+    estimate: Array | None = None
+    error: Real | None = None
+
+    @property
+    def exact(self) -> bool:
+        """Whether the mean is the channel on every element. Users know this too."""
+        return self.variance is None and (self.csit is None or self.csit.exact)
+
+    def samples(self, seed: int = 0) -> Iterator[Complex]:
+        """`SAMPLES` channels that might be true, like `mean`. A seed gives the same errors."""
+        assert self.variance is not None
+        spread = np.sqrt(self.variance)[..., None, None]
+        return (self.mean + spread * error for error in _unit_errors(seed, *self.mean.shape[1:]))
+
+    def possible(self, rng: np.random.Generator, seconds: Real, first: int = 0) -> Paths:
+        """For a single look: paths that might be true, at times (trials, rows) from its first use.
+
+        Without a delay line they are the `samples`, from the `first` on.
+        """
+        assert self.csit and self.estimate is not None and self.error is not None
+        csit, statistics = self.csit.believed, self.csit.statistics
+        if csit.complete:
+            return self.estimate.conj()[..., None, :].repeat(len(seconds), axis=0)
+        if not (statistics.line and (statistics.selective or statistics.model.moving)):
+            errors = _unit_errors(0, *self.mean.shape[1:])[first : first + len(seconds), ..., None]
+            channels = self.estimate + np.sqrt(self.error)[..., None, None, None] * errors
+            return csit.on_subcarriers(channels.conj())[..., None, :]
+        # Any other channel of the same kind becomes such a sample, once the difference between
+        # the estimates of the two is added in proportion to its correlation with each element.
+        lags = np.pad(seconds + csit.age, ((0, 0), (1, 0)))
+        other = statistics.sample(rng, lags)
+        seen = csit.estimated(other[..., 0, :].conj(), csit.noise(rng, len(lags)))[0]
+        difference = csit.on_subcarriers((self.estimate - seen).conj()) * csit.band_correlation
+        difference = difference[..., None, :].astype(np.complex64)
+        if not statistics.model.moving:
+            return other + difference
+        kept = statistics.line.scattered_correlation(lags[:, None, None, None, 1:, None])
+        return other[..., 1:, :] + kept.astype(np.complex64) * difference
+
+
+@dataclass(frozen=True, eq=False)
+class Csit:
+    """How the transmitter looks at the channels. All of this is public.
+
+    Attributes:
+        robust: whether it allows for the error of a look. If not, it takes the mean for the truth.
+        relative_error: the variance of a look's error, as a share of each user's gain.
+        sounding_noise: that variance, where the look is one uplink pilot in each subband.
+        age: of a look when it is first used, in seconds.
+        lifetime: the seconds from one look at a moving channel to the next.
+    """
+
+    statistics: Statistics
+    robust: bool = False
+    relative_error: float = 0.0
+    sounding_noise: float | None = None
+    age: float = 0.0
+    lifetime: float = 0.0
+
+    @property
+    def sounded(self) -> bool:
+        return self.sounding_noise is not None
+
+    @property
+    def noisy(self) -> bool:
+        return bool(self.relative_error or self.sounding_noise)
+
+    @property
+    def complete(self) -> bool:
+        """Whether a look tells the channel on every element, for as long as it is in use."""
+        statistics = self.statistics
+        sparse = self.sounded and statistics.selective
+        return not (self.noisy or statistics.model.moving or sparse)
+
+    @property
+    def exact(self) -> bool:
+        """Whether, beyond that, one design fits all of its elements."""
+        return self.complete and not self.statistics.selective
+
+    @property
+    def renewed(self) -> bool:
+        """Whether each period of the clock brings another look."""
+        return self.sounded or self.statistics.model.changing
+
+    @property
+    def believed(self) -> "Csit":
+        """As the transmitter sees it. A plain one holds its looks to be free of error."""
+        if self.robust or not self.noisy:
+            return self
+        return replace(self, relative_error=0.0, sounding_noise=0.0 if self.sounded else None)
+
+    @property
+    def subbands(self) -> int:
+        """The designs for a look."""
+        grid = self.statistics.grid
+        return len(grid.widths) if grid and self.statistics.selective else 1
+
+    @property
+    def noise_size(self) -> int:
+        """The random numbers in the error of one entry: one for each pilot, or for each tap."""
+        return self.subbands if self.sounded else len(self.statistics.tap_powers)
+
+    def noise(self, rng: np.random.Generator, looks: int) -> Array | None:
+        """The `noise` of that many looks, for `observe`."""
+        model = self.statistics.model
+        shape = (self.statistics.gains.shape[1], model.receive_antennas, model.antennas)
+        return gaussian(rng, looks, *shape, self.noise_size) if self.noisy else None
+
+    def observe(self, channels: Array, noise: Array | None) -> Knowledge:
+        """From h (looks, served, receive antennas, antennas, columns), and CN(0, 1) `noise`."""
+        estimate, error = self.estimated(channels, noise)
+        mean, spread = self._by_subband(estimate)
+        if not self.robust or self.exact:
+            return Knowledge(mean, None, self, estimate, error)
+        unknown = error + (1 - self._trust**2) * np.maximum(self.statistics.gains - error, 0)
+        variance = unknown.repeat(self.subbands, axis=0) + self._trust**2 * spread
+        return Knowledge(max(self._trust, _LEAST_TRUST) * mean, variance, self, estimate, error)
+
+    def estimated(self, channels: Array, noise: Array | None) -> tuple[Array, Real]:
+        """The estimate, and the variance of its error as the transmitter believes it."""
+        statistics, grid, gains = self.statistics, self.statistics.grid, self.statistics.gains
+        if self.sounded and grid and statistics.selective:
+            channels = channels[..., grid.centres]
+        if noise is None:
+            return channels, np.zeros(channels.shape[:2])
+        if statistics.line and not self.sounded:  # the error has the echoes of the channel
+            noise = statistics.response(noise * np.sqrt(statistics.line.powers)).conj()
+        variance = self.relative_error * gains + (self.sounding_noise or 0.0)
+        seen = channels + np.sqrt(variance)[..., None, None, None] * noise
+        if not (self.robust or self.sounded):
+            return seen, np.zeros(seen.shape[:2])
+        kept = np.broadcast_to(self._kept(seen, variance / gains), seen.shape[:2])
+        return kept[..., None, None, None] * seen, kept * variance * self.robust
+
+    def on_subcarriers(self, estimate: Array) -> Array:
+        """An estimate with a column for each subcarrier, where it has one for each subband."""
+        grid = self.statistics.grid
+        sparse = self.sounded and grid and self.statistics.selective
+        return estimate.repeat(grid.widths, axis=-1) if grid and sparse else estimate
+
+    @cached_property
+    def band_correlation(self) -> Complex:
+        """(columns,): of each subcarrier with the one on which it was looked at."""
+        line, grid = self.statistics.line, self.statistics.grid
+        if not (self.sounded and line and grid and self.statistics.selective):
+            return np.ones(1, complex)
+        distances = np.arange(grid.subcarriers, dtype=float) - grid.centres.repeat(grid.widths)
+        return line.frequency_correlation(distances * grid.spacing_hz)
+
+    @cached_property
+    def _trust(self) -> float:
+        """The root mean square correlation of a look with the elements that it is used for."""
+        share = np.mean(np.abs(self.band_correlation) ** 2)
+        if (line := self.statistics.line) and line.doppler_hz:
+            ages = self.age + self.lifetime * (np.arange(64) + 0.5) / 64
+            share *= np.mean(np.abs(line.time_correlation(ages)) ** 2)
+        return float(np.sqrt(share))
+
+    def _kept(self, seen: Array, ratios: Real) -> Real:
+        """The linear MMSE factor, for errors of those `ratios` to the gains."""
+        if self.statistics.calibrated:
+            return 1 / (1 + ratios)
+        # James and Stein's factor. Its floor keeps a direction where the error hides all else.
+        power = np.mean(np.abs(seen) ** 2, axis=4) / self.statistics.gains[..., None, None]
+        power, ratio = power.reshape(len(seen), -1), ratios.mean(axis=1, keepdims=True)
+        entries = power.shape[1]
+        kept = np.maximum(1 - (entries - 1) * ratio / power.sum(axis=1, keepdims=True), 1 / entries)
+        return np.asarray(kept / (kept + (1 - kept) * ratios / ratio))
+
+    def _by_subband(self, estimate: Array) -> tuple[Complex, Real | float]:
+        """One channel for each subband, and the power in an entry that it leaves out."""
+        grid, shape = self.statistics.grid, (-1, *estimate.shape[1:4])
+        if not grid or estimate.shape[4] == self.subbands:
+            return np.ascontiguousarray(np.moveaxis(estimate, 4, 1), complex).reshape(shape), 0.0
+        seen, last = estimate.reshape(*estimate.shape[:2], -1, grid.subcarriers), grid.widths[-1]
+        runs = [(seen[..., :-last], grid.widths[0]), (seen[..., -last:], last)]
+        found = [_principal(run.astype(complex), int(width)) for run, width in runs if run.size]
+        channels, spread = (np.concatenate(each, axis=1) for each in zip(*found, strict=True))
+        return np.ascontiguousarray(channels).reshape(shape), spread.reshape(shape[:2])
+
+
+def _principal(seen: Complex, width: int) -> tuple[Complex, Real]:
+    """The principal component (looks, subbands, users, entries), and the power left in an entry.
+
+    The mean over a subband would not do: it cancels wherever a delay turns the phases.
+    """
+    vectors = seen.reshape(*seen.shape[:3], -1, width).transpose(0, 3, 1, 2, 4)
+    powers, adjoint = (np.abs(vectors) ** 2).sum(axis=3, keepdims=True), vectors.conj().mT
+    direction = np.take_along_axis(vectors, powers.argmax(axis=4, keepdims=True), axis=4)
+    for _ in range(_POWER_ITERATIONS):
+        direction = vectors @ (adjoint @ direction) / width
+        power = np.linalg.norm(direction, axis=3, keepdims=True)
+        direction /= np.maximum(power, 1e-300)
+    rest = np.maximum(powers.mean(axis=(3, 4)) - power[..., 0, 0], 0) / seen.shape[2]
+    return (np.sqrt(power) * direction)[..., 0], rest
+
+
+@lru_cache(maxsize=16)
+def _unit_errors(seed: int, *shape: int) -> Complex:
+    """Every interval uses the same ones, so each user's are given exactly the right mean power."""
+    errors = np.random.default_rng(seed).normal(size=(SAMPLES, *shape, 2)).view(complex)[..., 0]
+    errors -= errors.mean(axis=0)
+    return np.asarray(errors / np.sqrt(np.mean(np.abs(errors) ** 2, (0, 2, 3), keepdims=True)))

@@ -1,0 +1,105 @@
+"""A whole scenario as it was written: each key checked by itself, with worded refusals."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ValidationError
+
+from phy._errors import InputError
+from phy._wording import nearest, shown
+from phy.scenario._channel import Channel
+from phy.scenario._library import Library
+from phy.scenario._link import Link
+from phy.scenario._network import Network
+from phy.scenario._ofdm import Ofdm
+from phy.scenario._pilots import PilotsTable
+from phy.scenario._scheme import ArrayFile, MatrixFile, SchemeTable
+from phy.scenario._stop import Stop
+from phy.scenario._table import Table
+from phy.scenario._values import integer, several, text
+
+MAX_SCHEMES = 100
+
+
+class Document(Table):
+    """A scenario as it was written, each key valid by itself."""
+
+    seed: Annotated[int, integer(0)] = 1
+    title: Annotated[str, BeforeValidator(text)] = ""
+    network: Network
+    channel: Channel
+    library: Library = Library()
+    link: Link | None = None
+    pilots: PilotsTable | None = None
+    ofdm: Ofdm | None = None
+    scheme: Annotated[tuple[SchemeTable, ...], several(MAX_SCHEMES)] = (SchemeTable(),)
+    stop: Stop | None = None
+    sweep: Any = None
+    """Loading takes it out first, and makes a document for each of its places."""
+
+
+_TABLES: dict[str, type[Table]] = {
+    "": Document,
+    "network": Network,
+    "channel": Channel,
+    "library": Library,
+    "link": Link,
+    "pilots": PilotsTable,
+    "ofdm": Ofdm,
+    "scheme": SchemeTable,
+    "stop": Stop,
+    "scheme.coefficients": MatrixFile,
+    "scheme.delivery": ArrayFile,
+}
+_EXAMPLES = {"users": "5", "antennas": "4", "snr_db": "[0, 10, 20]", "file": '"a.npy"'}
+# The paper's symbols, which no likeness of spelling would find.
+_SYMBOLS = {"k": "users", "l": "antennas", "t": "caching_gain", "m": "cache_files", "n": "files"}
+_SYMBOLS |= {"alpha": "multiplexing", "q": "field_order", "g": "receive_antennas", "name": "label"}
+
+
+def validate(tables: Mapping[str, Any]) -> Document:
+    """The document, or a refusal of its first fault."""
+    try:
+        return Document.model_validate({"network": {}, "channel": {}, **tables})
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one, and the spelling is the cause.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    *parents, last = fault["loc"]
+    while isinstance(last, int) and parents != ["scheme"]:
+        last = parents.pop()  # the value that the message shows says which entry of a list
+    key = ".".join(str(part + 1) if isinstance(part, int) else part for part in [*parents, last])
+    table = ".".join(part for part in parents if isinstance(part, str))
+    if fault["type"] == "extra_forbidden":
+        raise InputError(f"{key[:80]}: unknown key. {_suggestion(str(last), table)}")
+    if fault["type"] == "missing":
+        raise InputError(f"{key}: missing. Add {last} = {_EXAMPLES[str(last)]} {_place(table)}.")
+    if fault["type"] == "value_error":
+        raise InputError(f"{key}: {fault['ctx']['error']}")
+    place = _place(str(fault["loc"][0]))
+    raise InputError(f"{key}: {shown(fault['input'])} is not a table. Write its keys {place}.")
+
+
+def _keys(table: str) -> list[str]:
+    return [name for name, info in _TABLES[table].model_fields.items() if not info.validation_alias]
+
+
+def _place(table: str) -> str:
+    special = {
+        "": "at the top of the file, before any table",
+        "scheme": "under [[scheme]]",
+        "scheme.coefficients": "inside coefficients = { ... }",
+        "scheme.delivery": "inside delivery = { ... }",
+    }
+    return special.get(table, f"under [{table}]")
+
+
+def _suggestion(key: str, table: str) -> str:
+    """The nearest key: of this table, unless that of another is clearly nearer."""
+    word = _SYMBOLS.get(key.lower(), key)
+    for cutoff in (1.0, 0.8, 0.6):
+        for other in (table, *_TABLES):
+            if match := nearest(word, _keys(other), cutoff):
+                if other == table:
+                    return f"Did you mean {match!r}?"
+                return f"Did you mean {match!r}? It belongs {_place(other)}."
+    return f"The nearest is {nearest(word, _keys(table))!r}. Choose from {', '.join(_keys(table))}."

@@ -1,0 +1,217 @@
+"""A [[scheme]] table: its keys, the rules between them, and the defaults that follow."""
+
+import json
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from phy._errors import InputError
+from phy._wording import nearest, shown
+from phy.scenario._channel import CsitError
+from phy.scenario._link import Backoff, Link
+from phy.scenario._network import MAX_RECEIVE_ANTENNAS
+from phy.scenario._table import (
+    MAX_ANTENNAS,
+    MAX_USERS,
+    PENDING,
+    Name,
+    Table,
+    refuse_unused,
+)
+from phy.scenario._values import choice, flag, integer, match_name, several, text
+from phy.schemes import ARRAY_FROM_FILE, PARTS, SCHEMES, Extension, Scheme
+
+MATRIX_AXES = ("sub_intervals", "groups")
+
+_ADAPTIVE_IMPLIES = {"receiver": "lmmse", "beamformer": "optimized", "solver": "native"}
+# The keys that only some schemes take.
+_OPTIONAL = ("coefficients", "ordering", "receiver", "profile", "user_streams")
+
+
+class MatrixFile(Table):
+    """Where a user's own coefficient matrix is stored."""
+
+    file: Name
+    variable: Name | None = None
+    axes: Annotated[tuple[Annotated[str, choice(*MATRIX_AXES)], ...] | None, several(2)] = None
+
+
+class ArrayFile(Table):
+    """Where a user's own placement delivery array is stored."""
+
+    file: Name
+    variable: Name | None = None
+    star: Annotated[str | None, BeforeValidator(text)] = None
+
+
+def _name_or_file(names: Iterable[str], own: str) -> BeforeValidator:
+    """One of some names, which may grow, or "file" for a table that names one."""
+
+    def read(value: Any) -> str:
+        if isinstance(value, dict):
+            return "file"
+        try:
+            return match_name(value, list(names))
+        except ValueError as error:
+            raise ValueError(f"{error} For your own {own}.") from None
+
+    return BeforeValidator(read)
+
+
+def _parameters(value: Any) -> dict[str, Any]:
+    try:
+        if isinstance(value, dict):
+            return dict(json.loads(json.dumps(value, allow_nan=False)))
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"{shown(value)} is not allowed. Give a table of numbers, text and lists, such as "
+        "{ weight = 0.3 }."
+    )
+
+
+_IF_TABLE = BeforeValidator(lambda value: value if isinstance(value, dict) else None)
+
+
+class SchemeTable(Table):
+    """One curve."""
+
+    label: Name = PENDING
+    delivery: Annotated[str, _name_or_file(SCHEMES, 'array, write { file = "array.csv" }')] = (
+        "linear"
+    )
+    array_file: Annotated[ArrayFile | None, _IF_TABLE] = Field(
+        default=None, validation_alias="delivery"
+    )
+    """The table that was given for `delivery`, which is then "file"."""
+    coefficients: Annotated[
+        str, _name_or_file(PARTS["coefficients"], 'matrix, write { file = "a.npy" }')
+    ] = "sparse"
+    matrix_file: Annotated[MatrixFile | None, _IF_TABLE] = Field(
+        default=None, validation_alias="coefficients"
+    )
+    """The same for `coefficients`."""
+    field_order: Annotated[int, integer(2, 65537)] = 257
+    ordering: Annotated[str, choice(registered=PARTS["ordering"])] = "index"
+    beamformer: Annotated[str, choice(registered=PARTS["beamformer"])] = "optimized"
+    solver: Annotated[str, choice("native", "cvxpy")] = "native"
+    receiver: Annotated[str, choice("zf", "lmmse", "successive")] = "zf"
+    layers: Annotated[int, integer(1, 4)] = 1
+    multiplexing: Annotated[int | Literal["best"], integer(1, MAX_ANTENNAS, word="best")] = PENDING
+    user_streams: Annotated[int, integer(1, MAX_RECEIVE_ANTENNAS)] = 1
+    profile: Annotated[
+        tuple[Annotated[int, integer(1, MAX_USERS)], ...] | None, several(MAX_USERS)
+    ] = None
+    parameters: Annotated[dict[str, Any], BeforeValidator(_parameters)] = Field(default={})
+    robust: Annotated[bool, BeforeValidator(flag)] = False
+    csit_error: CsitError = PENDING
+    backoff_db: Backoff = PENDING
+
+    def settings(self) -> dict[str, Any]:
+        """Everything but the label and the places of files."""
+        return self.model_dump(mode="json", exclude={"label", "matrix_file", "array_file"})
+
+    def resolved(self) -> dict[str, Any]:
+        table = super().resolved()
+        table["coefficients"] = table.pop("matrix_file", self.coefficients)
+        table["delivery"] = table.pop("array_file", self.delivery)
+        return table
+
+
+def scheme_of(table: SchemeTable) -> Scheme:
+    return ARRAY_FROM_FILE if table.array_file else SCHEMES[table.delivery]
+
+
+def with_defaults(written: SchemeTable) -> SchemeTable:
+    """With the values that follow from the delivery and the coefficients."""
+    defaults = dict(scheme_of(written).defaults)
+    if written.coefficients == "adaptive":
+        defaults |= _ADAPTIVE_IMPLIES | {"ordering": "search"}
+    table = written.model_copy(
+        update={key: defaults[key] for key in defaults.keys() - written.model_fields_set}
+    )
+    # Without a solver's work, both spellings are one scheme.
+    return (
+        table if table.beamformer == "optimized" else table.model_copy(update={"solver": "native"})
+    )
+
+
+def check_keys(written: SchemeTable, scheme: Scheme, name: str) -> None:
+    table = with_defaults(written)
+    for key in _OPTIONAL:
+        if key not in scheme.keys:
+            other = next(each for each in SCHEMES if key in SCHEMES[each].keys)
+            reason = f'with delivery = "{table.delivery}". Set delivery = "{other}"'
+            refuse_unused(written, name, [key], reason)
+    if table.receiver == "successive" and "receiver" not in scheme.defaults:
+        raise InputError(
+            f'{name}.receiver: this delivery takes "zf" or "lmmse". For a successive decoder, '
+            'set delivery = "successive" instead.'
+        )
+    if table.coefficients != "random":
+        refuse_unused(table, name, ["field_order"], 'here. Set coefficients = "random"')
+    elif not _is_prime_power(order := table.field_order):
+        below = next(each for each in range(order, 1, -1) if _is_prime_power(each))
+        above = next(each for each in range(order, 2 * order) if _is_prime_power(each))
+        raise InputError(
+            f"{name}.field_order: {order} is not a prime power. Use {below} or {above}."
+        )
+    if table.coefficients != "adaptive":
+        refuse_unused(table, name, ["layers"], 'here. Set coefficients = "adaptive"')
+    for key, value in _ADAPTIVE_IMPLIES.items():
+        if table.coefficients == "adaptive" and getattr(table, key) != value:
+            raise InputError(
+                f'{name}.{key}: adaptive coefficients need {key} = "{value}". Remove the key.'
+            )
+    if table.solver == "cvxpy" and (table.receiver != "zf" or "solver" not in scheme.keys):
+        able = ", ".join(each for each in SCHEMES if "solver" in SCHEMES[each].keys)
+        raise InputError(
+            f'{name}.solver: cvxpy designs only these deliveries, with receiver = "zf": {able}. '
+            'Use solver = "native".'
+        )
+
+
+def check_against_link(table: SchemeTable, link: Link | None, name: str) -> None:
+    if table.backoff_db and not (link and link.modulation == "adaptive"):
+        raise InputError(
+            f'{name}.backoff_db: has no effect. Set link.modulation = "adaptive", or remove '
+            "the key."
+        )
+    if table.layers > 1 and link and link.code == "none":
+        raise InputError(
+            f"{name}.layers: a weak layer leans on the others through the code. Set link.code "
+            '= "nr-ldpc", or remove [link] for rates alone.'
+        )
+
+
+def _is_prime_power(number: int) -> bool:
+    """
+    >>> [number for number in range(2, 13) if not _is_prime_power(number)]
+    [6, 10, 12]
+    """
+    prime = next((each for each in range(2, int(number**0.5) + 1) if number % each == 0), number)
+    return pow(prime, number.bit_length(), number) == 0
+
+
+def check_parameters(extensions: list[Extension], table: SchemeTable, name: str) -> None:
+    """Each parameter must reach a function, and each function get those that it needs."""
+    for key in table.parameters:
+        if not any(each.takes(key) for each in extensions):
+            known = [parameter for each in extensions for parameter in each.parameters]
+            remedy = f"Did you mean {nearest(key, known)!r}?" if known else "Remove it."
+            raise InputError(
+                f"{name}.parameters: no registered function of this scheme takes "
+                f"{shown(key)}. {remedy}"
+            )
+    for extension in extensions:
+        require_parameters(extension, table, name)
+
+
+def require_parameters(extension: Extension, table: SchemeTable, name: str) -> None:
+    for key in extension.required:
+        if key not in table.parameters:
+            raise InputError(
+                f'{name}.parameters: "{extension.name}" needs a value for {key}. Add parameters = '
+                f"{{ {key} = ... }} to the scheme."
+            )

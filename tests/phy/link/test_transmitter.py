@@ -1,0 +1,155 @@
+"""What the base station decides, and from what."""
+
+import numpy as np
+import pytest
+
+from phy.campaign import _flat, _part
+from phy.channel import Channels, Csit, Fading
+from phy.link import Transmitter
+from phy.schemes import Plan
+
+ADAPTIVE = {"modulation": "adaptive", "code": "nr-ldpc", "packet_bits": 3840}
+REPEATS = {"max_transmissions": 6, "repeat_lengths": [0.3, 0.3, 1]}
+TDL, OFDM = (
+    {"model": "tdl-c", "delay_spread_ns": 100},
+    {"resource_blocks": 2, "precoding_blocks": 1},
+)
+BLOCK = {"fading": "block", "coherence_uses": 600}
+AIRS = {
+    "flat": {"channel": {"csit_error": 0.05}},
+    "pilots": {"channel": {"csit_error": 0.05}, "pilots": {}},
+    "sounding": {"pilots": {"sounding_loss_db": 10}},
+    "flat ofdm": {"channel": {"csit_error": 0.05}, "ofdm": OFDM},
+    "still tdl": {"channel": TDL, "ofdm": OFDM, "pilots": {"sounding_loss_db": 10}},
+    "moving tdl": {"channel": TDL | {"speed_kmh": 20, "csit_error": 0.05}, "ofdm": OFDM},
+    "blocks": {"channel": BLOCK | {"csit_error": 0.05}, "pilots": {}},
+}
+
+
+@pytest.mark.parametrize("robust", [False, True])
+@pytest.mark.parametrize("air", AIRS)
+def test_another_true_channel_with_the_same_knowledge_changes_no_decision(
+    simulate, monkeypatch, air, robust
+):
+    decisions, looking, truth = [], [], {"other": False}
+
+    def recorded(owner, name, note):
+        original = getattr(owner, name)
+
+        def call(*arguments):
+            decisions.append(note(result := original(*arguments)))
+            return result
+
+        monkeypatch.setattr(owner, name, call)
+
+    def codes(chosen):
+        return list(chosen.codes), chosen.packets.tolist()
+
+    recorded(Plan, "design", lambda sent: sent.precoder.tobytes())
+    recorded(Transmitter, "format", codes)
+    recorded(_flat, "common_format", codes)
+    # The analyst's own designs, for looks at the true channel, are no decisions.
+    monkeypatch.setattr(_part.Part, "achieved", lambda *_: 1.0)
+
+    def swapped(channels, axis):
+        return np.flip(channels, axis) if truth["other"] and not looking else channels
+
+    at, flat, look, observe = Fading.at, Channels.flat, Fading.look, Csit.observe
+    if air == "flat":
+        monkeypatch.setattr(Channels, "flat", lambda *each: swapped(flat(*each), 3))
+        monkeypatch.setattr(
+            Csit, "observe", lambda own, h, noise: observe(own, swapped(h, 3), noise)
+        )
+    else:
+
+        def as_before(*arguments):
+            looking.append(True)
+            known = look(*arguments)
+            looking.pop()
+            return known
+
+        monkeypatch.setattr(Fading, "at", lambda *each: swapped(at(*each), 3))
+        monkeypatch.setattr(Fading, "look", as_before)
+
+    schemes = [{"multiplexing": "best", "robust": robust, "beamformer": "zf"}]
+    keys = AIRS[air] | {"link": ADAPTIVE, "library": {"file_bytes": 900}}
+    first, before = simulate((3, 2, 1), 25, schemes=schemes, **keys), decisions.copy()
+    decisions.clear()
+    truth["other"] = True
+    second = simulate((3, 2, 1), 25, schemes=schemes, **keys)
+    sinrs, (first, second) = (
+        (first.streams.sinr_db, second.streams.sinr_db),
+        (first.draws, second.draws),
+    )
+    assert decisions == before and any(isinstance(each, tuple) for each in before)
+    assert first[["multiplexing", "expected_rate"]].equals(
+        second[["multiplexing", "expected_rate"]]
+    )
+    assert not np.allclose(*sinrs)
+
+
+@pytest.mark.parametrize(
+    ("size", "snr_db", "keys"),
+    [
+        (
+            (3, 2, 1),
+            20,
+            {
+                "channel": TDL | {"speed_kmh": 3},
+                "ofdm": {"resource_blocks": 2, "precoding_slots": 40},
+            },
+        ),
+        ((3, 1, 2), 10, {"channel": TDL | {"speed_kmh": 60}, "ofdm": {"resource_blocks": 2}}),
+        ((3, 2, 1), 15, {"pilots": {"sounding_loss_db": 5, "length": 2}}),
+        ((2, 2, 0), 15, {"channel": BLOCK}),
+    ],
+    ids=["slow", "fast", "sounding", "blocks"],
+)
+def test_adaptation_is_not_clearly_under_any_fixed_code(simulate, size, snr_db, keys):
+    schemes = [{"robust": True, "beamformer": "zf"}]
+    keys |= {"library": {"file_bytes": 4302}, "draws": 8, "schemes": schemes}
+    adaptive = simulate(size, snr_db, link=ADAPTIVE | REPEATS, **keys).draws.throughput
+    for modulation, rate in [("qpsk", 0.7), ("16qam", 0.55), ("64qam", 0.55)]:
+        link = ADAPTIVE | REPEATS | {"modulation": modulation, "code_rate": rate}
+        lead = simulate(size, snr_db, link=link, **keys).draws.throughput - adaptive
+        assert lead.mean() < 0.05 * adaptive.mean() + 2 * lead.sem()
+
+
+def test_a_back_off_lowers_the_code_rate_on_every_air(simulate):
+    for keys in (AIRS["pilots"], AIRS["moving tdl"], AIRS["blocks"]):
+        schemes = [{"beamformer": "zf", "csit_error": 0, "backoff_db": db} for db in (0, 10)]
+        keys = keys | {"link": ADAPTIVE, "library": {"file_bytes": 1434}, "schemes": schemes}
+        bold, cautious = simulate((1, 1, 0), 25, draws=3, **keys).summary.throughput
+        assert cautious < 0.75 * bold
+
+
+def test_the_code_allows_for_what_qam_loses_on_an_uneven_band(simulate):
+    # Half of the subcarriers are 40 dB down, and no QAM can fill the others' 13 bits.
+    channels = np.tile([1.0, 0.01], 12).reshape(1, 24, 1, 1) + 0j
+    keys = {"channel": {"axes": ["draws", "subcarriers", "users", "antennas"]}, "link": ADAPTIVE}
+    keys |= {"ofdm": {"resource_blocks": 2}, "library": {"file_bytes": 4780}}
+    row = simulate((1, 1, 0), 40, channels=channels, **keys).summary.iloc[0]
+    assert (
+        row.files_intact == 1
+        and 0.5 * row.symmetric_rate < row.throughput < 0.75 * row.symmetric_rate
+    )
+
+
+def test_a_robust_transmitter_has_a_higher_rate_on_old_knowledge(simulate):
+    channel = TDL | {"speed_kmh": 30, "csit_delay_ms": 1.5, "path_loss_db": [0, 10, 20]}
+    schemes = [
+        {"delivery": "no-cc", "robust": robust, "beamformer": "zf"} for robust in (True, False)
+    ]
+    results = simulate((3, 2, 0), 40, 4, schemes, channel=channel, ofdm={"resource_blocks": 1})
+    assert results.differences.rate_difference_high[0] < 0
+
+
+def test_a_line_of_sight_s_doppler_shift_is_removed_and_the_rest_is_planned_for(simulate):
+    channel = {"model": "tdl-d", "delay_spread_ns": 30, "speed_kmh": 250}
+    keys = {"ofdm": {"resource_blocks": 4, "subcarrier_spacing_khz": 15}, "link": ADAPTIVE}
+    keys |= {"pilots": {"estimator": "lmmse"}, "library": {"file_bytes": 4780}}
+    row = simulate((1, 32, 0), 10, 4, channel=channel, **keys).summary.iloc[0]
+    # A beam along the line of sight alone has 0.89 × 32 times the power.
+    assert row.symmetric_rate > 0.9 * np.log2(1 + 285) * 12 / 15
+    assert row.expected_rate == pytest.approx(row.symmetric_rate)
+    assert row.packet_errors <= 0.1 * row.packets and row.throughput > 0.65 * row.symmetric_rate

@@ -68,6 +68,17 @@ class Rates(NamedTuple):
         return np.asarray(np.maximum(by_stream.min(axis=2), 0))
 
 
+def quantiles(values: Single, most: int) -> Single:
+    """At most so many values that are distributed like those on the last axis.
+
+    >>> quantiles(np.array([9, 1, 9, 1, 9, 1], np.float32), 2).tolist()
+    [1.0, 9.0]
+    """
+    if (count := values.shape[-1]) <= most:
+        return values
+    return np.sort(values)[..., (2 * np.arange(most) + 1) * count // (2 * most)]
+
+
 def framed(framing: Framing, sent: Transmission, statistics: Statistics) -> Framing:
     """That of one transmission, from that of its scheme's largest."""
     sounders = sent.pattern.served * statistics.model.receive_antennas
@@ -162,15 +173,13 @@ class Probe:
                 channel = truth(frame, 0 * channels[run])
             ends.add(frame, designs, in_use[run], channel, state)
         _, variance, _, error, gain = ends.output
-        shape, step = (*error.shape[:2], len(channels), -1), -(-len(frame.cells) // _PROFILE)
+        shape = (*error.shape[:2], len(channels), -1)
         nats = information(variance, error, gain).reshape(shape).mean(axis=3, dtype=float)
         order = np.zeros(nats.shape, int)
         if sent.successive:
             order = ends.stages[..., :: len(frame.cells)].argsort(axis=1)
-        sinr = np.reciprocal(error.reshape(shape)[..., ::step])
-        return Rates(
-            sent, np.moveaxis(nats, 2, 0), np.moveaxis(order, 2, 0), np.moveaxis(sinr, 2, 0)
-        )
+        profile = np.reciprocal(quantiles(np.moveaxis(error.reshape(shape), 2, 0), _PROFILE))
+        return Rates(sent, np.moveaxis(nats, 2, 0), np.moveaxis(order, 2, 0), profile)
 
     def _through(
         self, paths: Paths, frame: Frame, designs: Precoders, in_use: Indices

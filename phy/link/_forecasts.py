@@ -5,14 +5,14 @@ from math import ceil
 import numpy as np
 
 from phy._types import Real, Single
-from phy.air import Rates, Trials
+from phy.air import Rates, Trials, quantiles
 from phy.channel import SAMPLES, SLOT_SYMBOLS, DelayLine, Grid, Knowledge
 from phy.link._adaptation import Forecast
 from phy.receiver import Transmission, equivalent_sinr
 
 _FEWEST_TRIALS = 8
 _MOST_FRAMES = 16  # of a packet, beyond which their mean is taken to settle as independent ones do
-_PROFILES = 8
+_PROFILES, _PROFILE_SYMBOLS = 8, 128
 _LEAST_SHARE = 0.01  # of the long-run rate, since a sum of deviations may come out below zero
 _CHANNELS = 3  # the number of the trials' generator for these channels
 
@@ -122,7 +122,7 @@ def _profile(sinr: Single, each: int) -> Single | None:
         return None
     packets = min(len(sinr) // each, _PROFILES)
     by_packet = np.moveaxis(sinr[: packets * each].reshape(packets, each, *sinr.shape[1:]), 1, 3)
-    return by_packet.reshape(*by_packet.shape[:3], -1)[..., :: ceil(each * sinr.shape[3] / 127)]
+    return quantiles(by_packet.reshape(*by_packet.shape[:3], -1), _PROFILE_SYMBOLS)
 
 
 def _fades(line: DelayLine, seconds: float, slot: float) -> float:

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from phy.link._ladder import ladder
+
 ERROR, TWO = {"csit_error": 0.05}, {"receive_antennas": 2}
 BLOCK = {"fading": "block", "coherence_uses": 840_000}  # whole slots, and room for long pilots
 ZF = {"beamformer": "zf"}
@@ -73,7 +75,12 @@ def test_the_link_loses_the_same_packets_at_the_same_code(simulate, robust):
     )
     for other in others:
         # The pilots' noise may cost one step of the code rate, and other noise one packet of 36.
-        np.testing.assert_allclose(other.streams.symbols, flat.streams.symbols, rtol=0.06)
+        efficiencies = np.multiply(*ladder(3824, 4)[:2])
+        steps = [
+            np.abs(3824 / each.streams.symbols.to_numpy()[:, None] - efficiencies).argmin(axis=1)
+            for each in (other, flat)
+        ]
+        assert np.abs(np.subtract(*steps)).max() <= 1
         assert abs(other.summary.packet_errors[0] - flat.summary.packet_errors[0]) <= 1
 
 

@@ -119,7 +119,8 @@ def test_a_back_off_lowers_the_code_rate_on_every_air(simulate):
     for keys in (AIRS["pilots"], AIRS["moving tdl"], AIRS["blocks"]):
         schemes = [{"beamformer": "zf", "csit_error": 0, "backoff_db": db} for db in (0, 10)]
         keys = keys | {"link": ADAPTIVE, "library": {"file_bytes": 1434}, "schemes": schemes}
-        bold, cautious = simulate((1, 1, 0), 25, draws=3, **keys).summary.throughput
+        summary = simulate((1, 1, 0), 25, draws=3, **keys).summary
+        bold, cautious = summary.throughput / (1 - summary.packet_errors / summary.packets)
         assert cautious < 0.75 * bold
 
 
@@ -149,7 +150,8 @@ def test_a_line_of_sight_s_doppler_shift_is_removed_and_the_rest_is_planned_for(
     keys = {"ofdm": {"resource_blocks": 4, "subcarrier_spacing_khz": 15}, "link": ADAPTIVE}
     keys |= {"pilots": {"estimator": "lmmse"}, "library": {"file_bytes": 4780}}
     row = simulate((1, 32, 0), 10, 4, channel=channel, **keys).summary.iloc[0]
-    # A beam along the line of sight alone has 0.89 × 32 times the power.
-    assert row.symmetric_rate > 0.9 * np.log2(1 + 285) * 12 / 15
+    # A beam along the line of sight has 0.89 × 32 times the power. At worst the rest is all noise.
+    low, high = np.log2(1 + np.array([285 / (1 + 1.1), 285 + 1.1])) * 12 / 15
+    assert low < row.symmetric_rate < high
     assert row.expected_rate == pytest.approx(row.symmetric_rate)
     assert row.packet_errors <= 0.1 * row.packets and row.throughput > 0.65 * row.symmetric_rate

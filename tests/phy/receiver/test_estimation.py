@@ -72,7 +72,7 @@ def test_no_element_has_two_uses_and_a_cell_s_elements_are_neighbours_in_one_gro
     assert len(set(used)) == len(used) and used.max() < np.prod(frame.shape)
     assert len(frame.cells) == framing.cells(length)
     columns = frame.cells % 60
-    assert np.abs(np.diff(columns)).max() <= 1 and not np.ptp(frame.groups[columns], axis=1).any()
+    assert np.abs(np.diff(columns)).max() <= 1 and not np.ptp(frame.subbands[columns], axis=1).any()
 
 
 def test_a_receiver_that_hears_nothing_has_no_rate():

@@ -1,5 +1,7 @@
 """Placement delivery arrays, from a scenario to the users' files."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,7 +114,7 @@ def test_every_user_rebuilds_its_file_and_not_from_a_corrupted_cache(simulate, c
     def corrupted(library, user, intact=Library.cache):
         cache = intact(library, user)
         if user == 0:
-            object.__setattr__(cache, "_data", ~cache._data)
+            return replace(cache, _store=replace(cache._store, data=~cache._store.data))
         return cache
 
     with pytest.MonkeyPatch.context() as patch:

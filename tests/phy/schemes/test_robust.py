@@ -146,7 +146,7 @@ def test_no_back_off_tuned_by_hand_has_more_throughput(simulate, scheme, transmi
 def test_the_gain_of_a_file_is_inferred_and_not_taken_for_one(simulate, rayleigh):
     schemes, channel = [{"robust": True, "beamformer": "zf"}], {"csit_error": 1}
     draws = simulate(
-        (1, 32, 0), 0, channels=3 * rayleigh(60, 1, 32), channel=channel, schemes=schemes
+        (1, 32, 0), 0, channels=3 * rayleigh(150, 1, 32), channel=channel, schemes=schemes
     ).draws
     surprise = draws.symmetric_rate - draws.expected_rate
     assert abs(surprise.mean()) < 3.5 * surprise.sem() < 0.05

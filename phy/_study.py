@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,28 +33,28 @@ def run_study(
         notes.append(message)
         notify(message)
 
-    for warning in study.warnings:
+    # This also tries the user's functions, before the folder exists.
+    for warning in (*study.warnings, *campaign.untracked(study)):
         note(warning)
-    for series in study.series:
-        series.own  # noqa: B018  (tries the user's functions, before the folder exists)
     with results.locked(folder):
         if fresh and (place := results.set_aside(folder)):
             notify(f"The earlier results are now in {place}.")
         cleared()
-        with results.opened(folder) as checkpoint:
+        with results.opened(folder) as checkpoint, results.publishing(folder):
             campaign.take_up(folder, checkpoint, study, notify)
             run = campaign.Campaign(study, checkpoint)
-            run.complete(workers, client, quiet, note, lambda: campaign.contribute(checkpoint))
+            contribute = partial(campaign.contribute, checkpoint, notify=note)
+            cluster = None if client is None else campaign.Cluster(client, contribute)
+            run.complete(workers, cluster, quiet, note, lambda: contribute(campaign.versions()))
             campaign.write_results(run, folder, note)
-            contributors = campaign.contributors(checkpoint)
-        results.write_run(
-            folder,
-            scenario=study.resolved,
-            versions=campaign.versions(),
-            contributors=contributors,
-            notes=notes,
-            timings={"seconds": time.perf_counter() - started, "parts_computed": run.computed},
-            **({"places": study.places} if study.swept else {}),
-        )
+            results.write_run(
+                folder,
+                scenario=study.resolved,
+                versions=campaign.versions(),
+                contributors=campaign.contributors(checkpoint),
+                notes=notes,
+                timings={"seconds": time.perf_counter() - started, "parts_computed": run.computed},
+                **({"places": study.places} if study.swept else {}),
+            )
         if plots:
             report.render(folder)

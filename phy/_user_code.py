@@ -1,19 +1,16 @@
-"""Users' own functions: which code is theirs, and which values it reads."""
+"""Users' own functions: which code is theirs, and what it names."""
 
 import hashlib
 import inspect
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CodeType
 from typing import Any
 
-import numpy as np
-
 PACKAGES = ("cc", "scheduler", "phy")
-_PLAIN = (str, bytes, int, float, complex, np.generic, type(None), range, Path)
 
 
 def digest(parts: Iterable[Any]) -> str:
@@ -54,84 +51,6 @@ def source_of(function: Any) -> str:
         return inspect.getsource(function)
     except (OSError, TypeError):
         return ""
-
-
-def values_read(function: Any) -> dict[str, str]:
-    """A hash of each global, default and enclosed value that a function can read, by name.
-
-    It follows the functions, objects and modules of the user's own code.
-    """
-    package = str(getattr(function, "__module__", "")).partition(".")[0]
-    seen, hashes = set[int](), dict[str, str]()
-
-    def own(module: str | None) -> bool:
-        return is_users(module) or (module or "").partition(".")[0] == package
-
-    def visit(name: str, value: Any, attributes: set[str]) -> None:
-        value = getattr(value, "py_func", value) if callable(value) else value  # numba's
-        if (data := _plain_bytes(value)) is not None:
-            hashes[name] = digest([data])
-            return
-        if id(value) in seen and not isinstance(value, ModuleType):
-            return
-        seen.add(id(value))
-        if isinstance(value, FunctionType):
-            if not own(value.__module__):
-                return
-            attributes = set(names_in(value.__code__))
-            hashes[name] = digest([source_of(value).encode()])
-        for key, inner in _contents(value, attributes, own):
-            if not (isinstance(inner, ModuleType) and isinstance(value, ModuleType)):
-                visit(f"{name}.{key}", inner, attributes)
-
-    visit("", function, set())
-    return {name.lstrip(".") or "itself": value for name, value in hashes.items()}
-
-
-def _plain_bytes(value: Any) -> bytes | None:
-    """The contents of numbers, text, arrays and containers of them."""
-    if isinstance(value, _PLAIN):
-        return repr(value).encode()
-    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        return f"{value.dtype}{value.shape}".encode() + value.tobytes()
-    if isinstance(value, dict | list | tuple | set | frozenset):
-        try:
-            parts = list(map(_plain_bytes, value.items() if isinstance(value, dict) else value))
-        except RecursionError:
-            return None
-        known = [part for part in parts if part is not None]
-        ordered = known if isinstance(value, list | tuple) else sorted(known)
-        return digest(ordered).encode() if len(known) == len(parts) else None
-    return None
-
-
-def _contents(value: Any, attributes: set[str], own: Any) -> Iterator[tuple[Any, Any]]:
-    """What code can reach through a value, given the attribute names that it uses."""
-    if isinstance(value, FunctionType):
-        yield from (
-            (key, value.__globals__[key]) for key in sorted(attributes & {*value.__globals__})
-        )
-        yield from inspect.getclosurevars(value).nonlocals.items()
-        yield from (("defaults", value.__defaults__), ("keywords", value.__kwdefaults__))
-    elif isinstance(value, partial):
-        yield from (("func", value.func), ("args", value.args), ("keywords", value.keywords))
-    elif isinstance(value, MethodType):
-        yield from (("method", value.__func__), ("self", value.__self__))
-    elif isinstance(value, dict | list | tuple):
-        yield from list(value.items()) if isinstance(value, dict) else enumerate(value)
-    elif isinstance(value, ModuleType):
-        if own(value.__name__):
-            yield from ((key, vars(value)[key]) for key in sorted(attributes & {*vars(value)}))
-    elif hasattr(value, "__wrapped__"):
-        yield "wrapped", value.__wrapped__
-    else:
-        kind = value if isinstance(value, type) else type(value)
-        members = getattr(value, "__dict__", {}).items()
-        if own(kind.__module__):
-            yield from ((k, v) for k, v in members if callable(v) or not k.startswith("__"))
-            yield "class", kind
-        elif not isinstance(value, type):  # such as a namespace of settings
-            yield from ((key, inner) for key, inner in members if key in attributes)
 
 
 def names_in(code: CodeType) -> Iterator[str]:

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, ndtri
 
-from phy._files import replacing
 from phy.link.nr._mapping import nr_constellation, soft_demap, to_labels
 from phy.link.nr._mcs import (
     FILLER_PROBES,
@@ -22,6 +21,7 @@ from phy.link.nr._mcs import (
     thresholds_db,
 )
 from phy.link.nr._transport import TransportCode
+from phy.results import replacing
 
 # Payload bits and packets. The base graph can change after 292 and 3824 bits.
 MEASURED = {1: 12000, 8: 12000, 40: 12000, 120: 9000, 292: 6000, 293: 6000, 500: 6000}

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from phy.campaign._resume import contribute as contribute
     from phy.campaign._resume import contributors as contributors
     from phy.campaign._resume import take_up as take_up
+    from phy.campaign._resume import untracked as untracked
     from phy.campaign._resume import versions as versions
+    from phy.campaign._workers import Cluster as Cluster
 else:
     __getattr__ = on_first_use(__name__)
 

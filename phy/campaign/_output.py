@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from phy._files import replacing
 from phy.campaign._campaign import Campaign
 from phy.campaign._simulator import matrix_of
-from phy.results import Point, cells, to_cell, write_tables
+from phy.results import Point, cells, replacing, to_cell, write_tables
 from scheduler import groups
 
 

@@ -12,10 +12,12 @@ from phy._errors import InputError
 from phy._user_code import code_digest
 from phy.campaign._corrections import outdated
 from phy.results import REMEDY, Checkpoint, StoredCurve, keep_copy
-from phy.scenario import Study, differences
+from phy.scenario import Series, Study, differences
+from phy.schemes import UNTRACKED
 
 Versions = dict[str, str]
 _PACKAGES = ("cachelink", "numpy", "scipy", "numba", "cvxpy", "clarabel", "commpy", "galois")
+_MOST_NAMES = 5
 
 
 def take_up(
@@ -49,7 +51,27 @@ def take_up(
             f"A correction outdates every stored point of {', '.join(map(json.dumps, which))}: "
             f"{reason}. The old results are kept in {place}, and the points are computed again."
         )
-    _note_other_versions(contributors(checkpoint), notify)
+    if changes := _unlike(contributors(checkpoint)):
+        notify(
+            f"Resuming results of other versions: {', '.join(changes)}. No known correction "
+            "affects them, and run.json lists every set of versions. --fresh computes them again."
+        )
+    current = [curve for curve in stored if not outdated(curve)]
+    if unknown := [name for series in study.series for name in _unrecorded(series, current)]:
+        notify(
+            f"The stored results have no record of {_some(unknown)}. These values are tracked from "
+            "now on. If you have changed one since the last run, run again with --fresh."
+        )
+
+
+def untracked(study: Study) -> list[str]:
+    """A note on the values that registered functions read and that no later run can compare."""
+    if not (names := [name for series in study.series for name in _untracked(series)]):
+        return []
+    return [
+        f"Cannot track {_some(names)}: a value that cannot be copied, or that changes with each "
+        "call, is not compared on resuming. After changing such a value, run with --fresh."
+    ]
 
 
 @cache
@@ -72,11 +94,16 @@ def contributors(checkpoint: Checkpoint) -> list[Versions]:
     return list(listed) if listed is not None else [first] if first else []
 
 
-def contribute(checkpoint: Checkpoint) -> None:
-    """Record that today's versions are about to add results."""
-    if (own := versions()) not in (earlier := contributors(checkpoint)):
+def contribute(checkpoint: Checkpoint, used: Versions, notify: Callable[[str], None]) -> None:
+    """Record that these versions, ours or a worker's, are about to add results."""
+    if used not in (earlier := contributors(checkpoint)):
         with checkpoint.transaction():
-            checkpoint.remember(contributors=[*earlier, own])
+            checkpoint.remember(contributors=[*earlier, used])
+        if changes := _unlike([used], "here"):
+            notify(
+                f"A worker has other versions: {', '.join(changes)}. Its results can differ in "
+                "their trailing digits. run.json lists every set of versions."
+            )
 
 
 def _changes(
@@ -87,18 +114,52 @@ def _changes(
     stored: list[StoredCurve],
 ) -> list[str]:
     changes = differences(checkpoint.fact("scenario"), study.series[0].shared, swept)
-    values = {json.dumps([c.shared, c.own], sort_keys=True): c.values_read for c in stored}
     for series in study.series:
         prefix = f'scheme "{series.label}": '
         if series.label in labels:
             changes += differences(labels[series.label], series.own, swept, prefix)
-        before = values.get(json.dumps([series.shared, series.own], sort_keys=True), {})
+        before = _stored_values(series, stored)
         changes += [
             f"{prefix}the value of {name} changed"
             for name, value in series.values_read.items()
-            if before.get(name, value) != value
+            if before.get(name, value) != value and UNTRACKED not in (before[name], value)
         ]
     return list(dict.fromkeys(changes))
+
+
+def _stored_values(series: Series, stored: list[StoredCurve]) -> dict[str, str]:
+    if series.values_read:
+        identity = json.dumps([series.shared, series.own], sort_keys=True)
+        for curve in stored:
+            if json.dumps([curve.shared, curve.own], sort_keys=True) == identity:
+                return curve.values_read
+    return {}
+
+
+def _untracked(series: Series) -> list[str]:
+    names = [name for name, value in series.values_read.items() if value == UNTRACKED]
+    return _outermost(names, names)
+
+
+def _unrecorded(series: Series, stored: list[StoredCurve]) -> list[str]:
+    """The values that can be compared from now on, but not with what is stored."""
+    if not (before := _stored_values(series, stored)):
+        return []
+    names = [name for name in series.values_read if before.get(name, UNTRACKED) == UNTRACKED]
+    tracked = [name for name in names if series.values_read[name] != UNTRACKED]
+    return [name for name in _outermost(tracked, names) if "(identity)" not in name]
+
+
+def _outermost(names: list[str], wholes: list[str]) -> list[str]:
+    """Those that name no part of one of the `wholes`."""
+    starts = tuple(whole.rpartition(' in "')[0] + "." for whole in wholes)
+    return [name for name in names if not name.startswith(starts)]
+
+
+def _some(names: list[str]) -> str:
+    names = sorted(set(names), key=lambda name: (name.count("."), name))
+    rest = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {rest} more" if rest > 0 else "")
 
 
 def _label(curve: StoredCurve, labels: dict[str, Any]) -> str:
@@ -106,16 +167,13 @@ def _label(curve: StoredCurve, labels: dict[str, Any]) -> str:
     return next(known, str(curve.own["delivery"]))
 
 
-def _note_other_versions(earlier: list[Versions], notify: Callable[[str], None]) -> None:
+def _unlike(others: list[Versions], word: str = "now") -> list[str]:
+    """How those versions differ from this process's."""
     own = versions()
-    changes = {
-        "cachelink's code" if name == "code" else f"{name} {each[name]} (now {own[name]})": None
-        for each in earlier
+    changes = (
+        "cachelink's code" if name == "code" else f"{name} {each[name]} ({word} {own[name]})"
+        for each in others
         for name in own
         if each.get(name) != own[name]
-    }
-    if changes:
-        notify(
-            f"Resuming results of other versions: {', '.join(changes)}. No known correction "
-            "affects them, and run.json lists every set of versions. --fresh computes them again."
-        )
+    )
+    return list(dict.fromkeys(changes))

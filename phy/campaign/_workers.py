@@ -22,6 +22,7 @@ from phy._errors import InputError
 from phy._user_code import code_digest
 from phy.campaign._job import Answer, answer, pack, unpack
 from phy.campaign._outcome import Item
+from phy.campaign._resume import Versions, versions
 from phy.campaign._simulator import Simulator
 
 Submit = Callable[[list[Item]], "Future[Answer]"]
@@ -49,6 +50,14 @@ class Workers:
     submit: Submit
     capacity: Callable[[], int]
     backlog: int = 2
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A Dask client, and who hears each worker's versions before its results are stored."""
+
+    client: Any
+    heard: Callable[[Versions], None]
 
 
 @contextmanager
@@ -89,20 +98,21 @@ def local_workers(
 
 @contextmanager
 def cluster_workers(
-    simulator: Simulator, client: Any, notify: Callable[[str], None]
+    simulator: Simulator, cluster: Cluster, notify: Callable[[str], None]
 ) -> Iterator[Workers]:
     """The workers of a Dask client."""
     from distributed import KilledWorker
 
+    client = cluster.client
     # As a task's result the scenario travels once to each worker, and outlives any of them.
     job = client.submit(bytes, pack(simulator, notify), pure=False)
     executor = client.get_executor(pure=False)
+
+    def submit(items: list[Item]) -> "Future[Answer]":
+        return _Signed(executor.submit(_work_on_cluster, job, code_digest(), items), cluster)
+
     try:
-        yield Workers(
-            lambda items: executor.submit(_work_on_cluster, job, code_digest(), items),
-            lambda: sum(client.nthreads().values()),
-            _CLUSTER_BACKLOG,
-        )
+        yield Workers(submit, lambda: sum(client.nthreads().values()), _CLUSTER_BACKLOG)
     except KilledWorker as error:
         raise OSError(
             "the cluster's workers keep dying, perhaps for want of memory; see their logs, and "
@@ -111,6 +121,20 @@ def cluster_workers(
     finally:
         executor.shutdown(wait=False)
         job.release()
+
+
+class _Signed(Future[Answer]):
+    """An answer that comes with its worker's versions, since workers come and go during a run."""
+
+    def __init__(self, task: Future[tuple[Versions, Answer]], cluster: Cluster) -> None:
+        super().__init__()
+        self._task, self._cluster = task, cluster
+        task.add_done_callback(lambda _: self.set_result([]))
+
+    def result(self, timeout: float | None = None) -> Answer:
+        used, given = self._task.result(timeout)
+        self._cluster.heard(used)  # in the thread that asks, which alone may use the checkpoint
+        return given
 
 
 @contextmanager
@@ -174,14 +198,14 @@ def _work_locally(items: list[Item]) -> Answer:
     return answer(unpack(_local_job[0]), items)
 
 
-def _work_on_cluster(job: bytes, code: str, items: list[Item]) -> Answer:
+def _work_on_cluster(job: bytes, code: str, items: list[Item]) -> tuple[Versions, Answer]:
     if code != code_digest():
         raise InputError(
             "--cluster: a worker has another version of cachelink, and could give other results. "
             "Install the same one on every machine."
         )
     try:
-        return answer(unpack(job), items)
+        return versions(), answer(unpack(job), items)
     except ModuleNotFoundError as error:
         raise InputError(
             f"--cluster: a worker cannot import {error.name}. Install it on every machine. A "

@@ -8,13 +8,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from phy._files import replacing
 from phy.report import _dat, _estimates, _plots, _samples
 from phy.report._curves import Layout, Row, read_rows
 from phy.report._html import excerpt, page
 from phy.report._style import house_style, looks
 from phy.report._table import summary_tables
-from phy.results import plots_in, read_run
+from phy.results import plots_in, read_run, replacing
 
 
 def render(folder: str | Path) -> None:

@@ -1,11 +1,12 @@
 """A results folder as Python and notebooks see it."""
 
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from phy.results import read_draws, read_frame, read_run
+from phy.results import Snapshot, read_draws, read_frame, read_run
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,23 +34,37 @@ class Results:
     streams: "pd.DataFrame" = field(repr=False)
     scenario: dict[str, Any] = field(repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    _snapshot: Snapshot = field(default=Snapshot(), repr=False, kw_only=True)
 
     @cached_property
     def differences(self) -> "pd.DataFrame":
         """A row for each point of each scheme after the first: its gain over the first."""
-        return read_frame(
-            self.folder, "differences.csv", (self.folder / "differences.csv").exists()
-        )
+        name = "differences.csv"
+        with self._snapshot.reading(self.folder, name) as folder:
+            return read_frame(folder, name, (folder / name).exists())
 
     @cached_property
     def draws(self) -> "pd.DataFrame":
-        """A row for each scheme, SNR and draw. It can be large, so it is read on first use."""
-        return read_draws(self.folder)
+        """A row for each scheme, SNR and draw. It can be large, so it is read on first use.
+
+        Raises:
+            InputError: If a later run has replaced the table by then.
+        """
+        with self._snapshot.reading(self.folder, "draws.csv") as folder:
+            draws = read_draws(folder)
+        if len(draws) != (counted := self.summary["draws"].sum()):
+            warnings.warn(
+                f"{folder / 'draws.csv'} has {len(draws)} rows, but summary.csv counts {counted} "
+                "draws, so they are not of one run. Run the scenario again to rewrite them.",
+                stacklevel=3,
+            )
+        return draws
 
     def _repr_html_(self) -> str:
         from phy.report._render import for_notebook
 
-        return for_notebook(self.folder)
+        with self._snapshot.reading(self.folder) as folder:
+            return for_notebook(folder)
 
 
 def load_results(folder: str | Path) -> Results:
@@ -63,6 +78,9 @@ def load_results(folder: str | Path) -> Results:
         print(load_results("results/k5").summary)
     """
     folder = Path(folder).absolute()
-    run, summary = read_run(folder), read_frame(folder, "summary.csv")
-    streams = read_frame(folder, "streams.csv", "ber" in summary)
-    return Results(folder, summary, streams, run["scenario"], tuple(run.get("notes", ())))
+    snapshot = Snapshot.of(folder)
+    with snapshot.reading(folder) as place:
+        run, summary = read_run(place), read_frame(place, "summary.csv")
+        streams = read_frame(place, "streams.csv", "ber" in summary)
+    notes = tuple(run.get("notes", ()))
+    return Results(folder, summary, streams, run["scenario"], notes, _snapshot=snapshot)

@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from phy.results._columns import added as added
     from phy.results._columns import cut as cut
     from phy.results._columns import joined as joined
+    from phy.results._files import replacing as replacing
     from phy.results._folder import REMEDY as REMEDY
     from phy.results._folder import default_folder as default_folder
     from phy.results._folder import keep_copy as keep_copy
     from phy.results._folder import locked as locked
     from phy.results._folder import opened as opened
     from phy.results._folder import plots_in as plots_in
+    from phy.results._folder import publishing as publishing
     from phy.results._folder import set_aside as set_aside
     from phy.results._folder import write_run as write_run
     from phy.results._format import RECORDED_DRAWS as RECORDED_DRAWS
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from phy.results._reading import read_draws as read_draws
     from phy.results._reading import read_frame as read_frame
     from phy.results._reading import read_run as read_run
+    from phy.results._snapshot import Snapshot as Snapshot
     from phy.results._statistics import Facts as Facts
     from phy.results._statistics import LinkFacts as LinkFacts
     from phy.results._statistics import Sizes as Sizes

@@ -1,24 +1,27 @@
 """The results folder: one writer at a time, and no result lost."""
 
+import filecmp
 import itertools
 import json
 import os
+import shutil
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from phy._errors import InputError
-from phy._files import replacing
 from phy._locks import Lock
 from phy.results._checkpoint import Checkpoint
+from phy.results._files import replacing
 from phy.results._format import CHECKPOINT, FORMAT_VERSION, PLOTS, RUN, TABLES
 
 REMEDY = (
     "Choose another folder with --out, or add --fresh, which moves the old results to "
     "previous/ in this folder and starts anew. Nothing was changed."
 )
+_STAGING = ".partial"
 
 
 def default_folder(scenario: str | os.PathLike[str]) -> Path:
@@ -88,11 +91,47 @@ def keep_copy(folder: Path, checkpoint: Checkpoint) -> Path:
     return place
 
 
+@contextmanager
+def publishing(folder: Path) -> Iterator[None]:
+    """The tables and run.json that the block stages replace the folder's, once all are whole.
+
+    run.json goes first and comes back last, so a folder that has it holds the tables of one run.
+    """
+    staging = folder / _STAGING
+    shutil.rmtree(staging, ignore_errors=True)  # a killed run leaves it behind
+    staging.mkdir(exist_ok=True)
+    try:
+        yield
+        # A table that stays the same stays in place, where earlier `Results` still find it.
+        if changed := [name for name in TABLES if not _same(staging / name, folder / name)]:
+            for outdated in (*plots_in(folder), folder / RUN):
+                outdated.unlink(missing_ok=True)
+        for name in (*changed, RUN):
+            if (staging / name).exists():
+                (staging / name).replace(folder / name)
+            else:
+                (folder / name).unlink()
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def staged(folder: Path, name: str) -> AbstractContextManager[Path]:
+    """Where to write a file that `publishing` then puts into the folder."""
+    return replacing(folder / _STAGING / name)
+
+
 def write_run(folder: Path, **contents: Any) -> None:
-    """Write run.json."""
+    """Stage run.json."""
     text = json.dumps({"format_version": FORMAT_VERSION, **contents}, indent=2)
-    with replacing(folder / RUN) as scratch:
+    with staged(folder, RUN) as scratch:
         scratch.write_text(text + "\n", encoding="utf-8")
+
+
+def _same(one: Path, other: Path) -> bool:
+    if one.exists() and other.exists():
+        filecmp.clear_cache()  # it goes by sizes and times, which can repeat
+        return filecmp.cmp(one, other, shallow=False)
+    return one.exists() == other.exists()
 
 
 def _lock(folder: Path) -> Lock:

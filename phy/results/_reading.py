@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from phy._errors import InputError
-from phy.results._format import FORMAT_VERSION
+from phy.results._format import CHECKPOINT, FORMAT_VERSION
 from phy.results._labels import from_cell
 
 if TYPE_CHECKING:
@@ -45,6 +45,11 @@ def read_run(folder: Path) -> dict[str, Any]:
     """The contents of run.json, in a format that this version knows."""
     path = folder / "run.json"
     with _reading(path):
+        if not path.exists() and (folder / CHECKPOINT).exists():
+            raise InputError(
+                f"{folder} has no run.json, since its last run has not finished. Run its scenario "
+                "again, which keeps the finished work."
+            )
         run = json.loads(path.read_text(encoding="utf-8-sig"))
         if not isinstance(run, dict) or not isinstance(run.get("format_version"), int):
             raise ValueError("it has no format_version")
@@ -84,7 +89,7 @@ def read_draws(folder: Path) -> "pd.DataFrame":
 
     path = folder / "draws.csv"
     with _reading(path), path.open(encoding="utf-8-sig", newline="") as file:
-        header = next(csv.reader([file.readline()]), [])
+        header = next(csv.reader(file), [])
         _require(header, _COLUMNS[path.name])
         texts = {name: cache(partial(_parse, name)) for name in header if _is_text(name)}
         kinds = dict.fromkeys(_COUNTS, "i8") | dict.fromkeys(texts, "O")

@@ -1,7 +1,6 @@
 """Writing the CSV files, each streamed from the checkpoint."""
 
 import csv
-import filecmp
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,12 +8,11 @@ from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any
 
-from phy._files import replacing
 from phy._types import Array
 from phy.results._checkpoint import Checkpoint, Point
 from phy.results._columns import Columns, length
 from phy.results._differences import difference_row
-from phy.results._folder import plots_in
+from phy.results._folder import staged
 from phy.results._format import RECORDED_DRAWS, RECORDED_STREAMS
 from phy.results._labels import to_cell
 from phy.results._statistics import Facts, Tally
@@ -57,38 +55,33 @@ def cells(coordinates: Mapping[str, Any]) -> dict[str, Any]:
 def write_tables(
     folder: Path, checkpoint: Checkpoint, entries: Sequence[Entry], coefficients: Iterable[Row]
 ) -> list[Row]:
-    """Returns the rows of summary.csv."""
+    """Stage the tables for `publishing`. Returns the rows of summary.csv."""
     tallies = [Tally(entry.facts) for entry in entries]
-    _write(folder / "draws.csv", _draws(checkpoint, entries, tallies))
-    _write(folder / "differences.csv", _lines(_differences(checkpoint, entries)))
-    _write(folder / "streams.csv", _lines(_streams(checkpoint, entries)))
-    _write(folder / "constellations.csv", _lines(_samples(checkpoint, entries)))
-    _write(folder / "estimates.csv", _lines(_estimates(checkpoint, entries)))
-    _write(folder / "coefficients.csv", _lines(coefficients))
+    _write(folder, "draws.csv", _draws(checkpoint, entries, tallies))
+    _write(folder, "differences.csv", _lines(_differences(checkpoint, entries)))
+    _write(folder, "streams.csv", _lines(_streams(checkpoint, entries)))
+    _write(folder, "constellations.csv", _lines(_samples(checkpoint, entries)))
+    _write(folder, "estimates.csv", _lines(_estimates(checkpoint, entries)))
+    _write(folder, "coefficients.csv", _lines(coefficients))
     summary: list[Row] = [
         entry.start | tally.row() for entry, tally in zip(entries, tallies, strict=True)
     ]
-    _write(folder / "summary.csv", _lines(summary))
+    _write(folder, "summary.csv", _lines(summary))
     return summary
 
 
-def _write(path: Path, texts: Iterator[str]) -> None:
+def _write(folder: Path, name: str, texts: Iterator[str]) -> None:
     """Without rows there is no file."""
-    if (first := next(texts, None)) is None:
-        path.unlink(missing_ok=True)
-        return
-    with replacing(path) as scratch:
-        with scratch.open("w", encoding="utf-8", newline="") as file:
+    if (first := next(texts, None)) is not None:
+        with staged(folder, name) as path, path.open("w", encoding="utf-8", newline="") as file:
             file.writelines(chain([first], texts))
-        if path.exists() and not filecmp.cmp(path, scratch, shallow=False):
-            for plot in plots_in(path.parent):  # they show what the table used to hold
-                plot.unlink()
 
 
 def _line(values: Iterable[Any]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(values)
-    return text.getvalue()
+    # The writer quotes only those line breaks that it would itself end a row with.
+    csv.writer(text, lineterminator="\r\n").writerow(values)
+    return text.getvalue().removesuffix("\r\n") + "\n"
 
 
 def _lines(rows: Iterable[Row]) -> Iterator[str]:

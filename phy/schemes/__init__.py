@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from phy.schemes._scheme import Options as Options
     from phy.schemes._scheme import Scheme as Scheme
     from phy.schemes._scheme import Size as Size
+    from phy.schemes._values_read import UNTRACKED as UNTRACKED
 else:
     __getattr__ = on_first_use(__name__)
 

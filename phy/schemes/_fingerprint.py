@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from phy._types import Array
-from phy._user_code import digest, source_of, values_read
+from phy._user_code import digest, source_of
 from phy.schemes._plan import Plan
+from phy.schemes._values_read import UNTRACKED, values_read
 
 _HASHED_INTERVALS = 10_000
 
@@ -31,8 +32,9 @@ def fingerprint(plan: Plan) -> Fingerprint:
     before = values()
     sources = [source_of(each.function).encode() for each in plan.extensions]
     behaviour = digest([*sources, *_trial(plan)])
-    # What a call itself changes, such as a counter or a cache, is no setting.
-    steady = {key: value for key, value in values().items() if before.get(key) == value}
+    # What a call itself changes, such as a counter or a cache, cannot be compared between runs.
+    after = values()
+    steady = {key: value if after.get(key) == value else UNTRACKED for key, value in before.items()}
     return Fingerprint(behaviour, steady)
 
 

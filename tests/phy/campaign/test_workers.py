@@ -1,6 +1,7 @@
 """What reaches local and Dask workers, and when they are started."""
 
 import importlib
+import json
 import os
 import sys
 import types
@@ -96,6 +97,23 @@ def test_a_function_reaches_a_cluster_with_the_values_set_after_its_import(
     as_imported = rates(function, workers=1)
     mine.helper.WEIGHT = -1.0
     assert rates(function, client=client) == rates(function, workers=1) != as_imported
+
+
+def test_the_versions_of_a_clusters_workers_are_recorded_and_named(client, simulate):
+    def pretend(numpy):
+        from phy.campaign import versions
+
+        versions()["numpy"] = numpy
+
+    own, options = phy.campaign.versions(), {"workers": None, "client": client}
+    client.run(pretend, "1.0")
+    try:
+        results = simulate(schemes=[{"beamformer": "zf"}], options=options)
+    finally:
+        client.run(pretend, own["numpy"])
+    run = json.loads((results.folder / "run.json").read_text())
+    assert run["contributors"] == [own, own | {"numpy": "1.0"}]
+    assert sum("A worker has other versions: numpy 1.0" in note for note in results.notes) == 1
 
 
 def test_local_workers_get_changed_values_and_one_thread_of_accelerate(mine, rates, monkeypatch):

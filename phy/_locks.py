@@ -1,4 +1,8 @@
-"""Locks between processes, which end with their holder."""
+"""Locks between processes, which end with their holder.
+
+`filelock` does without the system's locks only on ENOSYS. It fails on the other answers below, such
+as the ENOLCK of NFS without a lock daemon.
+"""
 
 import errno
 import os

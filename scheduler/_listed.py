@@ -39,7 +39,7 @@ class Listed:
     ) -> None:
         check_cache_sizes(stars, cached_share)
         self._stars, self.pieces = stars, len(stars)
-        self._patterns: list[Pattern] = []
+        self.patterns: list[Pattern] = []
         self._intervals: list[tuple[int, Indices, Indices]] = []
         known, kinds = stars.copy(), dict[tuple[object, ...], int]()
         for number, streams in enumerate(intervals):
@@ -48,16 +48,21 @@ class Listed:
                 served, pattern = self._pattern(users, pieces, multiplexing)
             except ValueError as error:
                 raise ValueError(f"fails in interval {number}: {error}") from None
+            if pattern.complete:  # the paper's matrices have their columns in dictionary order
+                order = np.lexsort(pattern.members.T[::-1])
+                pattern = Pattern(pattern.members[order], pattern.rebuilds.take(order, axis=1))
+                pieces = pieces[order]
             key = pattern.members.shape, pattern.members.tobytes(), pattern.rebuilds.tobytes()
-            if kinds.setdefault(key, len(kinds)) == len(self._patterns):
-                self._patterns.append(pattern)
+            if kinds.setdefault(key, len(kinds)) == len(self.patterns):
+                self.patterns.append(pattern)
             self._intervals.append((kinds[key], served, pieces))
         if not known.all():
             piece, user = np.argwhere(~known)[0]
             raise ValueError(f"never sends piece {piece} to user {user}, who has not cached it")
         self.count = len(self._intervals)
-        sizes = [(each.served, each.streams, each.wanted.size) for each in self._patterns]
+        sizes = [(each.served, each.streams, each.wanted.size) for each in self.patterns]
         self.extent = Extent(*map(max, zip(*sizes, strict=True)))
+        self.sub_intervals = max(each.wanted.shape[1] for each in self.patterns)
 
     @property
     def placement(self) -> Placement:
@@ -70,7 +75,7 @@ class Listed:
         kinds = np.array([[self._intervals[number][0]] for number in numbers])
         for places in alike(kinds):
             kind, users, pieces = zip(*(self._intervals[n] for n in numbers[places]), strict=True)
-            pattern = self._patterns[kind[0]]
+            pattern = self.patterns[kind[0]]
             yield Batch(pattern, numbers[places], np.array(users), np.array(pieces).copy)
 
     def _terms(self, streams: list[Stream], known: Flags) -> tuple[Indices, Indices]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from math import comb
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -52,6 +53,14 @@ class Pattern:
     def streams(self) -> int:
         """How many streams it sends."""
         return len(self.members)
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether the streams are the paper's: one for each group of some size, in any order."""
+        groups = comb(self.served, self.members.shape[1])
+        if self.streams != groups or self.members.min() < 0:
+            return False
+        return len(np.unique(self.member, axis=1).T) == groups
 
     @cached_property
     def member(self) -> Flags:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from phy.results import StoredCurve
+from phy.schemes import SCHEMES
 
 
 class Correction(NamedTuple):
@@ -16,6 +17,12 @@ class Correction(NamedTuple):
 
 def _has_error(curve: StoredCurve) -> bool:
     return bool(curve.own.get("csit_error"))
+
+
+def _is_registered_schedule(curve: StoredCurve) -> bool:
+    """Only its registration tells. Without that the curve is not in use, and can wait."""
+    scheme = SCHEMES.get(curve.own["delivery"])
+    return bool(scheme and scheme.extension and "coefficients" in scheme.keys)
 
 
 CORRECTIONS = (
@@ -53,6 +60,11 @@ CORRECTIONS = (
             and bool(curve.own.get("robust"))
             and curve.shared.get("link.modulation") == "adaptive"
         ),
+    ),
+    Correction(
+        2,
+        "registered schedules could get ill-conditioned coefficients, and now get the paper's",
+        _is_registered_schedule,
     ),
 )
 REVISION = max(correction.revision for correction in CORRECTIONS)

@@ -12,8 +12,11 @@ def label_parts(written: SchemeTable, shared: dict[str, Any]) -> list[str]:
     """The settings that set a scheme apart. `shared` are the inherited ones, which do not."""
     table = with_defaults(written)
     adaptive, source = table.coefficients == "adaptive", table.matrix_file or table.array_file
-    kind = table.coefficients if "coefficients" in scheme_of(table).keys else table.delivery
+    scheme = scheme_of(table)
+    kind = table.coefficients if "coefficients" in scheme.keys else table.delivery
     parts = [Path(source.file).stem if source else kind]
+    if scheme.extension and "coefficients" in scheme.keys:
+        parts = [table.delivery, *(parts if kind != "sparse" else [])]
     if table.field_order != SchemeTable.model_fields["field_order"].default:
         parts.append(f"gf{table.field_order}")
     if table.ordering != ("search" if adaptive else "index"):

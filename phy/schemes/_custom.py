@@ -1,7 +1,7 @@
 """Schemes that are made of a user's function, and the checks on what it returns."""
 
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from phy._errors import InputError
 from phy._types import Complex
 from phy.receiver import Transmission
-from phy.schemes import _beams
+from phy.schemes import _beams, _linear
 from phy.schemes._extension import Extension
 from phy.schemes._multicast import limit_streams, streams_a_user, subsets
 from phy.schemes._scheme import (
@@ -19,12 +19,22 @@ from phy.schemes._scheme import (
     Scheme,
     Setting,
     Size,
-    linear_aim,
     no_multiplexing,
 )
 from phy.schemes._slots import array_scheme
 from phy.schemes._written import checked_array
-from scheduler import STAR, Array, Listed, Schedule, coloured_matrix
+from scheduler import (
+    STAR,
+    Array,
+    Listed,
+    Pattern,
+    Schedule,
+    coloured_matrix,
+    equal_distance_matrix,
+    sparse_matrix,
+)
+
+_BY_PATTERN = ("sparse", "equal-distance")  # the other coefficients are one matrix for a draw
 
 
 def precoder_scheme(precoder: Extension, receiver: str, may_sample: bool) -> Scheme:
@@ -96,7 +106,7 @@ def built_array_scheme(builder: Extension) -> Scheme:
 
 
 def built_schedule_scheme(builder: Extension) -> Scheme:
-    """The XOR streams of a user's `ScheduleBuilder`, with linear receivers."""
+    """The XOR streams of a user's `ScheduleBuilder`, sent as the linear scheme sends its own."""
 
     def schedule(size: Size, options: Options) -> Schedule:
         built = _build(builder, size, options)
@@ -111,21 +121,59 @@ def built_schedule_scheme(builder: Extension) -> Scheme:
         except ValueError as error:
             raise InputError(f"the schedule {error}.") from None
         limit_streams(size, listed.extent.receptions)
+        _check_coefficients(listed, size, options)
         return listed
 
-    def coloured(setting: Setting) -> Setting:
-        return replace(setting, matrix=coloured_matrix(setting.pattern.member))
-
     def design(setting: Setting, channels: Complex, power: float) -> Transmission:
-        return _beams.design(coloured(setting), channels, power)
+        return _beams.design(_with_matrix(setting), channels, power)
 
     def aim(setting: Setting, channels: Complex, power: float) -> Aim:
-        return linear_aim(coloured(setting), channels, power)
+        assert _linear.SCHEME.aim
+        return _linear.SCHEME.aim(_with_matrix(setting), channels, power)
 
-    def cost(size: Size, options: Options) -> Cost:
-        return Cost(closed_form=options.beamformer != "optimized")
+    def matrix(size: Size, options: Options) -> Complex | None:
+        return None if options.coefficients in _BY_PATTERN else _linear.SCHEME.matrix(size, options)
 
-    return Scheme(schedule, design, cost, same_caches=no_multiplexing, extension=builder, aim=aim)
+    return Scheme(
+        schedule,
+        design,
+        lambda _, options: replace(_linear.design_cost(options), may_sample=False),
+        keys=frozenset({"coefficients", "receiver"}),
+        same_caches=no_multiplexing,
+        matrix=matrix,
+        drawn_matrix=_linear.SCHEME.drawn_matrix,
+        extension=builder,
+        aim=aim,
+    )
+
+
+def _check_coefficients(listed: Listed, size: Size, options: Options) -> None:
+    """Only sparse coefficients exist for any streams."""
+    fits, where = all(each.complete for each in listed.patterns), "of its users"
+    if options.coefficients not in _BY_PATTERN:
+        papers = size.caching_gain + size.multiplexing, size.caching_gain + 1
+        fits &= all((each.served, each.members.shape[1]) == papers for each in listed.patterns)
+        where = "of t + 1 among t + α users"
+    if options.coefficients != "sparse" and not fits:
+        raise InputError(
+            f"these coefficients need every interval to have one stream for each group {where}. "
+            'For other streams, set coefficients = "sparse".'
+        )
+    _linear.check_coefficients(size, options, listed.sub_intervals, listed.extent.streams)
+
+
+def _with_matrix(setting: Setting) -> Setting:
+    if setting.matrix is not None:
+        return setting
+    return replace(setting, matrix=_matrix_for(setting.pattern, setting.options.coefficients))
+
+
+@lru_cache(maxsize=256)
+def _matrix_for(pattern: Pattern, coefficients: str) -> Complex:
+    if not pattern.complete:
+        return coloured_matrix(pattern.member)
+    papers = sparse_matrix if coefficients == "sparse" else equal_distance_matrix
+    return papers(pattern.served, pattern.members.shape[1])
 
 
 def _build(builder: Extension, size: Size, options: Options) -> Any:

@@ -1,6 +1,7 @@
 """The paper's scheme: stream T goes out as a_T ⊗ w_T, and each user solves a linear system."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,15 +23,20 @@ from scheduler import (
 
 
 def _schedule(size: Size, options: Options) -> Schedule:
-    schedule, delta = subsets(size, options), streams_a_user(size)
+    schedule = subsets(size, options)
+    check_coefficients(size, options, streams_a_user(size), schedule.extent.streams)
+    return schedule
+
+
+def check_coefficients(size: Size, options: Options, delta: int, streams: int) -> None:
+    """Refuse an interval that is too large for its kind of coefficients."""
     sparse = 'coefficients = "sparse"'
     if options.coefficients == "equal-distance":
         limit(size, "equal-distance", DELTA, delta, 35, sparse)
     if options.coefficients == "adaptive":
-        unknowns = delta * size.antennas * schedule.extent.streams * options.layers**2
+        unknowns = delta * size.antennas * streams * options.layers**2
         other = "fewer layers" if options.layers > 1 else sparse
         limit(size, "adaptive", "δ × antennas × streams × layers²", unknowns, 8192, other)
-    return schedule
 
 
 def _aim(setting: Setting, channels: Complex, power: float) -> Aim:
@@ -41,10 +47,15 @@ def _aim(setting: Setting, channels: Complex, power: float) -> Aim:
 
 
 def _cost(size: Size, options: Options) -> Cost:
+    return replace(design_cost(options), sub_intervals=streams_a_user(size))
+
+
+def design_cost(options: Options) -> Cost:
+    """All of the cost that does not depend on the size."""
     optimized = options.beamformer == "optimized"
     slow = options.ordering == "search" or options.receiver != "zf" or options.solver != "native"
     fixed = options.coefficients != "adaptive"
-    return Cost(streams_a_user(size), not (optimized or slow), slow, optimized, one_beam=fixed)
+    return Cost(1, not (optimized or slow), slow, optimized, one_beam=fixed)
 
 
 def _interval(size: Size) -> tuple[int, int]:

@@ -12,7 +12,7 @@ from phy.receiver import Framing, Pilots, Transmission
 from phy.schemes import _adaptive, _combining, _robust, _seating, _streams
 from phy.schemes._extension import Extension
 from phy.schemes._scheme import Cost, Design, Options, Scheme, Setting, Size
-from scheduler import Pattern, Schedule, Split
+from scheduler import Listed, Pattern, Schedule, Split
 
 
 @dataclass(eq=False)
@@ -30,6 +30,8 @@ class Plan:
     def of(cls, scheme: Scheme, size: Size, options: Options) -> "Plan":
         """Raises `InputError` where the scheme does not fit the size."""
         schedule, cost = scheme.schedule(size, options), scheme.cost(size, options)
+        if isinstance(schedule, Listed):  # its size does not follow from the network's
+            cost = replace(cost, sub_intervals=schedule.sub_intervals)
         if size.user_streams > 1:
             _streams.check(size, options)
             schedule = Split(schedule, size.user_streams)

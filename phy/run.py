@@ -44,7 +44,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--no-plots", action="store_true", help="write the tables only")
     add("--quiet", action="store_true", help="show no progress bar")
-    add("--dry-run", action="store_true", help="print the sizes, and stop")
+    add("--dry-run", action="store_true", help="print the sizes and the time, and stop")
     add("--fresh", action="store_true", help="move earlier results to previous/, and start anew")
     return parser
 
@@ -85,7 +85,10 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.dry_run:
         for warning in study.warnings:
             _warn(warning)
-        return print(study.describe())
+        print(study.describe(), flush=True)
+        from phy.campaign import time_line
+
+        return print(time_line(study, arguments.workers, _warn))
     folder = Path(arguments.out or default_folder(arguments.scenario))
     with nullcontext() if arguments.cluster is None else connected(arguments.cluster) as client:
         run_study(

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from phy.campaign._resume import take_up as take_up
     from phy.campaign._resume import untracked as untracked
     from phy.campaign._resume import versions as versions
+    from phy.campaign._timing import time_line as time_line
     from phy.campaign._workers import Cluster as Cluster
 else:
     __getattr__ = on_first_use(__name__)

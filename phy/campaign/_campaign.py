@@ -58,9 +58,12 @@ class Campaign:
             for number, series in zip(numbers, study.series, strict=True)
             for snr_db in series.snrs_db
         ]
-        with checkpoint.transaction():  # an older format left the parts of whole draws apart
-            for point in self._points:
-                self._dispatcher.finish_draws(*point.key)
+        snrs: dict[int, set[float]] = {}
+        for curve, snr_db in (point.key for point in self._points):
+            snrs.setdefault(curve, set()).add(snr_db)
+        with checkpoint.transaction():
+            for curve, own in snrs.items():
+                self._dispatcher.prepare(curve, own)
 
     def complete(
         self,
@@ -77,10 +80,11 @@ class Campaign:
         """
         dispatcher, active = self._dispatcher, self._points
         with ExitStack() as stack:
-            bar, workers = stack.enter_context(Progress(quiet)), None
+            bar, workers, done = stack.enter_context(Progress(quiet)), None, 0
             while active:
                 if items := dispatcher.missing(_wanted(active, lambda each: each.draws.stop)):
-                    at_most = dispatcher.missing(_wanted(active, lambda each: each.series.draws))
+                    every = _wanted(active, lambda each: each.series.draws)
+                    at_most = dispatcher.missing(every, ahead=True)
                     parts = dispatcher.work(at_most)
                     if workers is None:
                         starting()
@@ -89,10 +93,12 @@ class Campaign:
                             if client is None
                             else cluster_workers(self.simulator, client, notify)
                         )
-                    bar.expect(self.computed, self.computed + parts)
+                    bar.expect(done, done + dispatcher.load(at_most))
                     dispatcher.compute(items, workers, bar.finished_more, notify)
                     self.computed += dispatcher.work(items)
-                active = [point for point in active if self._goes_on(point)]
+                    done += dispatcher.load(items)
+                if not any(item.trial for item in items):  # or else the chosen plans come next
+                    active = [point for point in active if self._goes_on(point)]
             bar.expect(1, 1)
         if missed := [each for each in self._points if each.series.targets and not each.met]:
             most = max(point.series.draws for point in missed)
@@ -117,6 +123,18 @@ class Campaign:
             if series.scheme == 0:
                 baselines[place] = entries[-1]
         return entries
+
+    def chosen(self, series: Series) -> set[int]:
+        """Each α that any finished draw of a series has used."""
+        return {
+            alpha
+            for point in self._points
+            if point.series is series
+            for draws in self.checkpoint.draws(
+                self._dispatcher.point(*point.key), range(point.draws.stop)
+            )
+            for alpha in set(draws["multiplexing"].tolist())
+        }
 
     def _open(self, series: Series) -> int:
         plan = series.curve.plans[0]

@@ -1,6 +1,7 @@
 """Corrections that outdate stored results. A fix that changes any number gets an entry here."""
 
 from collections.abc import Callable
+from math import gcd
 from typing import NamedTuple
 
 from phy.results import StoredCurve
@@ -23,6 +24,18 @@ def _is_registered_schedule(curve: StoredCurve) -> bool:
     """Only its registration tells. Without that the curve is not in use, and can wait."""
     scheme = SCHEMES.get(curve.own["delivery"])
     return bool(scheme and scheme.extension and "coefficients" in scheme.keys)
+
+
+def _kept_to_one_placement(curve: StoredCurve) -> bool:
+    """Whether it is cyclic with the best α, where another α may fit that has other caches."""
+    own, shared = curve.own, curve.shared
+    if own["delivery"] != "cyclic" or not isinstance(own.get("multiplexing"), list):
+        return False
+    users, gain = shared["network.users"], shared.get("network.caching_gain")
+    if gain is None:
+        gain = round(users * shared["network.cache_files"] / shared["network.files"])
+    widest = min(shared["network.antennas"] // own.get("user_streams", 1), users - gain)
+    return gain > 0 and len({gcd(users, gain, alpha) for alpha in range(gain, widest + 1)}) > 1
 
 
 CORRECTIONS = (
@@ -65,6 +78,11 @@ CORRECTIONS = (
         2,
         "registered schedules could get ill-conditioned coefficients, and now get the paper's",
         _is_registered_schedule,
+    ),
+    Correction(
+        2,
+        'cyclic with multiplexing = "best" kept to the caches of the largest α, and now tries all',
+        _kept_to_one_placement,
     ),
 )
 REVISION = max(correction.revision for correction in CORRECTIONS)

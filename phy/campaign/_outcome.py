@@ -14,6 +14,8 @@ class Item(NamedTuple):
         channels: (draws, users, receive antennas, antennas), where they come from a file.
             With OFDM they may have an axis of subcarriers after the draws.
         keep_db: the SNR at which the pieces received in draw 0 are wanted, if any.
+        plan: the number of the plan to use. With None, each draw chooses in the worker.
+        trial: whether only the counts that choose among plans are wanted, and nothing is sent.
     """
 
     curve: int
@@ -22,6 +24,8 @@ class Item(NamedTuple):
     snrs_db: tuple[float, ...]
     channels: Complex | None = None
     keep_db: float | None = None
+    plan: int | None = None
+    trial: bool = False
 
 
 @dataclass

@@ -16,6 +16,8 @@ def write_results(campaign: Campaign, folder: Path, notify: Callable[[str], None
     """Also tells the user what the tables alone would let them overlook."""
     study, entries = campaign.study, campaign.entries()
     rows = write_tables(folder, campaign.checkpoint, entries, _coefficients(campaign))
+    for note in study.notes_on_choices(campaign.chosen):
+        notify(note)
     unconverged: dict[str, int] = {}
     for entry, row in zip(entries, rows, strict=True):
         unconverged[entry.label] = unconverged.get(entry.label, 0) + row["unconverged"]

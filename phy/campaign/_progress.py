@@ -34,7 +34,7 @@ class Progress:
         self._done, self._total = 0, 1
         self._started = self._shown = time.monotonic()
         self._compiling, self._announced = Counter[str](), set[str]()
-        self._paced_from: tuple[float, int] | None = None  # the time and the parts done by then
+        self._paced_from: tuple[float, int] | None = None  # the time and the work done by then
         # Rich's own display for notebooks needs ipywidgets.
         self._notebook, self._live = Console().is_jupyter, None
         if not (quiet or self._notebook) and (console := Console(stderr=True)).is_terminal:
@@ -57,16 +57,19 @@ class Progress:
         self._quiet = True
 
     def expect(self, done: int, total: int) -> None:
-        """Say how many parts are done, of at most how many."""
+        """Say how much work is done, of at most how much."""
         self._done, self._total = done, total
 
-    def finished_more(self, parts: int) -> None:
+    def finished_more(self, work: int) -> None:
         with self._guard:
-            self._done += parts
+            self._done += work
             # The first results also paid for starting and compiling, so the pace counts from them.
             if self._paced_from is None and not +self._compiling:
                 self._paced_from = time.monotonic(), self._done
-        if time.monotonic() > self._shown + (_NOTEBOOK_SECONDS if self._notebook else _LOG_SECONDS):
+        due = self._shown + (_NOTEBOOK_SECONDS if self._notebook else _LOG_SECONDS)
+        # A log's next line is far off, so this one waits for an estimate.
+        if time.monotonic() > due and (self._notebook or "remaining" in self.words()[1]):
+            self._shown = time.monotonic()
             self._write()
 
     def compiling(self, module: str, begins: bool) -> None:
@@ -99,7 +102,6 @@ class Progress:
         return row
 
     def _write(self, last: bool = False) -> None:
-        self._shown = time.monotonic()
         if not (self._quiet or self._live):
             line = " ".join(self.words())
             text = f"\r{line:80}" + "\n" * last if self._notebook else f"{line}\n"

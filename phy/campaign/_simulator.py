@@ -38,7 +38,7 @@ class Simulator:
     def run(self, item: Item) -> list[Outcome]:
         """An outcome for each of the item's SNRs."""
         curve, outcomes = self.curves[item.curve], {snr_db: Outcome() for snr_db in item.snrs_db}
-        size, runs = _parts.draws_at_once(curve), []
+        size, runs = _parts.draws_at_once(curve, item.plan), []
         for start in range(0, len(item.draws), size):
             draws = np.array(item.draws[start : start + size])
             given = None if item.channels is None else item.channels[start : start + size]
@@ -48,12 +48,12 @@ class Simulator:
                 Channels(curve.channel, curve.seed, draws, given, curve.grid),
                 item.keep_db,
             )
-            if len(curve.plans) > 1:
+            if item.plan is None and len(curve.plans) > 1:
                 runs.append(work.best(outcomes))
-            elif _parts.stored_parts(curve) == 1:
-                runs.append(work.whole(0, outcomes))
+            elif item.trial or _parts.stored_parts(curve, item.plan) > 1:
+                runs.append(work.part(item.plan or 0, item.part, outcomes, item.trial))
             else:
-                runs.append(work.part(0, item.part, outcomes))
+                runs.append(work.whole(item.plan or 0, outcomes))
         for outcome, columns in zip(outcomes.values(), zip(*runs, strict=True), strict=True):
             outcome.columns = joined(columns)
         return list(outcomes.values())

@@ -16,12 +16,13 @@ from phy._errors import InputError
 from phy._types import Array, Bytes, Complex, Indices
 from phy.results._columns import Columns, added, cut, joined, length, pack, unpack
 from phy.results._format import FORMAT_VERSION
-from phy.results._schema import POINT_TABLES, curve_key, upgrade
+from phy.results._schema import CURVE_TABLES, curve_key, upgrade
 
 _BLOB_BYTES = 2**26
 _MERGED_DRAWS = 1024  # shorter runs join their neighbours, so that each does not pay for a header
 _READ_DRAWS = 2**15
 _AT = "WHERE curve = ? AND snr_db = ?"
+_SPAN = f"{_AT} AND draw BETWEEN ? AND ?"
 
 Point = tuple[int, float]
 """A curve's number in the checkpoint, and an SNR in dB."""
@@ -93,13 +94,14 @@ class Checkpoint:
 
     def curves(self) -> list[StoredCurve]:
         """Every curve that has any results."""
-        if self.version < FORMAT_VERSION:
+        if self.version == 1:
             query = "SELECT id, identity FROM schemes WHERE id IN (SELECT scheme FROM parts)"
             shared = self.fact("scenario")
             return [StoredCurve(n, shared, json.loads(own), 0, {}) for n, own in self._rows(query)]
+        tables = ("draws", "parts", *["choices"] * (self.version > 2))
+        used = " UNION ".join(f"SELECT curve FROM {table}" for table in tables)
         rows = self._rows(
-            "SELECT id, identity, revision, values_read FROM curves "
-            "WHERE id IN (SELECT curve FROM draws UNION SELECT curve FROM parts)"
+            f"SELECT id, identity, revision, values_read FROM curves WHERE id IN ({used})"
         )
         halves = [json.loads(row[1]) for row in rows]
         return [
@@ -127,7 +129,7 @@ class Checkpoint:
 
     def forget(self, curve: int) -> None:
         """Drop a curve and all its results."""
-        for table in POINT_TABLES:
+        for table in CURVE_TABLES:
             self._database.execute(f"DELETE FROM {table} WHERE curve = ?", (curve,))
         self._database.execute("DELETE FROM curves WHERE id = ?", (curve,))
 
@@ -186,22 +188,67 @@ class Checkpoint:
         """The (draw, part) pairs that are stored of unfinished draws."""
         return set(self._rows(f"SELECT draw, part FROM parts {_AT}", *point))
 
-    def finish_draws(self, point: Point, parts: int, finish: Callable[[Columns], Columns]) -> None:
-        """Replace the parts of each draw that has them all by `finish` of their sum."""
-        query = f"SELECT draw FROM parts {_AT} GROUP BY draw HAVING count(*) = ? ORDER BY draw"
-        whole = [draw for (draw,) in self._rows(query, *point, parts)]
+    def finish_draws(
+        self, point: Point, among: range, parts: int, finish: Callable[[Columns], Columns]
+    ) -> None:
+        """Replace the parts of each of those draws that has them all by `finish` of their sum."""
+        query = f"SELECT draw FROM parts {_SPAN} GROUP BY draw HAVING count(*) = ? ORDER BY draw"
+        whole = [draw for (draw,) in self._rows(query, *point, among[0], among[-1], parts)]
         runs = groupby(enumerate(whole), lambda each: (each[1] - each[0], each[0] // _MERGED_DRAWS))
         for _, run in runs:
             draws = [draw for _, draw in run]
-            span, keys = f"{_AT} AND draw BETWEEN ? AND ?", (*point, draws[0], draws[-1])
-            rows = self._rows(f"SELECT counts FROM parts {span} ORDER BY draw, part", *keys)
-            counts = [json.loads(text) for (text,) in rows]
-            by_part = [
-                {name: np.array([each[name] for each in counts[part::parts]]) for name in counts[0]}
-                for part in range(parts)
-            ]
+            by_part = self._take_parts(point, draws[0], draws[-1], parts)
             self.add_draws(point, draws[0], finish(added(by_part)))
-            self._database.execute(f"DELETE FROM parts {span}", keys)
+
+    def take_trials(self, point: Point, draws: range, parts: int) -> list[Columns]:
+        """Remove and return the parts −1, −2, ... of these draws, if each has that many."""
+        query = f"SELECT count(*) FROM parts {_SPAN}"
+        if self._rows(query, *point, draws[0], draws[-1])[0][0] < parts * len(draws):
+            return []
+        return self._take_parts(point, draws[0], draws[-1], parts)[::-1]
+
+    def _take_parts(self, point: Point, first: int, last: int, parts: int) -> list[Columns]:
+        keys = (*point, first, last)
+        rows = self._rows(f"SELECT counts FROM parts {_SPAN} ORDER BY draw, part", *keys)
+        counts = [json.loads(text) for (text,) in rows]
+        self._database.execute(f"DELETE FROM parts {_SPAN}", keys)
+        return [
+            {name: np.array([each[name] for each in counts[part::parts]]) for name in counts[part]}
+            for part in range(parts)
+        ]
+
+    def add_choice(self, point: Point, draw: int, plan: int) -> None:
+        """Store the number of the plan that the trials from that draw on have chosen."""
+        self._database.execute("INSERT INTO choices VALUES (?, ?, ?, ?)", (*point, draw, plan))
+
+    def choices(self, point: Point) -> dict[int, int]:
+        """Those plans, by draw."""
+        return dict(self._rows(f"SELECT draw, plan FROM choices {_AT}", *point))
+
+    def cut_old_parts(self, curve: int, sizes: Callable[[], tuple[int, int]]) -> None:
+        """Number the parts that formats 1 and 2 left of a curve as they are cut today.
+
+        `sizes` gives how many of today's parts an old one holds, and how many a draw has. The
+        first of them takes all that the old one counted or received, and the others nothing.
+        """
+        database = self._database
+        if not database.execute("DELETE FROM uncut WHERE curve = ?", (curve,)).rowcount:
+            return
+        each, most = sizes()
+        if each == 1:
+            return
+        for table in ("parts", "received"):
+            for number in (f"-1 - part * {each}", "-1 - part"):  # so that no two rows collide
+                database.execute(f"UPDATE {table} SET part = {number} WHERE curve = ?", (curve,))
+        for *place, first, text in self._rows("SELECT * FROM parts WHERE curve = ?", curve):
+            zeros = {name: np.zeros_like(sums).tolist() for name, sums in json.loads(text).items()}
+            rest = range(first + 1, min(first + each, most))
+            rows = ((*place, part, json.dumps(zeros)) for part in rest)
+            database.executemany("INSERT INTO parts VALUES (?, ?, ?, ?, ?)", rows)
+        query = "SELECT DISTINCT snr_db, part FROM received WHERE curve = ?"
+        for snr_db, first in self._rows(query, curve):
+            empty = ((curve, snr_db, part) for part in range(first + 1, min(first + each, most)))
+            database.executemany("INSERT INTO received VALUES (?, ?, -1, ?, 0, x'')", empty)
 
     def add_records(self, point: Point, draw: int, streams: list[Any], samples: list[Any]) -> None:
         """Store a draw's rows of streams.csv and constellations.csv."""
@@ -235,6 +282,11 @@ class Checkpoint:
     def parts_with_files(self, point: Point) -> set[int]:
         """The parts of draw 0 whose received pieces are stored."""
         return {part for (part,) in self._rows(f"SELECT DISTINCT part FROM received {_AT}", *point)}
+
+    def drop_parts_without_files(self, point: Point) -> None:
+        """Those of draw 0 that were sent, but whose pieces were not kept."""
+        others = f"part >= 0 AND part NOT IN (SELECT part FROM received {_AT})"
+        self._database.execute(f"DELETE FROM parts {_AT} AND draw = 0 AND {others}", point * 2)
 
     def received(self, point: Point, user: int) -> tuple[Indices, Bytes]:
         """The (pieces,) that a user got in draw 0, and their (pieces, bytes)."""

@@ -1,6 +1,6 @@
 """The stored format: its version, and the files of a results folder."""
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Of run.json and of the checkpoint. The keys of the seeds and the sizes of parts belong to it."""
 
 CHECKPOINT = "checkpoint.sqlite"

@@ -28,7 +28,17 @@ _SINCE_FORMAT_2 = (
         curve INTEGER, snr_db REAL, draw INTEGER, zipped BLOB NOT NULL,
         PRIMARY KEY (curve, snr_db, draw))""",
 )
-POINT_TABLES = ("draws", "parts", "records", "received")
+_SINCE_FORMAT_3 = (
+    # The plan that a draw's trials chose. Until then they are parts, with negative numbers.
+    """CREATE TABLE choices (
+        curve INTEGER, snr_db REAL, draw INTEGER, plan INTEGER NOT NULL,
+        PRIMARY KEY (curve, snr_db, draw)) WITHOUT ROWID""",
+    # Curves whose parts still have the numbers of formats 1 and 2, which never cut a heavy one.
+    # How they are cut now depends on the scenario, so they are numbered anew on first use.
+    "CREATE TABLE uncut (curve INTEGER PRIMARY KEY)",
+    "INSERT INTO uncut SELECT id FROM curves",
+)
+CURVE_TABLES = ("draws", "parts", "records", "received", "choices", "uncut")
 
 
 def curve_key(shared: Any, own: Any) -> str:
@@ -44,8 +54,10 @@ def upgrade(database: sqlite3.Connection, version: int) -> None:
         if version == 0:
             for statement in (_FACTS, _RECEIVED, *_SINCE_FORMAT_2):
                 database.execute(statement)
-        else:
+        elif version == 1:
             _from_format_1(database)
+        for statement in _SINCE_FORMAT_3:
+            database.execute(statement)
         database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     database.execute("VACUUM")
 

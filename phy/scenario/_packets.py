@@ -15,9 +15,11 @@ _SHORT_UNCODED, _SHORT_CODED = 0.9, 0.5
 
 def packet_notes(
     plans: Mapping[str, Sequence[Plan]], link: LinkSettings, file_bytes: Sequence[int]
-) -> list[str]:
-    """Notes on the schemes, which `plans` gives by name. `file_bytes` are the users' files."""
-    longest, notes = max(file_bytes), list[str]()
+) -> dict[str, str]:
+    """A note for each subject, on the plans in use by name. `file_bytes` are the users' files."""
+    if not plans:
+        return {}
+    longest, notes = max(file_bytes), dict[str, str]()
     every = [plan for each in plans.values() for plan in each]
     most = max(link.sent_packet_bits(plan.piece_bytes(longest)) for plan in every)
     for name, own in plans.items():
@@ -33,13 +35,11 @@ def packet_notes(
         if (padding := 1 - useful / link.carried_bits(width)) > _MOST_PADDING:
             faults.append(f"spends {padding:.0%} of its airtime on padding")
         if faults:
-            notes.append(
-                f"{name} {', and '.join(faults)}. This may decide a comparison. "
-                + _cure(plan, every, link, longest)
-            )
+            cure = _cure(plan, every, link, longest)
+            notes[name] = f"{name} {', and '.join(faults)}. This may decide a comparison. {cure}"
     shortest = min(link.sent_packet_bits(plan.piece_bytes(longest)) for plan in every)
     if not link.coded and shortest < _SHORTEST_WITHOUT_CRC:
-        notes.append(
+        notes["link"] = (
             f"link.packet_bits: uncoded packets count as intact without paying for a CRC, and "
             f"packets of {shortest} bits are too short to hide one: even noise gets some right. "
             f"Their throughput is optimistic. Use packets of {_SHORTEST_WITHOUT_CRC} bits or "

@@ -134,17 +134,13 @@ def _plans(choice: Choice, scheme: Scheme, size: Size, warnings: list[str]) -> t
     )
     if table.multiplexing != "best":
         return (_plan(choice, scheme, size, options),)
-    try:
-        alphas = () if table.matrix_file else scheme.same_caches(size, options)
-    except InputError as error:
-        raise InputError(f"{choice.name}: {error}") from None
-    if not alphas:
+    if table.matrix_file or table.array_file:
         raise InputError(
-            f'{name}.multiplexing: "best" picks α after the caches are filled, and here the '
-            "placement or a file of yours depends on α. Give a number, or list one scheme for each."
+            f'{name}.multiplexing: "best" tries every α, and your file is for one. Give a number, '
+            "or list one scheme for each."
         )
     plans, refusals = [], []
-    for alpha in alphas:
+    for alpha in range(1, size.multiplexing + 1):
         try:
             plans.append(_plan(choice, scheme, replace(size, multiplexing=alpha), options))
         except InputError as error:
@@ -154,7 +150,7 @@ def _plans(choice: Choice, scheme: Scheme, size: Size, warnings: list[str]) -> t
     if len(plans) < size.multiplexing:
         warnings.append(
             f"{choice.name} picks α from {shown([plan.size.multiplexing for plan in plans])}. The "
-            f"other values up to {size.multiplexing} do not fit, or would need other caches."
+            f"other values up to {size.multiplexing} do not fit."
         )
     return tuple(plans)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from phy._seeds import Purpose, generator
 from phy._types import Complex
+from phy._user_code import digest
 from phy.channel import ChannelModel, Grid
 from phy.link import LinkSettings
 from phy.receiver import Pilots
@@ -44,7 +45,7 @@ class Curve:
     """One scheme in one network: all that a worker needs, but for the draws and the SNR.
 
     Attributes:
-        plans: one for each α. Of several, each draw takes that with the highest expected rate.
+        plans: one for each α. Of several, that with the highest expected rate is taken.
         intervals: for each plan, how many of its intervals are computed: all, or a sample.
         files: matters only with a link.
         csit_delay: the age of the transmitter's knowledge, in seconds.
@@ -61,6 +62,11 @@ class Curve:
     pilots: Pilots | None = None
     grid: Grid | None = None
     csit_delay: float = 0.0
+
+    @cached_property
+    def one_alpha(self) -> bool:
+        """Whether its plans fill the caches differently, so that no draw can choose among them."""
+        return len({plan.scheme.caches(plan.size, plan.options) for plan in self.plans}) > 1
 
     @property
     def plain(self) -> bool:
@@ -113,5 +119,11 @@ class Series:
 
     @cached_property
     def _fingerprint(self) -> tuple[str, dict[str, str]]:
-        plan = self.curve.plans[-1]
-        return fingerprint(plan) if plan.extensions else ("", {})
+        plans = self.curve.plans
+        if not plans[-1].extensions:
+            return "", {}
+        behaviour, values = fingerprint(plans[-1])
+        if self.curve.one_alpha and plans[-1].scheme.extension:  # it has built each of the plans
+            others = [fingerprint(plan).behaviour for plan in plans[:-1]]
+            behaviour = digest(each.encode() for each in (*others, behaviour))
+        return behaviour, values

@@ -195,8 +195,10 @@ def resolve(
                 raise
             left_out.append(refusal)
     if link and choices:
-        named = {choice.name: choice.plans for choice, _ in choices}
-        warnings += packet_notes(named, link.settings, [sizes[n - 1] for n in network.demands])
+        # The others get their notes once they have chosen.
+        fixed = {choice.name: choice.plans for choice, _ in choices if len(choice.plans) == 1}
+        demanded = [sizes[n - 1] for n in network.demands]
+        warnings += packet_notes(fixed, link.settings, demanded).values()
 
     # Large files come last, so that no refusal of a key waits for one.
     channels = read_channels(

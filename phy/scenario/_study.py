@@ -1,14 +1,17 @@
 """All that one run computes."""
 
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from phy.scenario._limits import frame_memory, packet_memory, stored_bytes
+from phy.scenario._packets import packet_notes
 from phy.scenario._point import Series
 from phy.scenario._scenario import Scenario
 from phy.schemes import Plan
 
 _DESCRIBED_PLACES = 12
+_MOST_NOTES = 20
 _BASE_BYTES = 300e6  # Python, the libraries and the kernels' bounded batches
 
 
@@ -37,10 +40,7 @@ class Study:
 
     def describe(self) -> str:
         """The sizes that `--dry-run` prints."""
-        places: dict[str, list[Series]] = {}
-        for series in self.series:
-            places.setdefault(str(series.coordinates), []).append(series)
-        lines = []
+        places, lines = self._by_place(), []
         for schemes in list(places.values())[:_DESCRIBED_PLACES]:
             first = schemes[0]
             size = first.curve.plans[0].size
@@ -57,6 +57,49 @@ class Study:
         points = f"{sum(len(series.snrs_db) for series in self.series):,} points"
         sweep = f", at {len(places):,} places of the sweep" if self.swept else ""
         return "\n".join([*lines, f"{points} in all (a point is one scheme at one SNR){sweep}"])
+
+    def notes_on_choices(self, chosen: Callable[[Series], Collection[int]]) -> Iterator[str]:
+        """The notes on packets that had to wait for the values of α that a series has `chosen`."""
+        places, notes = self._by_place(), dict[str, list[str]]()
+        for schemes in places.values():
+            link, files = schemes[0].curve.link, schemes[0].curve.files.demanded_bytes
+            fixed, used = dict[str, tuple[Plan, ...]](), dict[str, tuple[Plan, ...]]()
+            for series in schemes if link else ():
+                name, plans = f"scheme.{series.scheme + 1} ({series.label})", series.curve.plans
+                if len(plans) == 1:
+                    fixed[name] = used[name] = plans
+                else:
+                    alphas = chosen(series)
+                    used[name] = tuple(each for each in plans if each.size.multiplexing in alphas)
+            if link and len(fixed) < len(used):
+                said = packet_notes(fixed, link, files)
+                for subject, note in packet_notes(used, link, files).items():
+                    if subject not in said:
+                        notes.setdefault(note, []).append(place_name(schemes[0].coordinates))
+        return located(notes, len(places))
+
+    def _by_place(self) -> dict[str, list[Series]]:
+        places: dict[str, list[Series]] = {}
+        for series in self.series:
+            places.setdefault(str(series.coordinates), []).append(series)
+        return places
+
+
+def located(notes: dict[str, list[str]], count: int) -> Iterator[str]:
+    """The notes, each with its first place unless it holds at all `count` of them."""
+
+    def one(note: str, places: list[str]) -> str:
+        others = f" and {len(places) - 1} more" if len(places) > 1 else ""
+        return note if len(places) >= count else f"At {places[0]}{others}: {note}"
+
+    return few([one(*each) for each in notes.items()], "notes")
+
+
+def few(notes: list[str], kind: str) -> Iterator[str]:
+    """The first notes, and a count of the rest."""
+    yield from notes[:_MOST_NOTES]
+    if len(notes) > _MOST_NOTES:
+        yield f"{len(notes) - _MOST_NOTES:,} more {kind}, of the kinds above or others."
 
 
 def place_name(coordinates: dict[str, Any]) -> str:

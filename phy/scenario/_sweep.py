@@ -1,7 +1,6 @@
 """The [sweep] table: one scenario for each combination of its values."""
 
 import json
-from collections.abc import Iterator
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
@@ -16,13 +15,12 @@ from phy.scenario._document import validate
 from phy.scenario._labels import default_label, label_parts
 from phy.scenario._point import Series
 from phy.scenario._scenario import Scenario, resolve
-from phy.scenario._study import Study, place_name
+from phy.scenario._study import Study, few, located, place_name
 from phy.scenario._toml import axis_keys, set_key, swept_keys
 from phy.scenario._values import expand_range
 
 MAX_PLACES = 1000
 MAX_POINTS = 100_000
-_MOST_NOTES = 20
 
 
 def swept_study(tables: dict[str, Any], folder: Path, warnings: list[str]) -> Study:
@@ -54,8 +52,8 @@ def swept_study(tables: dict[str, Any], folder: Path, warnings: list[str]) -> St
             )
     if first is None:
         raise InputError(f"sweep: no point is valid. For example, {refusals[0]}")
-    warnings += _few([f"Left out {refusal}" for refusal in refusals], "points were left out")
-    warnings += _few([_located(note, at, len(places)) for note, at in notes.items()], "notes")
+    warnings += few([f"Left out {refusal}" for refusal in refusals], "points were left out")
+    warnings += located(notes, len(places))
     resolved = {
         "seed": first.seed,
         "title": first.title,
@@ -181,16 +179,3 @@ def _with_paths(tables: dict[str, Any], first: Scenario) -> dict[str, Any]:
                 key: full[key] for key in ("file", "paths") if key in written and key in full
             }
     return dict(json.loads(json.dumps(tables, default=str)))
-
-
-def _located(note: str, places: list[str], count: int) -> str:
-    if len(places) >= count:
-        return note
-    others = f" and {len(places) - 1} more" if len(places) > 1 else ""
-    return f"At {places[0]}{others}: {note}"
-
-
-def _few(notes: list[str], kind: str) -> Iterator[str]:
-    yield from notes[:_MOST_NOTES]
-    if len(notes) > _MOST_NOTES:
-        yield f"{len(notes) - _MOST_NOTES:,} more {kind}, of the kinds above or others."

@@ -19,7 +19,7 @@ from phy.schemes._scheme import (
     Scheme,
     Setting,
     Size,
-    no_multiplexing,
+    by_multiplexing,
 )
 from phy.schemes._slots import array_scheme
 from phy.schemes._written import checked_array
@@ -102,7 +102,7 @@ def built_array_scheme(builder: Extension) -> Scheme:
             )
         return checked_array(entries.astype(np.int64), size)
 
-    return array_scheme(array, same_caches=no_multiplexing, extension=builder)
+    return array_scheme(array, caches=by_multiplexing, extension=builder)
 
 
 def built_schedule_scheme(builder: Extension) -> Scheme:
@@ -139,7 +139,7 @@ def built_schedule_scheme(builder: Extension) -> Scheme:
         design,
         lambda _, options: replace(_linear.design_cost(options), may_sample=False),
         keys=frozenset({"coefficients", "receiver"}),
-        same_caches=no_multiplexing,
+        caches=by_multiplexing,
         matrix=matrix,
         drawn_matrix=_linear.SCHEME.drawn_matrix,
         extension=builder,
@@ -151,7 +151,7 @@ def _check_coefficients(listed: Listed, size: Size, options: Options) -> None:
     """Only sparse coefficients exist for any streams."""
     fits, where = all(each.complete for each in listed.patterns), "of its users"
     if options.coefficients not in _BY_PATTERN:
-        papers = size.caching_gain + size.multiplexing, size.caching_gain + 1
+        papers = float(size.caching_gain + size.multiplexing), float(size.caching_gain + 1)
         fits &= all((each.served, each.members.shape[1]) == papers for each in listed.patterns)
         where = "of t + 1 among t + α users"
     if options.coefficients != "sparse" and not fits:

@@ -1,6 +1,5 @@
 """Cyclic caching: few pieces for any K, where there are at least as many antennas as t."""
 
-from collections.abc import Sequence
 from math import gcd
 
 from phy.schemes._scheme import Options, Size
@@ -14,12 +13,9 @@ def _array(size: Size, options: Options) -> Cyclic:
     return Cyclic(size.users, size.whole_gain, size.multiplexing)
 
 
-def _same_caches(size: Size, options: Options) -> Sequence[int]:
+def _caches(size: Size, options: Options) -> int:
     """The placement follows from gcd(K, t, α). With t = 0 the caches are empty."""
-    users, gain, widest = size.users, size.whole_gain, size.multiplexing
-    sharing = gcd(users, gain, widest)
-    fitting = range(max(min(gain, widest), 1), widest + 1)
-    return [alpha for alpha in fitting if not gain or gcd(users, gain, alpha) == sharing]
+    return size.whole_gain and gcd(size.users, size.whole_gain, size.multiplexing)
 
 
-SCHEME = array_scheme(_array, same_caches=_same_caches)
+SCHEME = array_scheme(_array, caches=_caches)

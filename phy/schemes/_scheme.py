@@ -1,6 +1,6 @@
 """What a scheme is, and what it is given."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -163,14 +163,9 @@ def coded_multiplexing(size: Size) -> int:
     return min(size.antennas // size.user_streams, ceil(size.users - size.caching_gain))
 
 
-def every_multiplexing(size: Size, options: Options) -> Sequence[int]:
-    """Every α up to the size's own."""
-    return range(1, size.multiplexing + 1)
-
-
-def no_multiplexing(size: Size, options: Options) -> Sequence[int]:
-    """For a placement that changes with α."""
-    return ()
+def by_multiplexing(size: Size, options: Options) -> Hashable:
+    """The `caches` of a placement that may change with α, unless they are empty."""
+    return size.multiplexing if size.caching_gain else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +184,7 @@ class Scheme:
         defaults: its own defaults for those.
         widest: the largest α that it takes in a network.
         fills: whether α defaults to `widest`, and not to the network's.
-        same_caches: each α, up to the size's own, that leaves the caches as they are.
+        caches: a value that is equal for any two α that leave the caches as they are.
         matrix: its coefficients, where they are the same in every draw.
         drawn_matrix: for options whose coefficients change, what draws them from a generator.
         advice: what a user should know, given whether there is a link.
@@ -203,7 +198,7 @@ class Scheme:
     defaults: Mapping[str, Any] = field(default_factory=dict)
     widest: Callable[[Size], int] = coded_multiplexing
     fills: bool = False
-    same_caches: Callable[[Size, Options], Sequence[int]] = every_multiplexing
+    caches: Callable[[Size, Options], Hashable] = _nothing
     matrix: Callable[[Size, Options], Complex | None] = _nothing
     drawn_matrix: Callable[[Size, Options], Callable[[np.random.Generator], Complex] | None] = (
         _nothing

@@ -1,10 +1,9 @@
 """Shared caches: a few different caches, each serving its own number of users."""
 
-from collections.abc import Sequence
 from fractions import Fraction
 
 from phy._errors import InputError
-from phy.schemes._scheme import Options, Size, every_multiplexing
+from phy.schemes._scheme import Options, Size
 from phy.schemes._slots import array_scheme
 from scheduler import SharedCaches
 
@@ -47,9 +46,9 @@ def _even_profile(size: Size) -> tuple[int, ...]:
     return (each + 1,) * fuller + (each,) * (caches - fuller)
 
 
-def _same_caches(size: Size, options: Options) -> Sequence[int]:
+def _caches(size: Size, options: Options) -> tuple[int, ...]:
     """The default profile follows α, and a given one does not."""
-    return every_multiplexing(size, options) if options.profile else ()
+    return (options.profile or _even_profile(size)) if size.caching_gain else ()
 
 
-SCHEME = array_scheme(_array, "profile", same_caches=_same_caches)
+SCHEME = array_scheme(_array, "profile", caches=_caches)

@@ -2,7 +2,7 @@
 
 from phy._errors import InputError
 from phy._types import Indices
-from phy.schemes._scheme import Options, Size, no_multiplexing
+from phy.schemes._scheme import Options, Size
 from phy.schemes._slots import array_scheme
 from scheduler import STAR, WrittenArray
 
@@ -32,4 +32,4 @@ def _widest(size: Size) -> int:
     return size.antennas // size.user_streams
 
 
-SCHEME = array_scheme(_array, "array", widest=_widest, fills=True, same_caches=no_multiplexing)
+SCHEME = array_scheme(_array, "array", widest=_widest, fills=True)

@@ -18,3 +18,13 @@ def test_an_estimate_waits_for_a_pace_that_compiling_has_no_part_in(monkeypatch,
     now[0] = 25
     bar.finished_more(100)  # 20 parts a second, and 800 to go
     assert bar.words()[1] == "20%, 0:00:25 elapsed, 0:00:40 remaining"
+
+
+def test_a_log_gets_an_estimate_as_soon_as_one_is_due_and_known(monkeypatch, capsys):
+    now = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    bar = Progress(quiet=False)
+    bar.expect(0, 100)
+    for now[0] in (35, 45, 55):
+        bar.finished_more(1)
+    assert capsys.readouterr().err == "Simulating 2%, 0:00:45 elapsed, 0:16:20 remaining\n"

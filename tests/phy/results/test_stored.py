@@ -118,3 +118,17 @@ def test_of_format_1_only_registered_schemes_are_outdated_and_not_registered_par
     own = {"delivery": delivery} | ({"the function registered for it": "0"} if registered else {})
     assert bool(_corrections.outdated(StoredCurve(1, {}, own, 0, {}))) == outdated
     assert not _corrections.outdated(StoredCurve(1, {}, own, 1, {}))
+
+
+@pytest.mark.parametrize(
+    ("size", "alphas", "outdated"),
+    [((12, 3, 2), [3], True), ((20, 4, 2), [2, 4], True), ((5, 4, 1), [1, 2, 3, 4], False)],
+)
+def test_cyclic_with_the_best_alpha_is_outdated_where_it_left_other_caches_untried(
+    size, alphas, outdated
+):
+    names = ("network.users", "network.antennas", "network.caching_gain")
+    shared, own = dict(zip(names, size, strict=True)), {"delivery": "cyclic"}
+    best, fixed = (own | {"multiplexing": each} for each in (alphas, alphas[-1]))
+    assert bool(_corrections.outdated(StoredCurve(1, shared, best, 1, {}))) == outdated
+    assert not _corrections.outdated(StoredCurve(1, shared, fixed, 1, {}))

@@ -88,7 +88,6 @@ def network(users, antennas, gain):
         ("scheme.profile=[3,2]", "scheme.1.profile", 'delivery = "shared"'),
         ("scheme.parameters.weight=1", "scheme.1.parameters", "no registered function"),
         ("scheme.multiplexing=most", "scheme.1.multiplexing", 'or "best"'),
-        ("scheme.delivery=grouped; scheme.multiplexing=best", "scheme.1.multiplexing", "caches"),
         ("scheme.layers=2", "scheme.1.layers", 'coefficients = "adaptive"'),
         ("scheme.coefficients=adaptive; scheme.layers=5", "scheme.1.layers", "from 1 to 4"),
         (

@@ -1,6 +1,11 @@
 import numpy as np
 import pytest
 
+import phy
+from phy.campaign import _choosing
+from phy.campaign._outcome import Item
+from phy.campaign._simulator import Simulator
+
 LINK = {"link": {}, "library": {"file_bytes": 600, "save": True}}
 
 
@@ -29,13 +34,75 @@ def test_each_draw_is_that_of_the_alpha_with_the_highest_expected_rate(
     )
 
 
-def test_only_values_that_leave_the_caches_alone_are_tried(load):
-    # gcd(20, 2, α) is 2 for α = 2 and 4, and 1 for α = 3, whose placement is another.
-    scenario = load(
-        "network.users=20; network.caching_gain=2; scheme.delivery=cyclic; scheme.multiplexing=best"
+def uncoded_slots(users, gain, alpha):
+    """Everyone caches the same pieces, and `alpha` users at a time get one of the others."""
+    if users % alpha:
+        raise phy.InputError("α must divide K.")
+    return [["*"] * users] * gain + [
+        [row * users + user // alpha for user in range(users)] for row in range(users - gain)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("size", "delivery", "alphas"),
+    [
+        ((12, 3, 2), "cyclic", [2, 3]),
+        ((8, 4, 4), "grouped", [1, 2, 4]),
+        ((6, 2, 3), "shared", [1, 2]),
+        ((4, 4, 0), "mine", [1, 2, 4]),
+        ((6, 3, 2), "mine", [1, 2, 3]),
+    ],
+    ids=str,
+)
+def test_a_point_has_one_alpha_if_that_changes_the_caches(simulate, size, delivery, alphas):
+    phy.register_array("mine", uncoded_slots)
+    schemes = [
+        {"delivery": delivery, "multiplexing": alpha, "label": str(alpha)}
+        for alpha in ["best", *alphas]
+    ]
+    results = simulate(size, [-10, 20, 50], draws=30, schemes=schemes)
+    by_snr = results.summary.pivot(index="snr_db", columns="scheme", values="symmetric_rate")
+    fixed = by_snr.drop(columns="best").max(axis=1)
+    if size[2]:
+        np.testing.assert_array_equal(by_snr.best, fixed)
+    else:  # empty caches let each draw choose
+        assert (by_snr.best >= fixed).all() and (by_snr.best > fixed).any()
+
+
+def test_the_one_alpha_is_that_with_the_highest_expected_rate_on_other_draws(load, simulate):
+    keys = {"delivery": "cyclic", "multiplexing": "best", "csit_error": 0.3}
+    network = {"users": 6, "antennas": 3, "caching_gain": 2}
+    curve = load(network=network, scheme=[keys]).series[0].curve
+    own, snrs = _choosing.own_draws(curve), (0.0, 20.0, 60.0)
+    outcomes = [Simulator((curve,)).run(Item(0, own, 0, snrs, plan=plan)) for plan in (0, 1)]
+    means = [[each.columns["expected_rate"].mean() for each in plan] for plan in outcomes]
+    assert own.start > 10**7
+    for draws in (1, 5):
+        summary = simulate((6, 3, 2), list(snrs), draws, schemes=[keys]).summary
+        assert summary.multiplexing.tolist() == (2 + np.argmax(means, axis=0)).tolist()
+        assert set(summary.multiplexing) == {2, 3}
+
+
+def test_the_one_alpha_follows_the_channels_of_a_file(simulate, rayleigh):
+    schemes = [{"delivery": "cyclic", "multiplexing": "best"}]
+    for gain, alpha in ((0.1, 2), (1e3, 3)):
+        results = simulate((6, 3, 2), channels=gain * rayleigh(3, 6, 3), schemes=schemes)
+        assert results.summary.multiplexing[0] == alpha
+
+
+def test_a_matrix_file_is_for_one_alpha(refusal):
+    assert "is for one" in refusal(
+        'scheme.coefficients={file="README.md"}; scheme.multiplexing=best'
     )
-    assert [plan.size.multiplexing for plan in scenario.series[0].curve.plans] == [2, 4]
-    assert "picks α from [2, 4]" in scenario.warnings[0]
+
+
+def test_a_note_on_packets_describes_only_an_alpha_that_was_chosen(simulate):
+    # With α = 4 a piece is one whole packet. With α = 2 or 3 it is a third of one.
+    keys = {"link": {"packet_bits": 960}, "library": {"file_bytes": 600}, "draws": 3}
+    for snr_db, noted in ((90, False), (10, True)):
+        results = simulate(snr_db=snr_db, schemes=[{"multiplexing": "best"}], **keys)
+        assert (results.summary.multiplexing[0] < 4) == noted
+        assert any("packets of 320 bits" in note for note in results.notes) == noted
 
 
 def test_the_saved_files_are_rebuilt_with_the_pieces_of_the_chosen_alpha(simulate):

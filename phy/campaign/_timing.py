@@ -1,0 +1,149 @@
+"""How long a study will take, from the time of a small sample of its real work."""
+
+import json
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+
+import loky
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from phy import kernels
+from phy.campaign import _choosing, _effort, _parts
+from phy.campaign._outcome import Item
+from phy.campaign._simulator import Simulator
+from phy.scenario import Series, Study
+
+_SAMPLE_SECONDS = 0.1
+_ENOUGH_SECONDS = 4.0  # after this much sampling, only a kind of work that has none gets a sample
+_MOST_LIBRARY_BYTES = 10**8
+_START_SECONDS = 5.0  # loading the libraries and the kernels, and plotting
+
+
+@dataclass(frozen=True)
+class _Share:
+    """The work under one plan of a series, which is done for so many `draws` at each SNR."""
+
+    series: Series
+    plan: int
+    trial: bool
+    draws: float
+
+    @property
+    def seconds(self) -> float:
+        """By the estimate from sizes."""
+        series = self.series
+        each = _parts.plan_seconds(series.curve, self.plan, self.trial)
+        return self.draws * len(series.snrs_db) * each
+
+
+def time_line(study: Study, workers: int | None, notify: Callable[[str], None]) -> str:
+    """What `--dry-run` says of the time."""
+    seconds, count = study_seconds(study, notify), workers or loky.cpu_count()
+    bound = "at most " if any(series.targets for series in study.series) else ""
+    shared = f", or {_duration(_START_SECONDS + seconds / count)} on {count}" if count > 1 else ""
+    return (
+        f"Time from the start: {bound}about {_duration(_START_SECONDS + seconds)} on one core like "
+        f"this{shared}. Compiling on first use is extra."
+    )
+
+
+def study_seconds(
+    study: Study, notify: Callable[[str], None], clock: Callable[[], float] = time.process_time
+) -> float:
+    """On one core. The estimate from sizes carries each scheme's samples to its other sizes."""
+    unique = {json.dumps([each.shared, each.own], sort_keys=True): each for each in study.series}
+    kinds: dict[tuple[int, bool], list[_Share]] = {}
+    for series in unique.values():
+        for share in _shares(series):
+            kinds.setdefault((series.scheme, share.trial), []).append(share)
+    compiled: list[str] = []
+
+    def compiling(module: str, _: bool) -> None:
+        if not compiled:
+            notify("Compiling the kernels to time them. The run will find them ready.")
+        compiled.append(module)
+
+    waiting = [_spread(shares) for shares in kinds.values()]
+    ratios, spent = [list[tuple[float, float]]() for _ in waiting], 0.0
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        kernels.listeners.append(compiling)
+        stack.callback(kernels.listeners.remove, compiling)
+        while any(waiting) and spent < _ENOUGH_SECONDS:
+            for shares, own in zip(waiting, ratios, strict=True):
+                if shares and not (own and spent >= _ENOUGH_SECONDS):
+                    share = shares.pop(0)
+                    run, estimate = _sample(share, len(own))
+                    for again in (False, True):  # a first run also loads or compiles its kernels
+                        before, start = len(compiled), clock()
+                        run()
+                        taken = clock() - start
+                        if again or (own and len(compiled) == before):
+                            break
+                    own.append((taken / estimate, share.seconds))
+                    spent += taken
+    return sum(
+        float(np.average(np.array(own)[:, 0], weights=np.array(own)[:, 1]))
+        * sum(share.seconds for share in shares)
+        for shares, own in zip(kinds.values(), ratios, strict=True)
+    )
+
+
+def _shares(series: Series) -> Iterator[_Share]:
+    """Which α will be chosen is not known, so each counts as equally likely."""
+    curve, plans = series.curve, len(series.curve.plans)
+    tried = len(_choosing.own_draws(curve)) if curve.one_alpha else series.draws
+    for plan in range(plans):
+        if plans > 1:
+            yield _Share(series, plan, True, tried)
+        if plans == 1 or not _choosing.trials_suffice(curve):
+            yield _Share(series, plan, False, series.draws / plans)
+
+
+def _spread(shares: list[_Share]) -> list[_Share]:
+    """In a random order that favours the long ones, so that the first few stand for them all."""
+    waits = np.random.default_rng(0).exponential(size=len(shares))
+    return [shares[n] for n in np.argsort(waits / [share.seconds for share in shares])]
+
+
+def _sample(share: _Share, turn: int) -> tuple[Callable[[], None], float]:
+    """A few intervals or draws of the share, ready to run, and their seconds by the estimate."""
+    series, trial = share.series, share.trial
+    plan, used = series.curve.plans[share.plan], series.curve.intervals[share.plan]
+    curve = replace(series.curve, plans=(plan,), intervals=(used,))
+    most = int(_MOST_LIBRARY_BYTES / len(curve.files.names) / (plan.size.caching_gain + 2)) + 1
+    if max(curve.files.demanded_bytes) > most:
+        curve = replace(curve, files=replace(curve.files, contents=None, random_bytes=most))
+    snrs = series.snrs_db
+    if not _parts.one_design(curve):  # the middle one first, since codes are slower at low SNRs
+        snrs = (snrs[(len(snrs) // 2 + turn) % len(snrs)],)
+    wanted = max(_SAMPLE_SECONDS, _effort.setup_seconds(curve, plan) / 4) / len(snrs)
+    count = max(int(wanted / _effort.interval_seconds(curve, plan, trial)), 1)
+    curve = replace(curve, intervals=(min(count, used, _parts.part_intervals(curve, 0)),))
+    draws = min(max(count // used, 1), series.draws) if curve.intervals == (used,) else 1
+    simulator = Simulator((curve,))
+    if curve.link and not trial:
+        simulator.content(curve, plan)
+    given = None if series.channels is None else series.channels[:draws]
+    # The first draws also keep records, which the many others do not.
+    first = _choosing.FIRST_OWN_DRAW
+    item = Item(0, range(first, first + draws), 0, snrs, given, plan=0, trial=trial)
+
+    def run() -> None:
+        with np.errstate(divide="ignore"):  # a sample of one interval has no variance
+            simulator.run(item)
+
+    return run, draws * len(snrs) * _parts.plan_seconds(curve, 0, trial)
+
+
+def _duration(seconds: float) -> str:
+    """
+    >>> [_duration(each) for each in (7.4, 200, 3e4, 1.234e8)]
+    ['7 seconds', '3 minutes', '8 hours', '1,400 days']
+    """
+    units = {"days": 86400, "hours": 3600, "minutes": 60}
+    name = next((name for name in units if seconds >= 2 * units[name]), "seconds")
+    return f"{float(f'{seconds / units.get(name, 1):.2g}'):,.0f} {name}"

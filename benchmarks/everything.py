@@ -12,7 +12,7 @@ RELEASE = "d1450c0"  # version 0.1.0
 RUNS = (
     *("chain.py", "draws.py", "solver.py speed", "solver.py adaptive", "antennas.py"),
     *("ldpc_speed.py", "ofdm_speed.py", "earlier.py {release}", "first_minute.py {release}"),
-    *("scaling.py large", "scaling.py growth", "scaling.py workers"),
+    *("scaling.py large", "scaling.py growth", "scaling.py workers", "memory.py"),
 )
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from phy.scenario import Curve
 FIRST_OWN_DRAW = 2**31
 """A point's one α is chosen on the draws from here on, which no result rests on."""
 
-_FEWEST_OWN_DRAWS, _MOST_OWN_DRAWS, _OWN_SECONDS = 8, 64, 4.0
+_FEWEST_OWN_DRAWS, _MOST_OWN_DRAWS, _OWN_SECONDS = 8, 256, 4.0
 
 
 def own_draws(curve: Curve) -> range:

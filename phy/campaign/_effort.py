@@ -41,6 +41,10 @@ def _design_seconds(plan: Plan) -> float:
     if isinstance(plan.schedule, Array):  # its streams share their factors
         factoring //= 16
     seconds = 2e-5 + 2e-9 * (factoring + served * spread * streams * (size.antennas + spread))
+    free = size.antennas - (size.multiplexing - 1) * size.user_streams
+    if free > 1 and not isinstance(plan.schedule, Array):  # zero-forcing then solves for each beam
+        members = receptions / streams
+        seconds += streams * (2e-5 + 1e-6 * members**2 * (1 + free / 16) + 5e-9 * free**3)
     if optimized:
         seconds += 1.5e-6 * receptions**2 + 2e-8 * factoring
     return seconds * (_SLOW * plan.options.layers**2 if plan.cost.slow else 1)

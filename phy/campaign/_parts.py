@@ -9,13 +9,12 @@ import numpy as np
 
 from phy._seeds import Purpose, generator
 from phy.campaign._effort import interval_seconds, setup_seconds
-from phy.scenario import Curve
+from phy.scenario import Curve, batch_intervals
 from scheduler import Batch
 
 _PART_INTERVALS = 2048
 _SLOW_PART_INTERVALS = 32
 _HEAVY_SECONDS, _CUT_SECONDS = 20, 5  # a part that is longer than the first is cut to the second
-_BATCH_NUMBERS = 2**18  # complex numbers in a batch's precoders and couplings
 
 
 def in_stages(curve: Curve) -> bool:
@@ -71,7 +70,7 @@ def draws_at_once(curve: Curve, only: int | None = None) -> int:
             continue
         if used < plan.schedule.count or plan.drawn_matrix or (curve.link and curve.link.coded):
             return 1  # each draw has its own sample, matrix or codes
-        sizes.append(_batch_intervals(curve, number) // used)
+        sizes.append(batch_intervals(curve, plan, over_draws=True) // used)
     return max(min(*sizes, 512), 1)
 
 
@@ -83,7 +82,7 @@ def batches(curve: Curve, plan: int, part: int, draw: int) -> Iterator[Batch]:
     if used < schedule.count:
         rng = generator(curve.seed, Purpose.SAMPLE, draw)
         numbers = np.sort(rng.choice(schedule.count, used, replace=False))[numbers]
-    size = _batch_intervals(curve, plan)
+    size = batch_intervals(curve, curve.plans[plan])
     for start in range(0, len(numbers), size):
         yield from schedule.batches(numbers[start : start + size])
 
@@ -101,10 +100,3 @@ def _uncut_intervals(curve: Curve, number: int) -> int:
     plan = curve.plans[number]
     slow = plan.cost.slow or (curve.link and curve.link.coded) or not curve.plain
     return _SLOW_PART_INTERVALS // plan.options.layers**2 if slow else _PART_INTERVALS
-
-
-def _batch_intervals(curve: Curve, number: int) -> int:
-    plan = curve.plans[number]
-    _, streams, receptions = plan.schedule.extent
-    rows = plan.cost.sub_intervals * plan.size.antennas + receptions
-    return max(_BATCH_NUMBERS // (rows * streams), 1)

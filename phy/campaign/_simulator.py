@@ -17,10 +17,8 @@ from phy.channel import Channels
 from phy.kernels import Generators, remembered
 from phy.link import Content, Modem
 from phy.results import Columns, added, cut, joined
-from phy.scenario import Curve
+from phy.scenario import KEPT_LIBRARY_BYTES, Curve, library_bytes
 from phy.schemes import Plan
-
-_CACHED_BYTES = 5 * 10**8
 
 
 @dataclass(eq=False)
@@ -70,8 +68,8 @@ class Simulator:
             placement,
         )
         if (known := self._contents.get(key)) is None:
-            size = float(plan.size.caching_gain + 1) * len(files.names) * max(files.demanded_bytes)
-            if size + sum(each for _, each in list(self._contents.values())) > _CACHED_BYTES:
+            size = library_bytes([(curve, plan)])
+            if size + sum(each for _, each in list(self._contents.values())) > KEPT_LIBRARY_BYTES:
                 self.drop_contents()
             # Random files are freed once they are cut, before the caches take their room.
             content = Content(Library(files.read(curve.seed), placement), files.demands)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from phy.scenario._limits import frame_memory, packet_memory, stored_bytes
+from phy.scenario._memory import library_bytes, worker_memory
 from phy.scenario._packets import packet_notes
 from phy.scenario._point import Series
 from phy.scenario._scenario import Scenario
@@ -12,7 +12,6 @@ from phy.schemes import Plan
 
 _DESCRIBED_PLACES = 12
 _MOST_NOTES = 20
-_BASE_BYTES = 300e6  # Python, the libraries and the kernels' bounded batches
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +40,8 @@ class Study:
     def describe(self) -> str:
         """The sizes that `--dry-run` prints."""
         places, lines = self._by_place(), []
+        curves = [series.curve for series in self.series]
+        libraries = library_bytes((curve, plan) for curve in curves for plan in curve.plans)
         for schemes in list(places.values())[:_DESCRIBED_PLACES]:
             first = schemes[0]
             size = first.curve.plans[0].size
@@ -50,10 +51,16 @@ class Study:
                 f"{len(first.snrs_db)} SNRs, {first.draws:,} draws"
             )
             for series in schemes:
-                for plan, used in zip(series.curve.plans, series.curve.intervals, strict=True):
-                    lines += _plan_lines(series, plan, used)
+                for number in range(len(series.curve.plans)):
+                    lines += _plan_lines(series, number, libraries)
         if len(places) > _DESCRIBED_PLACES:
             lines.append(f"... and {len(places) - _DESCRIBED_PLACES:,} more places of the sweep")
+            most = max(
+                worker_memory(curve, number, libraries)
+                for curve in curves
+                for number in range(len(curve.plans))
+            )
+            lines.append(f"At any place, a worker takes {_at_most(most)}")
         points = f"{sum(len(series.snrs_db) for series in self.series):,} points"
         sweep = f", at {len(places):,} places of the sweep" if self.swept else ""
         return "\n".join([*lines, f"{points} in all (a point is one scheme at one SNR){sweep}"])
@@ -107,8 +114,10 @@ def place_name(coordinates: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in coordinates.items())
 
 
-def _plan_lines(series: Series, plan: Plan, used: int) -> list[str]:
-    curve, schedule = series.curve, plan.schedule
+def _plan_lines(series: Series, number: int, libraries: int) -> list[str]:
+    curve = series.curve
+    plan, used = curve.plans[number], curve.intervals[number]
+    schedule = plan.schedule
     choice = f", with α = {plan.size.multiplexing}" if len(curve.plans) > 1 else ""
     sampled = f" ({used:,} sampled)" if used < schedule.count else ""
     lines = [
@@ -118,18 +127,18 @@ def _plan_lines(series: Series, plan: Plan, used: int) -> list[str]:
         f"  intervals a draw     {schedule.count:,}{sampled}",
         f"  pieces a file        {schedule.placement.pieces:,}",
     ]
-    memory = _BASE_BYTES
     if not curve.plain:
         framing = plan.framing(curve.pilots, curve.grid, curve.channel)
         lines += [f"  beams with pilots    {framing.beams:,}"] if curve.pilots else []
         lines.append(f"  airtime with data    at most {framing.data_share:.1%}")
-        memory += frame_memory(plan, framing)
     if curve.link:
         longest = max(curve.files.demanded_bytes)
         lines.append(f"  bytes a piece        {plan.piece_bytes(longest):,}")
         lines.append(
             f"  bits a packet        {curve.link.sent_packet_bits(plan.piece_bytes(longest)):,}"
         )
-        memory += stored_bytes(plan, len(curve.files.names), longest)
-        memory += packet_memory(plan, curve.link, longest)
-    return [*lines, f"  memory a worker      at most about {memory / 1e6:,.0f} MB"]
+    return [*lines, f"  memory a worker      {_at_most(worker_memory(curve, number, libraries))}"]
+
+
+def _at_most(memory: int) -> str:
+    return f"at most {-(-memory // 10**7) * 10:,} MB"

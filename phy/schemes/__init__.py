@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from phy.schemes._interfaces import Precoder as Precoder
     from phy.schemes._interfaces import ScheduleBuilder as ScheduleBuilder
     from phy.schemes._interfaces import Streams as Streams
+    from phy.schemes._plan import DESIGN_BYTES as DESIGN_BYTES
     from phy.schemes._plan import Plan as Plan
     from phy.schemes._registration import register_array as register_array
     from phy.schemes._registration import register_beamformer as register_beamformer

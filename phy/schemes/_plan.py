@@ -12,7 +12,10 @@ from phy.receiver import Framing, Pilots, Transmission
 from phy.schemes import _adaptive, _combining, _robust, _seating, _streams
 from phy.schemes._extension import Extension
 from phy.schemes._scheme import Cost, Design, Options, Scheme, Setting, Size
-from scheduler import Listed, Pattern, Schedule, Split
+from scheduler import Array, Listed, Pattern, Schedule, Split
+
+DESIGN_BYTES = 2**26
+"""A batch is designed in runs whose working memory stays within this, or else one by one."""
 
 
 @dataclass(eq=False)
@@ -49,6 +52,16 @@ class Plan:
         """About how many quick designs one of its own is worth, up to 16."""
         slow = self.scheme.cost(self.size, self.options).slow or self.extensions
         return 16 if slow else 4 if self.cost.slow else 1
+
+    @cached_property
+    def design_bytes(self) -> int:
+        """A bound on the working memory of one interval's design."""
+        (served, streams, receptions), size = self.schedule.extent, self.size
+        nulls = 0 if self.scheme.extension else (size.multiplexing - 1) * size.user_streams
+        # A basis of each stream's null space, which the beams of an array do without.
+        free = 1 if isinstance(self.schedule, Array) else size.antennas - nulls
+        frames = receptions * size.receive_antennas * (size.antennas + size.receive_antennas)
+        return 48 * ((streams * size.antennas + receptions) * free + served * streams + frames)
 
     @property
     def file_pieces(self) -> float:
@@ -106,6 +119,7 @@ class Plan:
             design = partial(_combining.design, design, scheme)
         if not known.exact:
             design = partial(_for_own_filters, design)
+        design = partial(_in_runs, design, max(DESIGN_BYTES // self.design_bytes, 1))
         if known.variance is None:
             transmission = design(setting, known.mean, power)
         else:
@@ -118,6 +132,13 @@ class Plan:
         spread = self.cost.sub_intervals * layers
         beams = streams * layers * (1 if self.cost.one_beam else spread)
         return Framing(pilots, grid, beams, spread, served * self.size.receive_antennas).on(model)
+
+
+def _in_runs(
+    design: Design, size: int, setting: Setting, channels: Complex, power: float
+) -> Transmission:
+    runs = (channels[start : start + size] for start in range(0, len(channels), size))
+    return Transmission.joined([design(setting, run, power) for run in runs])
 
 
 def _for_own_filters(

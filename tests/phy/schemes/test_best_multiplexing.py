@@ -46,7 +46,7 @@ def uncoded_slots(users, gain, alpha):
 @pytest.mark.parametrize(
     ("size", "delivery", "alphas"),
     [
-        ((12, 3, 2), "cyclic", [2, 3]),
+        ((6, 3, 2), "cyclic", [2, 3]),
         ((8, 4, 4), "grouped", [1, 2, 4]),
         ((6, 2, 3), "shared", [1, 2]),
         ((4, 4, 0), "mine", [1, 2, 4]),
@@ -60,13 +60,21 @@ def test_a_point_has_one_alpha_if_that_changes_the_caches(simulate, size, delive
         {"delivery": delivery, "multiplexing": alpha, "label": str(alpha)}
         for alpha in ["best", *alphas]
     ]
-    results = simulate(size, [-10, 20, 50], draws=30, schemes=schemes)
-    by_snr = results.summary.pivot(index="snr_db", columns="scheme", values="symmetric_rate")
-    fixed = by_snr.drop(columns="best").max(axis=1)
-    if size[2]:
-        np.testing.assert_array_equal(by_snr.best, fixed)
-    else:  # empty caches let each draw choose
-        assert (by_snr.best >= fixed).all() and (by_snr.best > fixed).any()
+    results = simulate(size, [-10, 20, 90], draws=3, schemes=schemes)
+    rates = results.draws.pivot(index=["snr_db", "draw"], columns="scheme", values="symmetric_rate")
+    if not size[2]:  # empty caches let each draw choose
+        np.testing.assert_array_equal(rates.best, rates.drop(columns="best").max(axis=1))
+        return
+    chosen = results.summary.multiplexing[:3].tolist()
+    assert (chosen[0], chosen[2]) == (alphas[0], alphas[-1])
+    for snr_db, alpha in zip([-10, 20, 90], chosen, strict=True):
+        np.testing.assert_array_equal(rates.best[snr_db], rates[f"{alpha:g}"][snr_db])
+
+
+def test_cyclic_takes_a_smaller_alpha_with_other_caches_where_that_is_better(simulate):
+    # At 20 dB, α = 3 has a rate that is 16% below that of α = 2.
+    schemes = [{"delivery": "cyclic", "multiplexing": "best"}]
+    assert simulate((12, 3, 2), schemes=schemes).summary.multiplexing[0] == 2
 
 
 def test_the_one_alpha_is_that_with_the_highest_expected_rate_on_other_draws(load, simulate):

@@ -46,7 +46,7 @@ CASES = {
     "block-fading": case((64, 64, 0), NO_CC, channel={"fading": "block", "coherence_uses": 500}),
     "massive-ofdm": case(
         (8, 256, 0),
-        NO_CC,
+        ZF | {"delivery": "cyclic"},
         4,
         channel={"model": "tdl-c", "speed_kmh": 30},
         ofdm={"resource_blocks": 12, "precoding_blocks": 1},

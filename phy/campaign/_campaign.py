@@ -10,6 +10,7 @@ from phy.campaign._dispatch import Dispatcher
 from phy.campaign._figures import facts_of
 from phy.campaign._progress import Progress
 from phy.campaign._simulator import Simulator
+from phy.campaign._timing import long_waits
 from phy.campaign._workers import cluster_workers, local_workers
 from phy.results import Checkpoint, Entry, Tally
 from phy.scenario import Series, Study, Targets
@@ -88,6 +89,8 @@ class Campaign:
                     parts = dispatcher.work(at_most)
                     if workers is None:
                         starting()
+                        for note in long_waits(self.study):
+                            notify(note)
                         workers = stack.enter_context(
                             local_workers(self.simulator, count, parts, bar.compiling, notify)
                             if client is None

@@ -19,6 +19,7 @@ from phy.scenario import Series, Study
 _SAMPLE_SECONDS = 0.1
 _ENOUGH_SECONDS = 4.0  # after this much sampling, only a kind of work that has none gets a sample
 _MOST_LIBRARY_BYTES = 10**8
+_LONGEST_SAMPLE_SECONDS, _PATIENCE_SECONDS = 30, 120
 _START_SECONDS = 5.0  # loading the libraries and the kernels, and plotting
 
 
@@ -37,6 +38,14 @@ class _Share:
         series = self.series
         each = _parts.plan_seconds(series.curve, self.plan, self.trial)
         return self.draws * len(series.snrs_db) * each
+
+    @property
+    def least_seconds(self) -> float:
+        """The same for a single interval."""
+        curve, plan = self.series.curve, self.series.curve.plans[self.plan]
+        return _effort.setup_seconds(curve, plan) + _effort.interval_seconds(
+            curve, plan, self.trial
+        )
 
 
 def time_line(study: Study, workers: int | None, notify: Callable[[str], None]) -> str:
@@ -66,6 +75,7 @@ def study_seconds(
             notify("Compiling the kernels to time them. The run will find them ready.")
         compiled.append(module)
 
+    untimed: dict[str, None] = {}
     waiting = [_spread(shares) for shares in kinds.values()]
     ratios, spent = [list[tuple[float, float]]() for _ in waiting], 0.0
     with ExitStack() as stack:
@@ -76,6 +86,9 @@ def study_seconds(
             for shares, own in zip(waiting, ratios, strict=True):
                 if shares and not (own and spent >= _ENOUGH_SECONDS):
                     share = shares.pop(0)
+                    if share.least_seconds > _LONGEST_SAMPLE_SECONDS:
+                        untimed[share.series.label] = None
+                        continue
                     run, estimate = _sample(share, len(own))
                     for again in (False, True):  # a first run also loads or compiles its kernels
                         before, start = len(compiled), clock()
@@ -85,11 +98,27 @@ def study_seconds(
                             break
                     own.append((taken / estimate, share.seconds))
                     spent += taken
+    for label in untimed:
+        notify(f'"{label}" has intervals that are too long to time, so its time is only rough.')
     return sum(
-        float(np.average(np.array(own)[:, 0], weights=np.array(own)[:, 1]))
+        float(np.average(np.array(own)[:, 0], weights=np.array(own)[:, 1]) if own else 1)
         * sum(share.seconds for share in shares)
         for shares, own in zip(kinds.values(), ratios, strict=True)
     )
+
+
+def long_waits(study: Study) -> Iterator[str]:
+    """A note on each scheme with an interval so long that its run would seem to hang."""
+    longest: dict[str, float] = {}
+    for series in study.series:
+        seconds = max(share.least_seconds for share in _shares(series))
+        longest[series.label] = max(seconds, longest.get(series.label, 0))
+    for label, seconds in longest.items():
+        if seconds > _PATIENCE_SECONDS:
+            yield (
+                f'One interval of "{label}" may take roughly {_duration(seconds)}. Work is stored, '
+                "and the time left is known, only as intervals end."
+            )
 
 
 def _shares(series: Series) -> Iterator[_Share]:

@@ -1,11 +1,14 @@
 """Draws share their batches, and no result may show it."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
 from phy._seeds import Purpose, generator
 from phy.campaign._outcome import Item
 from phy.campaign._simulator import Simulator
+from phy.channel import Knowledge
 from phy.kernels import Generators
 from phy.results import joined
 from phy.scenario import load_scenario
@@ -91,3 +94,25 @@ def test_the_checkpoint_takes_under_100_bytes_a_draw_and_point(simulate, size):
     keys = {"channel": {"csit_error": 0.1}, "link": {}, "library": {"file_bytes": 160}}
     results = simulate(size, [10, 20], draws=2000, schemes=[{"beamformer": "zf"}], **keys)
     assert (results.folder / "checkpoint.sqlite").stat().st_size < 100 * 2 * 2000
+
+
+def test_many_spare_antennas_are_designed_in_runs_that_fit_and_change_no_bit(
+    tables, rayleigh, monkeypatch
+):
+    scheme = {"delivery": "no-cc", "beamformer": "zf", "multiplexing": 1}
+    (plan,) = load_scenario(tables((4, 16, 0), schemes=[scheme])).series[0].curve.plans
+    pattern, known = next(plan.schedule.batches(np.arange(1))).pattern, rayleigh(600, 1, 1, 16)
+
+    def design():
+        tracemalloc.start()
+        precoder = plan.design(pattern, None, Knowledge(known), 1.0).precoder
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return precoder, peak
+
+    plan.design(pattern, None, Knowledge(known[:1]), 1.0)
+    whole, most = design()
+    monkeypatch.setattr("phy.schemes._plan.DESIGN_BYTES", 10**6)
+    runs, peak = design()
+    np.testing.assert_array_equal(runs, whole)
+    assert peak - 2 * runs.nbytes < 10**6 < most / 4

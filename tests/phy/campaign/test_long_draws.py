@@ -147,3 +147,12 @@ def test_a_dry_run_scales_its_samples_up_to_every_interval_draw_and_snr(tables, 
     study = load_study(tables((20, 4, 1), [0, 10, 20], 100, schemes))
     seconds = _timing.study_seconds(study, print, lambda: now[0])
     assert seconds == pytest.approx(100 * 3 * (15_504 + 20))
+
+
+def test_an_interval_that_is_too_long_to_time_is_estimated_and_named(tables):
+    channel = {"fading": "block", "coherence_uses": 500}
+    study, notes = load_study(tables((8, 256, 0), channel=channel)), []
+    assert _timing.study_seconds(study, notes.append, clock=None) > 120
+    assert "too long to time" in notes[0]
+    assert "One interval" in next(_timing.long_waits(study))
+    assert not list(_timing.long_waits(load_study(tables())))

@@ -1,6 +1,7 @@
 """How long a study will take, from the time of a small sample of its real work."""
 
 import json
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -17,6 +18,8 @@ from phy.campaign._simulator import Simulator
 from phy.scenario import Series, Study
 
 _SAMPLE_SECONDS = 0.1
+_CHANGING_SECONDS = 4.0  # there a part's intervals share much work, so a few do not stand for all
+_LOADING_SECONDS = 0.3  # a longer sample hardly feels the loading of its kernels
 _ENOUGH_SECONDS = 4.0  # after this much sampling, only a kind of work that has none gets a sample
 _MOST_LIBRARY_BYTES = 10**8
 _LONGEST_SAMPLE_SECONDS, _PATIENCE_SECONDS = 30, 120
@@ -90,11 +93,12 @@ def study_seconds(
                         untimed[share.series.label] = None
                         continue
                     run, estimate = _sample(share, len(own))
-                    for again in (False, True):  # a first run also loads or compiles its kernels
-                        before, start = len(compiled), clock()
+                    for _ in range(2):  # a first run may also import, compile or load
+                        before, start = (len(compiled), len(sys.modules)), clock()
                         run()
                         taken = clock() - start
-                        if again or (own and len(compiled) == before):
+                        warm = before == (len(compiled), len(sys.modules))
+                        if warm and (own or taken > _LOADING_SECONDS):
                             break
                     own.append((taken / estimate, share.seconds))
                     spent += taken
@@ -149,7 +153,7 @@ def _sample(share: _Share, turn: int) -> tuple[Callable[[], None], float]:
     snrs = series.snrs_db
     if not _parts.one_design(curve):  # the middle one first, since codes are slower at low SNRs
         snrs = (snrs[(len(snrs) // 2 + turn) % len(snrs)],)
-    wanted = max(_SAMPLE_SECONDS, _effort.setup_seconds(curve, plan) / 4) / len(snrs)
+    wanted = (_CHANGING_SECONDS if curve.channel.changing else _SAMPLE_SECONDS) / len(snrs)
     count = max(int(wanted / _effort.interval_seconds(curve, plan, trial)), 1)
     curve = replace(curve, intervals=(min(count, used, _parts.part_intervals(curve, 0)),))
     draws = min(max(count // used, 1), series.draws) if curve.intervals == (used,) else 1

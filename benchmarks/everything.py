@@ -13,6 +13,7 @@ RUNS = (
     *("chain.py", "draws.py", "solver.py speed", "solver.py adaptive", "antennas.py"),
     *("ldpc_speed.py", "ofdm_speed.py", "earlier.py {release}", "first_minute.py {release}"),
     *("scaling.py large", "scaling.py growth", "scaling.py workers", "memory.py"),
+    *("scheduling.py speed", "scheduling.py large"),
 )
 
 if __name__ == "__main__":

@@ -42,10 +42,8 @@ class Store:
         lengths = self.edges[:, pieces + 1] - self.edges[:, pieces]
         own = self._empty(self.kinds, np.pad(lengths.cumsum(axis=1), ((0, 0), (1, 0))), self.width)
         for file in np.flatnonzero(own.edges[self.kinds, -1]).tolist():
-            (sources, sizes), targets = (
-                self.locate(file, pieces),
-                own.starts[file] + own.edges[self.kinds[file], :-1],
-            )
+            (sources, sizes) = self.locate(file, pieces)
+            targets = own.starts[file] + own.edges[self.kinds[file], :-1]
             for size in set(sizes.tolist()):
                 alike = sizes == size
                 own._windows(size)[targets[alike]] = self._windows(size)[sources[alike]]
@@ -62,10 +60,8 @@ class Store:
         self, files: Indices, pieces: Indices, span: slice, parts: Parts | None = None
     ) -> Bytes:
         """(..., bytes): the XOR over the last axis of that span of the pieces or parts."""
-        (starts, lengths), (first, stop, step) = (
-            self.locate(files, pieces),
-            span.indices(self.width),
-        )
+        (starts, lengths) = self.locate(files, pieces)
+        (first, stop, step) = span.indices(self.width)
         if parts:
             starts, lengths = starts + parts[0], np.minimum(lengths - parts[0], parts[1])
         width, lengths = max(stop - first, 0), lengths - first

@@ -13,6 +13,7 @@ from scheduler._intervals import groups as groups
 from scheduler._intervals import membership as membership
 from scheduler._intervals import where_true as where_true
 from scheduler._listed import Listed as Listed
+from scheduler._needs import Needs as Needs
 from scheduler._ordering import columns as columns
 from scheduler._ordering import search as search
 from scheduler._ordering import successive_projection as successive_projection
@@ -29,6 +30,9 @@ from scheduler._schedule import alike as alike
 from scheduler._shared import SharedCaches as SharedCaches
 from scheduler._sparse import sparse_matrix
 from scheduler._split import Split as Split
+from scheduler._subfiles import OpenSchedule as OpenSchedule
+from scheduler._subfiles import Subfiles as Subfiles
+from scheduler._subfiles import memory_sharing as memory_sharing
 from scheduler._subsets import Subsets as Subsets
 from scheduler._subsets import Terms as Terms
 from scheduler._subsets import TermSlots as TermSlots

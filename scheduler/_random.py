@@ -1,8 +1,11 @@
 """The random coefficient matrix: entries uniform over GF(q), sent as their integer values."""
 
+import sys
 from functools import cache
+from importlib import import_module
 from itertools import count
 from math import ceil, comb, exp, log, log1p
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -47,11 +50,29 @@ def random_matrix(
     raise ValueError(f"no matrix drawn over GF({field_order}) was invertible: use a larger field")
 
 
+def _galois() -> Any:
+    """Its import reads and writes numba's disk cache, which may be damaged or full."""
+    try:
+        return import_module("galois")
+    except ImportError:
+        raise
+    except Exception:
+        import numba
+
+        for name in [name for name in sys.modules if name.split(".")[0] == "galois"]:
+            del sys.modules[name]
+        with TemporaryDirectory() as scratch:
+            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, scratch
+            try:
+                return import_module("galois")
+            finally:
+                numba.config.CACHE_DIR = usual
+
+
 @cache
 def _field(served: int, group_size: int, order: int) -> tuple[Any, float]:
     """The galois field, and roughly how many matrices are drawn for each one that is kept."""
-    import galois
-
+    galois = _galois()
     if not (2 <= order <= _LARGEST_ORDER and galois.is_prime_power(order)):
         raise ValueError(
             f"the field order must be a prime or a power of one, from 2 to 2^31, not {order}"

@@ -8,7 +8,17 @@ ROOT = Path(__file__).parents[1]
 ORDER = ["cc", "scheduler", "phy"] + [
     f"phy.{room}"
     for room in (
-        *("kernels", "readers", "channel", "beamforming", "receiver", "schemes", "air", "link"),
+        *(
+            "kernels",
+            "readers",
+            "channel",
+            "beamforming",
+            "receiver",
+            "scheduling",
+            "schemes",
+            "air",
+            "link",
+        ),
         *("scenario", "results", "campaign", "report"),
     )
 ]

@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from phy.air._framed import Air as Air
     from phy.air._framed import true_propagation as true_propagation
     from phy.air._medium import Beliefs as Beliefs
+    from phy.air._medium import Heard as Heard
     from phy.air._medium import Medium as Medium
     from phy.air._noise import STATE_WORDS as STATE_WORDS
+    from phy.air._noise import State as State
     from phy.air._noise import noise_state as noise_state
     from phy.air._probe import Probe as Probe
     from phy.air._probe import Rates as Rates

@@ -29,6 +29,7 @@ class Air:
     Attributes:
         designs: gives the transmitter's designs for some ascending periods, subband by subband.
         measured: whether SINRs are measured and analysed, which takes time.
+        announce: is told which of the (streams × layers,) a repeat carries; None for new packets.
     """
 
     transmission: Transmission
@@ -38,6 +39,7 @@ class Air:
     clock: Clock
     power: float
     measured: bool
+    announce: Callable[[Flags | None], None]
     _sums: Real = field(init=False)  # over first transmissions: of weights, and weighted errors
 
     def __post_init__(self) -> None:
@@ -71,10 +73,9 @@ class Air:
         repeat: bool = False,
     ) -> Heard:
         sent, framing, symbols = self.transmission, self.framing, labels.shape[2]
-        statistics, runs = (
-            self.fading.statistics,
-            self.clock.reserve(framing, self.fading.users, symbols),
-        )
+        statistics = self.fading.statistics
+        runs = self.clock.reserve(framing, self.fading.users, symbols)
+        self.announce(np.asarray(labels[0, :, 0] != len(points) - 1) if repeat else None)
         spare = sum(framing.cells(length) * len(starts) for length, starts in runs) - symbols
         filled, known = (
             np.concatenate([each[0], np.full((each.shape[1], spare), len(points), np.uint16)], 1)
@@ -147,10 +148,8 @@ def true_propagation(
 
     def propagate(sent: Samples) -> tuple[Samples, Paths, Samples | None]:
         if statistics.leaks(power):
-            taps, earlier = (
-                partial(fading.taps, periods),
-                sent[-1, :, -1] if before is None else before,
-            )
+            taps = partial(fading.taps, periods)
+            earlier = sent[-1, :, -1] if before is None else before
             received, paths = through_time(statistics, taps, sent, symbols, earlier)
             return received, paths, received - through(paths, sent) if analysed else None
         paths = fading.at(periods, grid.middles(symbols) if grid else np.zeros(symbols.shape))

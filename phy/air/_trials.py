@@ -4,7 +4,7 @@ The analyst runs these trials on the true channel. The transmitter runs the same
 that it draws from its knowledge, and so plans for every kind of error without a formula.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import NamedTuple
@@ -34,11 +34,13 @@ class LongRun(NamedTuple):
         airtime: the channel uses that carry a bit on every stream, with pilots and prefix.
         nats: (samples, served, wanted × layers).
         first: the first of those samples, in full.
+        ages: (samples,), on a moving channel: how much of its period had passed in each.
     """
 
     airtime: float
     nats: Real
     first: Rates
+    ages: Real | None = None
 
 
 def weakest(samples: Real) -> Real:
@@ -67,6 +69,7 @@ class Trials:
         seeds: gives a generator for each number.
         most_designs: for one rate. Slow designs stop before the errors are as small as wanted.
         ergodic_runs: shared by intervals that have one pattern and the same statistics.
+        loads: (served × wanted,), the bits that each reception needs, if not one each.
     """
 
     design: Callable[[Knowledge], Transmission]
@@ -76,7 +79,9 @@ class Trials:
     seeds: Callable[[int], np.random.Generator]
     most_designs: int
     ergodic_runs: dict[bool, LongRun]
+    loads: Real | None = None
     rng: Callable[[int], np.random.Generator] = field(init=False)
+    _ages: list[float] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:
         self.rng = cache(self.seeds)
@@ -89,6 +94,13 @@ class Trials:
         """Where the weakest stream has that rate."""
         share = framed(self.framing, sent, self.csit.statistics).data_share
         return np.asarray(sent.sub_intervals * np.log(2) / np.maximum(nats, 1e-100) / share)
+
+    def limits(self, rates: Rates, by_block: bool = False) -> Real:
+        """As `Rates.limits`, for each bit of a reception's load."""
+        limits = rates.limits(by_block)
+        return (
+            limits if self.loads is None else limits[:, self.loads > 0] / self.loads[self.loads > 0]
+        )
 
     def fixed(
         self,
@@ -112,7 +124,7 @@ class Trials:
         """That many periods on each of the still `paths`."""
         probe, places = self.probe, np.arange(len(paths)).repeat(count)
         runs = (paths[places[n : n + probe.at_once]] for n in range(0, len(places), probe.at_once))
-        return Rates.joined([probe.rates(self._seen(self.csit, each), each) for each in runs])
+        return Rates.joined([probe.rates(self.design(self._look(each)), each) for each in runs])
 
     def ergodic(self, believed: bool = False) -> LongRun:
         """Over all that a changing channel may be, truly or as the transmitter has it."""
@@ -123,7 +135,8 @@ class Trials:
                 statistics = replace(statistics, grid=statistics.grid.narrowed)
             own = replace(self, csit=replace(csit, statistics=statistics))
             by_block = not statistics.model.moving
-            self.ergodic_runs[key] = own._designed(own._changing, own.csit.subbands, by_block)
+            run = own._designed(own._changing, own.csit.subbands, by_block)
+            self.ergodic_runs[key] = run._replace(ages=np.array(own._ages))
         return self.ergodic_runs[key]
 
     def slot_seconds(self, slots: Indices) -> Real:
@@ -133,32 +146,40 @@ class Trials:
         first = framing.sounding_ticks(framing.sounders) + SLOT_SYMBOLS * slots[:, None]
         return np.asarray((first + np.arange(SLOT_SYMBOLS) + 0.5) * grid.symbol_seconds)
 
-    def _changing(self, count: int) -> Rates:
-        """Each sample is a period of its own: a block, or any one slot of a moving channel's."""
-        csit, framing, probe, runs = self.csit, self.framing, self.probe, []
-        statistics, moving, lags = (
-            csit.statistics,
-            csit.statistics.model.moving,
-            np.zeros((count, 1)),
-        )
-        if framing.grid and moving:
+    def periods(self, count: int, still: Paths | None = None) -> Iterator[tuple[Knowledge, Paths]]:
+        """Runs of independent periods: what is known in each, and the paths that are true then.
+
+        A period is a block, or any one slot of a moving channel's, or a look at the `still` paths.
+        """
+        csit, grid, size = self.csit, self.framing.grid, self.probe.at_once
+        moving, lags = csit.statistics.model.moving, np.zeros((count, 1))
+        if grid and moving:
             shares = (self.rng(_LOOKS).permutation(count) + self.rng(_LOOKS).random()) / count
-            seconds = self.slot_seconds((shares * framing.grid.precoding_slots).astype(int))
+            seconds = self.slot_seconds((shares * grid.precoding_slots).astype(int))
             lags = np.hstack([lags, seconds + csit.age])
+            self._ages += shares.tolist()
+        for own in (lags[start : start + size] for start in range(0, count, size)):
+            if still is None:
+                paths = csit.statistics.sample(self.rng(_CHANNELS), own)
+            else:
+                paths = still.repeat(len(own), axis=0)
+            yield self._look(paths), paths[..., moving:, :]
+
+    def _changing(self, count: int) -> Rates:
+        framing, moving, runs = self.framing, self.csit.statistics.model.moving, []
         frames = -(-framing.period_cells // framing.cells(framing.longest))
         frames = min(frames, _MOST_BLOCK_FRAMES) if framing.pilots and not moving else 1
-        for start in range(0, count, probe.at_once):
-            paths = statistics.sample(self.rng(_CHANNELS), lags[start : start + probe.at_once])
-            sent = self._seen(csit, paths)
-            _, nats, order, sinr = probe.rates(sent, paths[..., moving:, :], frames, not moving)
+        for known, paths in self.periods(count):
+            sent = self.design(known)
+            _, nats, order, sinr = self.probe.rates(sent, paths, frames, not moving)
             nats = nats.reshape(-1, frames, *nats.shape[1:]).mean(axis=1)
             runs.append(Rates(sent.take(slice(1)), nats, order[::frames], sinr[::frames]))
         return Rates.joined(runs)
 
-    def _seen(self, csit: Csit, paths: Paths) -> Transmission:
-        """The designs for a look at the first row of each of the paths."""
-        noise = csit.noise(self.rng(_LOOKS), len(paths))
-        return self.design(csit.observe(paths[..., 0, :].conj(), noise))
+    def _look(self, paths: Paths) -> Knowledge:
+        """At the first row of each of the paths."""
+        noise = self.csit.noise(self.rng(_LOOKS), len(paths))
+        return self.csit.observe(paths[..., 0, :].conj(), noise)
 
     def _designed(
         self, sample: Callable[[int], Rates], each: int, by_block: bool = False
@@ -176,10 +197,10 @@ class Trials:
         by_block: bool = False,
     ) -> LongRun:
         rates = sample(first)
-        limits, nats = rates.limits(by_block), [rates.nats]
+        limits, nats = self.limits(rates, by_block), [rates.nats]
         while 2 * len(limits) <= most and not _settled(limits, error):
             more = sample(len(limits))
-            limits, nats = np.concatenate([limits, more.limits(by_block)]), [*nats, more.nats]
+            limits, nats = np.concatenate([limits, self.limits(more, by_block)]), [*nats, more.nats]
         return LongRun(
             float(self.airtime(rates.sent, weakest(limits))), np.concatenate(nats), rates
         )

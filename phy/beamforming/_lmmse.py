@@ -61,12 +61,15 @@ def ascend(
     """
     wanted = where_true(member)
     columns = np.ones(start.shape[:2], complex) if columns is None else columns.copy()
-    weight, dislike = np.full(wanted.shape, 1 / wanted.size), np.full(len(member), 1 / len(member))
+    weight, leak_weight = (
+        np.full(wanted.shape, 1 / wanted.size),
+        np.full(len(member), 1 / len(member)),
+    )
     current = best = start / np.linalg.norm(start)
     best_level = -np.inf
     for stage, (sharpness, steps) in enumerate(_STAGES):
         # Directions that leak to other users are scaled down, or high SNR stalls the search.
-        leaks = ~member.T * dislike * budget / columns.shape[1]
+        leaks = ~member.T * leak_weight * budget / columns.shape[1]
         values, axes = np.linalg.eigh((channel.T * leaks[:, None, :]) @ channel.conj())
         shrink = 1 / np.sqrt(1 + np.maximum(values, 0))
         scaled = (axes * shrink[:, None, :]).swapaxes(1, 2)
@@ -82,7 +85,7 @@ def ascend(
             best, best_level = peak @ scaled / np.linalg.norm(peak @ scaled), level
         current, weight = point @ scaled, work.weight
         exposure = np.sum(weight * work.exposure, axis=1)
-        dislike = exposure / exposure.sum() + 0.05 / len(exposure)
+        leak_weight = exposure / exposure.sum() + 0.05 / len(exposure)
         # At an optimum the multipliers rest only on the streams with the smallest SINR.
         gap = np.sum(weight * work.level) - best_level
         allowed = _TOLERANCE * max(best_level, 1)

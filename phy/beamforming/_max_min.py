@@ -52,17 +52,17 @@ def regularised_start(rows: Constraints, channels: Complex, budget: float) -> Co
     """
     intervals, users, antennas = channels.shape
     count, streams = rows.signal.shape
-    dislike, member = np.zeros((users, streams)), np.zeros((users, streams), np.bool_)
+    leak_weight, member = np.zeros((users, streams)), np.zeros((users, streams), np.bool_)
     for j in range(count):
         for t in range(streams):
-            dislike[rows.user[j], t] += budget * rows.leak[j, t] / (rows.noise[j] * count)
+            leak_weight[rows.user[j], t] += budget * rows.leak[j, t] / (rows.noise[j] * count)
             member[rows.user[j], t] |= rows.signal[j, t] > 0
     beams = np.zeros((intervals, streams, antennas), np.complex128)
     block = np.empty((antennas, antennas), np.complex128)
     targets, lengths = np.empty((users, antennas), np.complex128), np.empty(users)
     for i in range(intervals):
         for t in range(streams):
-            _regularised_block(channels[i], dislike[:, t], block)
+            _regularised_block(channels[i], leak_weight[:, t], block)
             size = 0
             for k in range(users):
                 if member[k, t]:
@@ -80,8 +80,8 @@ def regularised_start(rows: Constraints, channels: Complex, budget: float) -> Co
 
 
 @kernel
-def _regularised_block(channel: Complex, dislike: Real, block: Complex) -> None:
-    """Factor I + Σ dislike h hᴴ, capped so that rounding leaves it definite."""
+def _regularised_block(channel: Complex, leak_weight: Real, block: Complex) -> None:
+    """Factor I + Σ leak_weight h hᴴ, capped so that rounding leaves it definite."""
     for a in range(len(block)):
         for b in range(a + 1):
             block[a, b] = 1.0 if a == b else 0.0
@@ -89,7 +89,7 @@ def _regularised_block(channel: Complex, dislike: Real, block: Complex) -> None:
         strength = 1e-200
         for a in range(len(block)):
             strength += channel[k, a].real ** 2 + channel[k, a].imag ** 2
-        weight = min(dislike[k], 1e13 / strength)
+        weight = min(leak_weight[k], 1e13 / strength)
         for a in range(len(block)):
             for b in range(a + 1):
                 block[a, b] += weight * channel[k, a] * np.conj(channel[k, b])

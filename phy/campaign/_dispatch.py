@@ -244,8 +244,8 @@ class Dispatcher:
         checkpoint, point = self._checkpoint, self.point(item.curve, snr_db)
         for draw, streams in outcome.streams.items():
             checkpoint.add_records(point, draw, streams, outcome.samples if draw == 0 else [])
-        if outcome.snapshot:
-            checkpoint.add_snapshot(point, outcome.snapshot)
+        for table, rows in outcome.first_draw.items():
+            checkpoint.add_first(point, table, rows)
         for user, runs in outcome.received.items():
             checkpoint.add_received(point, user, item.part, runs)
         for gap in checkpoint.missing(point, item.draws):  # all, unless done again for the files

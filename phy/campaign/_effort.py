@@ -14,6 +14,8 @@ _SLOW = 16  # how many quick designs a slow one is worth
 
 def interval_seconds(curve: Curve, plan: Plan, trial: bool = False) -> float:
     """Of one interval. A `trial` finds its rate, and sends nothing."""
+    if plan.scheme.kind != "fixed":
+        return _scheduled_seconds(curve, plan, trial)
     seconds = _design_seconds(plan)
     if not curve.plain:
         subbands = len(curve.grid.widths) if curve.grid else 1
@@ -31,6 +33,19 @@ def interval_seconds(curve: Curve, plan: Plan, trial: bool = False) -> float:
 def setup_seconds(curve: Curve, plan: Plan) -> float:
     """What a part takes once, however many intervals it has."""
     return _long_run_seconds(curve, plan) if _shares_long_runs(curve, plan) else 0.0
+
+
+def _scheduled_seconds(curve: Curve, plan: Plan, trial: bool) -> float:
+    """Of the whole delivery, which is one interval."""
+    if plan.scheme.kind == "bound":
+        return 0.01 + 1e-5 * (1 << plan.size.users)
+    needs, subbands = plan.needs, len(curve.grid.widths) if curve.grid else 1
+    seconds = 0.005 * needs * subbands + (0 if curve.plain else 0.03 * needs)
+    if curve.channel.changing or (curve.pilots and curve.pilots.sounding_loss_db is not None):
+        seconds = 0.005 * subbands * max(600, 8 * needs)
+    if curve.link and not trial:
+        seconds += 0.02 * needs + 8 * sum(curve.files.demanded_bytes) * 4e-7
+    return seconds
 
 
 def _design_seconds(plan: Plan) -> float:
@@ -67,4 +82,5 @@ def _shares_long_runs(curve: Curve, plan: Plan) -> bool:
     model = curve.channel
     direct = model.line.direct_power if model.line else model.rician_factor
     alike = len(set(model.path_loss_db)) == 1 and not direct
-    return model.changing and alike and not isinstance(plan.schedule, Array)
+    fixed = plan.scheme.kind == "fixed"
+    return model.changing and alike and fixed and not isinstance(plan.schedule, Array)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phy._types import Real
-from phy.results import Columns, Facts, LinkFacts, Sizes
+from phy.results import SCHEDULE_FIGURES, Columns, Facts, LinkFacts, Sizes
 from phy.scenario import Curve
 from phy.schemes import Plan
 
@@ -30,6 +30,7 @@ def finish(curve: Curve, plan: Plan, counts: Columns) -> Columns:
         "unconverged": counts["unconverged"],
         "multiplexing": np.full(len(used), plan.size.multiplexing),
     }
+    draws |= {name: counts[name] for name in SCHEDULE_FIGURES if name in counts}
     if "uses" not in counts:
         return draws
     assert curve.link is not None
@@ -37,6 +38,7 @@ def finish(curve: Curve, plan: Plan, counts: Columns) -> Columns:
     delivered = 8 * np.array(file_bytes) * (1 - spoilt / np.maximum(needed, 1))
     codeword_bits = curve.link.carried_bits(plan.piece_bytes(max(file_bytes)))
     carried = np.full(len(used), len(file_bytes) * plan.missing_pieces * codeword_bits)
+    carried = counts.get("carried", carried)
     if "idle" in counts:  # empty resource elements are padding too
         room = counts["uses"] - counts["overhead"]
         carried = carried * (room / (room - counts["idle"]))
@@ -85,5 +87,7 @@ def facts_of(curve: Curve) -> Facts:
         repeats=len(link.lengths) > 1,
         wanted=max(-(-extent.receptions // extent.served) for extent in extents),
         streams=max(extent.streams for extent in extents),
+        fitted=link.coded
+        and (curve.channel.fading == "block" or curve.plans[0].scheme.kind != "fixed"),
     )
     return Facts(sizes, fading, link_facts)

@@ -20,7 +20,7 @@ from phy.schemes import Plan
 from scheduler import Batch
 
 _MOST_DESIGNS = 4096  # for one rate, where they are quick
-_ANALYST, _TRANSMITTER, _CHOICE, _SNAPSHOT = range(4)
+ANALYST, _TRANSMITTER, _CHOICE, _SNAPSHOT = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Part:
                 "expected_airtime": transmitter.expected_airtime()[None],
             }
         airtime = self.achieved(
-            fading, transmitter, self._trials(fading, design, batch.pattern, _ANALYST)
+            fading, transmitter, self.trials(fading, design, batch.pattern, ANALYST)
         )
         expected = (
             np.array([airtime])
@@ -80,16 +80,21 @@ class Part:
             "expected_airtime": expected[None],
             "unconverged": np.array([sum(unconverged)]),
         }
-        if self.outcome and not self.outcome.snapshot and (self.curve.pilots or self.curve.grid):
-            first, rng = transmitter.designs(np.zeros(1, int)), self._seeds(fading, _SNAPSHOT)(0)
-            self.outcome.snapshot = snapshot(first, self.framing, fading, self.power, rng)
-        return counts | self.send(batch, fading, transmitter) if self.sender else counts
+        self.snapshot(fading, transmitter)
+        if not (sender := self.sender):
+            return counts
+        if self.curve.channel.fading == "interval":
+            self.clock.forget_sounding()
+        start, modem = (self.clock.now, self.clock.training), sender.modem
+        planner = partial(transmitter.format, modem.link, modem.payload_bits, sender.backoff_db)
+        sent = sender.send(batch, self.air(fading, transmitter), lambda _: planner)
+        return counts | self.billed(sent, *start)
 
     def transmitter(
         self, fading: Fading, design: Callable[[Knowledge], Transmission], kind: object
     ) -> Transmitter:
         """That of an interval. Those of one `kind` have the same design."""
-        trials = self._trials(fading, design, kind, _CHOICE if self.choosing else _TRANSMITTER)
+        trials = self.trials(fading, design, kind, _CHOICE if self.choosing else _TRANSMITTER)
         return Transmitter(trials, partial(fading.look, trials.csit), self.clock, fading.users)
 
     def achieved(self, fading: Fading, transmitter: Transmitter, trials: Trials) -> float:
@@ -103,27 +108,28 @@ class Part:
         truth = partial(true_propagation, fading, self.power)
         return trials.fixed(transmitter.designs(first), paths, truth).airtime
 
-    def send(self, batch: Batch, fading: Fading, transmitter: Transmitter) -> Columns:
-        """The link's counts. Its `uses` are all the time that the interval took."""
-        sender, clock = self.sender, self.clock
-        assert sender is not None
-        if self.curve.channel.fading == "interval":
-            clock.forget_sounding()
-        start, training, sent = clock.now, clock.training, transmitter.current()
-        framing, modem = framed(self.framing, sent, fading.statistics), sender.modem
-        air = Air(sent, transmitter.designs, framing, fading, clock, self.power, sender.measures)
-        planner = partial(transmitter.format, modem.link, modem.payload_bits, sender.backoff_db)
-        counts = sender.send(batch, air, lambda _: planner)
-        width = framing.grid.subcarriers if framing.grid else 1
-        uses, room = (
-            (clock.now - start) * framing.tick_uses,
-            (clock.now - start - clock.training + training) * width,
-        )
-        return counts | {
-            "uses": np.array([uses]),
-            "overhead": np.array([uses - room]),
-            "idle": room - counts["uses"],
-        }
+    def snapshot(self, fading: Fading, transmitter: Transmitter) -> None:
+        """Record the pilots and an estimate, if none is recorded yet."""
+        framed_air = self.curve.pilots or self.curve.grid
+        if self.outcome and framed_air and "estimates.csv" not in self.outcome.first_draw:
+            first, rng = transmitter.designs(np.zeros(1, int)), self._seeds(fading, _SNAPSHOT)(0)
+            self.outcome.first_draw["estimates.csv"] = snapshot(
+                first, self.framing, fading, self.power, rng
+            )
+
+    def air(self, fading: Fading, transmitter: Transmitter) -> Air:
+        """That of an interval which begins now."""
+        sent, measured = transmitter.current(), bool(self.sender and self.sender.measures)
+        framing = framed(self.framing, sent, fading.statistics)
+        facts = framing, fading, self.clock, self.power, measured
+        return Air(sent, transmitter.designs, *facts, transmitter.announce)
+
+    def billed(self, counts: Columns, start: int, training: int) -> Columns:
+        """The link's counts, with all the time since the clock showed those two as `uses`."""
+        ticks, grid = self.clock.now - start, self.framing.grid
+        room = (ticks - (self.clock.training - training)) * (grid.subcarriers if grid else 1)
+        uses = np.array([ticks * self.framing.tick_uses])
+        return counts | {"uses": uses, "overhead": uses - room, "idle": room - counts["uses"]}
 
     @property
     def power(self) -> float:
@@ -138,9 +144,10 @@ class Part:
         rng = generator(self.curve.seed, Purpose.CLOCK, int(self.channels.draws[0]), self.number)
         return Clock.started(self.framing.period, self.curve.channel, rng, self.number == 0)
 
-    def _trials(
+    def trials(
         self, fading: Fading, design: Callable[[Knowledge], Transmission], kind: object, role: int
     ) -> Trials:
+        """Intervals of one `kind` share their trials of a changing channel; None is no kind."""
         curve, plan, statistics = self.curve, self.plan, fading.statistics
         loss_db = curve.pilots.sounding_loss_db if curve.pilots else None
         moving = curve.grid if curve.channel.moving else None
@@ -153,7 +160,8 @@ class Part:
             (self.framing.period or 0) * moving.symbol_seconds if moving else 0.0,
         )
         alike = kind, statistics.gains.tobytes(), np.array(statistics.direct, complex).tobytes()
-        runs, most = self._ergodic_runs.setdefault(alike, {}), _MOST_DESIGNS // plan.effort
+        runs = {} if kind is None else self._ergodic_runs.setdefault(alike, {})
+        most = _MOST_DESIGNS // plan.effort
         return Trials(design, csit, self.framing, self.power, self._seeds(fading, role), most, runs)
 
     def _seeds(self, fading: Fading, role: int) -> Callable[[int], np.random.Generator]:

@@ -62,7 +62,7 @@ def plan_parts(curve: Curve, plan: int) -> int:
 
 def draws_at_once(curve: Curve, only: int | None = None) -> int:
     """How many draws can share their batches, under all plans or `only` one, within the cache."""
-    if not curve.plain:
+    if not curve.plain or curve.plans[0].scheme.kind != "fixed":
         return 1
     sizes = []
     for number, (plan, used) in enumerate(zip(curve.plans, curve.intervals, strict=True)):

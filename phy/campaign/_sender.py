@@ -1,12 +1,12 @@
 """Sending designed batches through the link, and keeping a few records of what arrived."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
-from phy._types import Indices, Real
+from phy._types import Bytes, Indices, Real
 from phy.air import Medium, decibels
 from phy.campaign._outcome import Outcome
 from phy.kernels import Generators
@@ -60,9 +60,30 @@ class Sender:
                     self.by_bits,
                 )
                 counts.append(delivery.counts)
+                self._keep(cargo, delivery)
                 self._record(self.draws[some], batch.numbers[run], cargo, own.sinr, delivery)
             runs.append(joined(counts))
         return added(runs)
+
+    def send_slot(
+        self, cargo: Cargo, number: int, air: Medium, planner: Planner
+    ) -> tuple[Columns, Bytes | None]:
+        """The counts of one scheduled slot, and any bytes to keep, as in `Delivery`."""
+        modem = replace(self.modem, width=int(cargo.widths.max()))
+        keep = self.keeping and self.draws[0] == 0
+        delivery = deliver(cargo, modem, air, [planner], self.noise, keep, by_bits=True)
+        self._record(self.draws, np.array([number]), cargo, air.sinr, delivery)
+        carried = 8 * np.sum(cargo.widths[:, cargo.pattern.wanted] * cargo.pattern.genuine)
+        return delivery.counts | {"carried": np.array([carried])}, delivery.data
+
+    def nothing(self) -> Columns:
+        """The counts of a scheduled draw in which nothing is needed."""
+        whole = "bits bit_errors packet_errors offered attempts uses packets carried"
+        counts: Columns = {name: np.zeros(1, int) for name in whole.split()}
+        counts |= dict.fromkeys(("predicted_errors", "radiated"), np.zeros(1))
+        return counts | dict.fromkeys(
+            ("needed", "spoilt"), np.zeros((1, len(self.content.demands)), int)
+        )
 
     @property
     def measures(self) -> bool:
@@ -71,16 +92,16 @@ class Sender:
         room = len(self.outcome.streams.get(draw, ())) < RECORDED_STREAMS
         return self.recording and draw < RECORDED_DRAWS and room
 
+    def _keep(self, cargo: Cargo, delivery: Delivery) -> None:
+        if (data := delivery.data) is not None:
+            for user in np.unique(cargo.users).tolist():
+                own = (cargo.users == user)[..., None] & cargo.pattern.genuine
+                self.outcome.received.setdefault(user, []).append((cargo.pieces[own], data[own]))
+
     def _record(
         self, draws: Indices, numbers: Indices, cargo: Cargo, sinr: Real, delivery: Delivery
     ) -> None:
         outcome = self.outcome
-        if delivery.data is not None:
-            for user in np.unique(cargo.users).tolist():
-                own = (cargo.users == user)[..., None] & cargo.pattern.genuine
-                outcome.received.setdefault(user, []).append(
-                    (cargo.pieces[own], delivery.data[own])
-                )
         if not self.recording:
             return
         if draws[0] == 0 and not outcome.samples:
@@ -99,7 +120,7 @@ def _stream_rows(
 ) -> Iterator[list[int | str | float]]:
     pattern = cargo.pattern
     for i, users in enumerate(cargo.users + 1):
-        for k, n in np.argwhere(pattern.genuine).tolist():
+        for k, n in np.argwhere(pattern.genuine & (cargo.widths[i, pattern.wanted] > 0)).tolist():
             members = pattern.members[pattern.wanted[k, n]]
             group = "+".join(map(str, users[members[members >= 0]]))
             yield [

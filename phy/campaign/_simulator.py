@@ -19,6 +19,7 @@ from phy.link import Content, Modem
 from phy.results import Columns, added, cut, joined
 from phy.scenario import KEPT_LIBRARY_BYTES, Curve, library_bytes
 from phy.schemes import Plan
+from scheduler import Needs, Subfiles
 
 
 @dataclass(eq=False)
@@ -142,6 +143,10 @@ class _Work:
             for snr_db, outcome in outcomes.items()
         }
         batches = _parts.batches(curve, number, part, draw)
+        if plan.scheme.kind != "fixed":
+            return [
+                self._scheduled(plan, snr, sender, outcomes[snr]) for snr, sender in senders.items()
+            ]
         if curve.plain:
             by_batch = [flat_counts(*facts, batch, senders) for batch in batches]
         else:
@@ -153,6 +158,23 @@ class _Work:
             ]
             by_batch = [[each.counts(batch) for each in parts] for batch in batches]
         return list(map(added, zip(*by_batch, strict=True)))
+
+    def _scheduled(
+        self, plan: Plan, snr_db: float, sender: Sender | None, outcome: Outcome
+    ) -> Columns:
+        from phy.campaign._part import Part
+        from phy.campaign._scheduled import Scheduling
+        from phy.campaign._scheduled_link import ScheduledLink
+
+        curve, record = self.curve, None if self.channels.draws[0] else outcome
+        part = Part(curve, plan, None, self.channels, 0, snr_db, sender, record)
+        placement, sizes = plan.schedule.placement, np.array(curve.files.demanded_bytes)
+        assert isinstance(placement, Subfiles)
+        # A rate counts in files of the mean size.
+        shares = placement.shares * (sizes / sizes.mean() if sizes.any() else 1 + sizes)[:, None]
+        scheduling = Scheduling(part, Needs.of(placement.cached, shares, curve.files.demands))
+        counts = scheduling.counts()
+        return counts | ScheduledLink(scheduling, sender).counts() if sender else counts
 
     def _sums(
         self, plan: int, outcomes: dict[float, Outcome], choosing: bool = False

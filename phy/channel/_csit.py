@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from phy._types import Array, Complex, Real
+from phy._types import Array, Complex, Indices, Real
 from phy.channel._statistics import Paths, Statistics, gaussian
 
 SAMPLES = 32
@@ -38,6 +38,25 @@ class Knowledge:
     def exact(self) -> bool:
         """Whether the mean is the channel on every element. Users know this too."""
         return self.variance is None and (self.csit is None or self.csit.exact)
+
+    def of_users(self, users: Indices) -> "Knowledge":
+        """For designs: the batch once for each row of `users` (intervals, served)."""
+
+        def own(values: Array) -> Array:
+            chosen = values[:, users].swapaxes(0, 1)
+            return np.ascontiguousarray(chosen).reshape(-1, *chosen.shape[2:])
+
+        return Knowledge(
+            own(self.mean), None if self.variance is None else own(self.variance), self.csit
+        )
+
+    def looks(self) -> Iterator["Knowledge"]:
+        """For designs: the batch of each look by itself."""
+        size = self.csit.subbands if self.csit else 1
+        for run in (slice(start, start + size) for start in range(0, len(self.mean), size)):
+            yield Knowledge(
+                self.mean[run], None if self.variance is None else self.variance[run], self.csit
+            )
 
     def samples(self, seed: int = 0) -> Iterator[Complex]:
         """`SAMPLES` channels that might be true, like `mean`. A seed gives the same errors."""

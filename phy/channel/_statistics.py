@@ -5,12 +5,12 @@ receive antennas, antennas, rows, columns), where a frame's rows are OFDM symbol
 subcarriers. An axis along which nothing varies may have the length 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from phy._types import Array, Complex, Real, Samples
+from phy._types import Array, Complex, Indices, Real, Samples
 from phy.channel._grid import Grid
 from phy.channel._model import ChannelModel
 from phy.channel._profiles import DelayLine
@@ -50,6 +50,11 @@ class Statistics:
         if self.direct is not None:
             powers[0] = max(powers[0] - abs(self.direct.flat[0]) ** 2, 0)
         return powers
+
+    def of_users(self, users: Indices) -> "Statistics":
+        """Of those among its users."""
+        direct = None if self.direct is None else self.direct[users]
+        return replace(self, gains=self.gains[:, users], direct=direct)
 
     def leaks(self, power: float) -> bool:
         """Whether any user can notice what Doppler and late taps bring from other elements."""

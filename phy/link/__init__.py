@@ -12,11 +12,16 @@ if TYPE_CHECKING:
     from phy.link._adaptation import Format as Format
     from phy.link._adaptation import Planner as Planner
     from phy.link._adaptation import common_format as common_format
+    from phy.link._adaptation import fitted_format as fitted_format
+    from phy.link._adaptation import slot_format as slot_format
+    from phy.link._adaptation import stream_efficiencies as stream_efficiencies
     from phy.link._content import Cargo as Cargo
     from phy.link._content import Content as Content
     from phy.link._delivery import Delivery as Delivery
     from phy.link._delivery import deliver as deliver
     from phy.link._delivery import intervals_at_once as intervals_at_once
+    from phy.link._label_xor import Terms as Terms
+    from phy.link._label_xor import XorAir as XorAir
     from phy.link._ladder import ladder as ladder
     from phy.link._modem import Modem as Modem
     from phy.link._settings import BITS_PER_SYMBOL as BITS_PER_SYMBOL

@@ -8,10 +8,10 @@ import numpy as np
 from phy._types import Indices, Real, Single
 from phy.air import decibels
 from phy.link._hedging import hedged_db
-from phy.link._ladder import shared_margin_db
+from phy.link._ladder import ladder, shared_margin_db
 from phy.link._layers import Mapper
 from phy.link._mcs import GRID_DB, choose_mcs, information
-from phy.link._settings import LinkSettings
+from phy.link._settings import LOWEST_RATE, LinkSettings
 from phy.link.nr._transport import TransportCode, transport_code
 from phy.receiver import Transmission
 
@@ -70,27 +70,87 @@ def fitted_format(
     backoff_db: float,
     left: Indices,
     insist: bool = False,
+    carriers: Indices | None = None,
 ) -> Format:
     """A code for each stream, with packets that fill so many symbols and no more.
 
     A stream that has no room for a packet stays silent, unless the transmitter must `insist`.
+    Streams with the same `carriers` have their labels XORed.
     """
-    pattern, layers = sent.pattern, sent.layers
-    rates = np.log2(1 + np.median(forecast.sinr, axis=0)).reshape(-1, layers).sum(axis=1)
-    likely_bits = np.minimum(_CODE_SHARE * symbols * rates[pattern.receptions].min(axis=1), left)
-    codes, packets, loadings = list[TransportCode | None](), np.zeros_like(left), []
-    for stream, bits in enumerate(likely_bits.clip(_SHORTEST_PAYLOAD, link.longest_payload)):
-        # Thresholds change slowly with a packet's size, so a few sizes stand for all.
-        size = int(
-            link.longest_payload / 2 ** (np.ceil(2 * np.log2(link.longest_payload / bits)) / 2)
-        )
-        rate, loading = _choose(link, max(size, 1), sent, forecast, backoff_db, stream)
-        code, packets[stream] = _fitted(
-            link, rate, int(loading.sum()), symbols, int(left[stream]), insist
-        )
-        codes.append(code)
-        loadings.append(loading[0])
-    return Format(codes, packets, Mapper(np.array(loadings)))
+    rates = np.log2(1 + np.median(forecast.sinr, axis=0)).reshape(-1, sent.layers).sum(axis=1)
+    bits = np.minimum(_CODE_SHARE * symbols * rates[sent.pattern.receptions].min(axis=1), left)
+    code_rates, loading = _choose_each(link, bits, sent, carriers, forecast, backoff_db)
+    sizes = zip(code_rates, loading.sum(axis=1).tolist(), left.tolist(), strict=True)
+    codes, packets = zip(
+        *(_fitted(link, rate, total, symbols, own, insist) for rate, total, own in sizes),
+        strict=True,
+    )
+    return Format(codes, np.array(packets), Mapper(loading))
+
+
+def slot_format(
+    link: LinkSettings,
+    sent: Transmission,
+    carriers: Indices,
+    forecast: Forecast,
+    backoff_db: float,
+    left: Indices,
+) -> Format:
+    """A code for each stream, for all its bits. One that would end early gets more parity."""
+    packets = -(-left // link.longest_payload)
+    sizes = np.maximum(-(-left // np.maximum(packets, 1)), 1)
+    rates, loading = _choose_each(link, sizes, sent, carriers, forecast, backoff_db)
+    codes = list(map(transport_code, sizes.tolist(), rates, loading.sum(axis=1).tolist()))
+    longest = max(code.symbols * count for code, count in zip(codes, packets.tolist(), strict=True))
+
+    def stretched(code: TransportCode, count: int) -> TransportCode | None:
+        if not count:
+            return None
+        rate = max(code.code_rate * code.symbols / (longest // count), LOWEST_RATE)
+        return transport_code(code.payload_bits, rate, code.bits_per_symbol)
+
+    return Format(list(map(stretched, codes, packets.tolist())), packets, Mapper(loading))
+
+
+def stream_efficiencies(
+    link: LinkSettings, sent: Transmission, carriers: Indices, forecast: Forecast, backoff_db: float
+) -> Real:
+    """(streams,): the data bits in a symbol of long packets; 0 where even the slowest code fails.
+
+    A lone stream is worth trying all the same.
+    """
+    size, streams = link.longest_payload, sent.pattern.streams
+    rates, loading = _choose_each(
+        link, np.full(streams, size), sent, carriers, forecast, backoff_db
+    )
+    weakest_db = decibels(
+        np.median(forecast.sinr, axis=0).ravel()[sent.pattern.receptions].min(axis=1)
+    )
+    usable = (weakest_db >= ladder(size, link.rate_steps).thresholds_db[0]) | (
+        sent.pattern.served == 1
+    )
+    return np.asarray(usable * loading.sum(axis=1) * rates * size / link.packet_bits)
+
+
+def _choose_each(
+    link: LinkSettings,
+    bits: Real | Indices,
+    sent: Transmission,
+    carriers: Indices | None,
+    forecast: Forecast,
+    backoff_db: float,
+) -> tuple[list[float], Indices]:
+    """Each stream's code rate and loading, for packets of about so many bits."""
+    # Thresholds change slowly with a packet's size, so a few sizes stand for all.
+    most = link.longest_payload
+    steps = np.ceil(2 * np.log2(most / np.clip(bits, _SHORTEST_PAYLOAD, most)) - 0.5)
+    sizes = np.maximum(most / 2 ** (steps / 2), 1).astype(int).tolist()
+    chosen = [_choose(link, size, sent, forecast, backoff_db, n) for n, size in enumerate(sizes)]
+    own = np.array([loading.sum() for _, loading in chosen])
+    for n in range(len(own)) if carriers is not None else ():
+        if carriers is not None and (under := int(own[carriers == carriers[n]].max())) > own[n]:
+            chosen[n] = _choose(link, sizes[n], sent, forecast, backoff_db, n, under)
+    return [rate for rate, _ in chosen], np.concatenate([loading for _, loading in chosen])
 
 
 def _fitted(
@@ -117,8 +177,9 @@ def _choose(
     forecast: Forecast,
     backoff_db: float,
     stream: int | None = None,
+    under: int = 0,
 ) -> tuple[float, Indices]:
-    """As `choose_mcs`, for one stream or for all."""
+    """As `choose_mcs`, for one stream or for all. It may lead a label of `under` bits."""
     wanted, receptions, successive = sent.pattern.wanted, sent.pattern.receptions, sent.successive
     margin_db = shared_margin_db(payload_bits, wanted.size) if len(link.lengths) > 1 else 0.0
     likely_db = decibels(forecast.sinr).reshape(-1, *wanted.shape, sent.layers)
@@ -128,27 +189,31 @@ def _choose(
     profile = None if link.symbol_bits else forecast.profile
     if profile is not None:
         profile = profile.reshape(len(profile), *likely_db.shape[1:], -1)
+    waiting = 0 if stream is None else sent.pattern.streams - 1
     if stream is not None:
         own = (slice(None), *np.divmod(np.unique(receptions[stream])[:, None], wanted.shape[1]))
         likely_db, profile = likely_db[own], None if profile is None else profile[own]
-        wanted, receptions = (
-            np.zeros(likely_db.shape[1:3], int),
-            np.arange(likely_db.shape[1])[None],
-        )
+        wanted = np.zeros(likely_db.shape[1:3], int)
+        receptions = np.arange(likely_db.shape[1])[None]
 
     def chosen(levels_db: Real) -> tuple[float, Indices]:
         if len(levels_db) == 1:
             return choose_mcs(link, payload_bits, levels_db[0] - backoff_db - margin_db, wanted)
         if link.symbol_bits:
             return choose_mcs(link, payload_bits, np.median(levels_db, axis=0), wanted)
-        luck = receptions, successive, forecast.independent, change_db
+        luck = receptions, successive, forecast.independent, change_db, waiting
         planned_db = hedged_db(link, payload_bits, levels_db - margin_db, *luck)
         return choose_mcs(link, payload_bits, planned_db - backoff_db, wanted)
 
     rate, loading = chosen(likely_db)
-    while profile is not None:  # a smaller constellation loses more, and may call for a smaller one
-        bits = loading[0].sum()
-        rate, loading = chosen(likely_db - _uneven_db(profile, np.maximum(loading[wanted], 2)))
+    while profile is not None or under:  # a smaller constellation loses more, and may call for less
+        bits, levels_db = int(loading[0].sum()), likely_db
+        if profile is not None:
+            levels_db = levels_db - _uneven_db(profile, np.maximum(loading[wanted], 2))
+        if under > bits:  # the SINR at which it would carry as much in a constellation of its own
+            carried = np.interp(levels_db, GRID_DB, information(bits, under - bits))
+            levels_db = np.minimum(np.interp(carried, information(bits), GRID_DB), levels_db)
+        rate, loading = chosen(levels_db)
         if loading[0].sum() >= bits:
             break
     return rate, loading

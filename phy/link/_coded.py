@@ -108,13 +108,11 @@ class _Interval:
         repeats: Sequence[float],
         rng: np.random.Generator,
     ) -> None:
-        self._air, self._bits, self._rebuilt, self._repeats, self._rng = (
-            air,
-            bits,
-            rebuilt,
-            repeats,
-            rng,
-        )
+        self._air = air
+        self._bits = bits
+        self._rebuilt = rebuilt
+        self._repeats = repeats
+        self._rng = rng
         self._pattern, self.totals = air.transmission.pattern, _Totals()
         self.listening = self._pattern.wanted.size + len(rebuilt)
         self.sent = np.zeros(len(bits), dtype=np.int64)
@@ -210,10 +208,8 @@ class _Interval:
             if not totals.samples:
                 clearest = heard.beliefs.clearest(sent.layers)
                 totals.samples.append(heard.samples[0, clearest, :KEPT_SAMPLES].copy())
-        totals.symbols, totals.radiated = (
-            totals.symbols + length,
-            totals.radiated + heard.radiated[0],
-        )
+        totals.symbols = totals.symbols + length
+        totals.radiated = totals.radiated + heard.radiated[0]
         for own, _ in rounds:
             totals.attempts += int(own.pending.sum())
             failed = np.zeros_like(own.pending)

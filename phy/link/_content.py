@@ -32,6 +32,7 @@ class Cargo:
         offsets: of the same shape, where in that piece the stream's bytes belong.
         lengths: of the same shape, their number without padding; 0 for a repeat.
         widths: (intervals, streams), the bytes of each stream.
+        even: whether they carry whole pieces, padded to one width.
     """
 
     def __init__(
@@ -51,7 +52,7 @@ class Cargo:
         files = content.demands[users[:, pattern.members]]
         offsets, lengths = parts or (0 * pieces, content.library.piece_bytes(files, pieces))
         self.widths = lengths.max(axis=2) if parts else np.full(pieces.shape[:2], content.width)
-        self._terms = np.stack([files, pieces, offsets, lengths])
+        self.even, self._terms = parts is None, np.stack([files, pieces, offsets, lengths])
         # (4, intervals, served, wanted, members): each wanted stream's terms, the user's own first.
         others = pattern.members[pattern.wanted] != np.arange(pattern.served)[:, None, None]
         self._wanted = self._terms[

@@ -71,7 +71,8 @@ def deliver(
     most_bytes = _span_bytes(cargo.pattern)
     if air.most_symbols and modem.link.symbol_bits and not modem.link.coded:
         most_bytes = min(most_bytes, air.most_symbols * modem.link.symbol_bits // 8)
-    for span in _spans(modem, most_bytes):
+    # Streams of different rates would not end their stretches together.
+    for span in _spans(modem, most_bytes) if cargo.even else [slice(0, modem.width)]:
         lengths = np.clip(cargo.widths - span.start, 0, span.stop - span.start)
         arrival = modem.send(
             air, cargo.codewords(span), cargo.rebuilt(span), lengths, planners, noise

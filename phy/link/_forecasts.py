@@ -1,5 +1,6 @@
 """The SINRs that a packet may meet, from trials on channels that the transmitter holds possible."""
 
+from collections.abc import Callable
 from math import ceil
 
 import numpy as np
@@ -13,7 +14,10 @@ from phy.receiver import Transmission, equivalent_sinr
 _FEWEST_TRIALS = 8
 _MOST_FRAMES = 16  # of a packet, beyond which their mean is taken to settle as independent ones do
 _PROFILES, _PROFILE_SYMBOLS = 8, 128
-_LEAST_SHARE = 0.01  # of the long-run rate, since a sum of deviations may come out below zero
+_LEAST_SHARE = 0.01  # of the long-run rate, since a poor estimate's rate may come out below zero
+_REPEATS = 2.0  # about how long a packet's repeats last, beside its first transmission
+_AGES, _STRETCHES = 6, 4  # into which a period and a packet are cut
+_FLOOR = 1e-9
 _CHANNELS = 3  # the number of the trials' generator for these channels
 
 
@@ -80,34 +84,81 @@ def moving_forecast(
 ) -> Forecast:
     """For so many packets, each of so many periods, from that `phase` of the current one.
 
-    A trial is one OFDM slot, at some moment of that time. In a later period it keeps its age, and
-    as much of its lead over the long-run mean as the channel keeps of its correlation. The rest is
+    A trial is one OFDM slot, at some moment of that time. In a later period it keeps as much of its
+    lead over the long-run mean at its age as the channel keeps of its correlation. The rest is
     drawn from the long run. That spares the designs of all the periods to come.
     """
-    csit, framing, probe, rng = trials.csit, trials.framing, trials.probe, trials.rng(_CHANNELS)
-    line, grid, count = csit.statistics.line, framing.grid, trial_count(csit.subbands)
+    csit, rng = trials.csit, trials.rng(_CHANNELS)
+    line, grid = csit.statistics.line, trials.framing.grid
     assert line and grid
-    moments = phase + (rng.permutation(count) + 0.5) / count * packets * periods
-    seconds = trials.slot_seconds((moments % 1 * grid.precoding_slots).astype(int))
-    runs = (seconds[first : first + probe.at_once] for first in range(0, count, probe.at_once))
-    now = Rates.joined([probe.rates(sent, known.possible(rng, each)) for each in runs])
+    moments, now = _slots(trials, known, sent, phase, packets * periods)
+    usual, places = trials.ergodic(believed=True), (moments - phase) / periods % 1
+    assert usual.ages is not None
+    ageing = _ageing(usual.nats.clip(_FLOOR), usual.ages, grid.precoding_slots)
+    nats, own = usual.nats.clip(_FLOOR) / ageing(usual.ages), now.nats / ageing(moments)
+    mean, width = nats.mean(axis=0), _coherence(line, grid) / _coherence(line, grid.narrowed)
 
-    usual = trials.ergodic(believed=True)
-    mean, width = usual.nats.mean(axis=0), _coherence(line, grid) / _coherence(line, grid.narrowed)
-    # A packet evens out the fades that it spans.
-    lasting, slot = periods * csit.lifetime, SLOT_SYMBOLS * grid.symbol_seconds
-    fades = _fades(line, lasting, slot)
-
-    def likely(moments: Real) -> Real:
-        picks = usual.nats[rng.integers(len(usual.nats), size=count)]
-        fresh = (picks - picks.mean(axis=0)) * np.sqrt(width)
+    def slots(moments: Real) -> Real:
+        picks = nats[rng.integers(len(nats), size=len(moments))]
+        luck = (picks / picks.mean(axis=0) - 1) * np.sqrt(min(width, 1))
         kept = np.abs(line.scattered_correlation(moments // 1 * csit.lifetime))[:, None, None] ** 2
-        slots = mean + kept * (now.nats - mean) + np.sqrt(1 - kept**2) * fresh
-        return equivalent_sinr(np.maximum(_narrowed(slots, fades**-0.5), _LEAST_SHARE * mean))
+        likely = ageing(moments) * (mean + kept * (own - mean)) * (1 + np.sqrt(1 - kept**2) * luck)
+        return np.asarray(np.maximum(likely, _LEAST_SHARE * mean))
 
+    lasting, slot = periods * csit.lifetime, SLOT_SYMBOLS * grid.symbol_seconds
+    fades, repeat_fades, all_fades = (
+        _fades(line, n * lasting, slot) for n in (1, _REPEATS, packets)
+    )
+    first = _packets(slots(moments), places, fades)
+    repeats = slots(phase + packets * periods + _REPEATS * (moments - phase))
     profile = _profile(now.sinr if fades < 2 else usual.first.sinr, ceil(fades - 0.5))
-    independent = max(min(packets, round(_fades(line, packets * lasting, slot) / fades)), 1)
-    return Forecast(likely(moments), profile, independent, likely(moments + packets * periods))
+    independent = max(min(packets, round(all_fades / fades)), 1)
+    return Forecast(first, profile, independent, _packets(repeats, places, repeat_fades))
+
+
+def period_forecast(
+    trials: Trials, known: Knowledge, sent: Transmission, phase: float, periods: float
+) -> Forecast:
+    """For packets that fill so much of the current period of a moving channel, from that phase."""
+    line, grid = trials.csit.statistics.line, trials.framing.grid
+    assert line and grid
+    _, now = _slots(trials, known, sent, phase, periods)
+    fades = _fades(line, periods * trials.csit.lifetime, SLOT_SYMBOLS * grid.symbol_seconds)
+    likely = equivalent_sinr(_narrowed(now.nats, fades**-0.5))
+    return Forecast(likely, _profile(now.sinr, ceil(fades - 0.5)))
+
+
+def _slots(
+    trials: Trials, known: Knowledge, sent: Transmission, phase: float, periods: float
+) -> tuple[Real, Rates]:
+    """Moments spread over so many periods, and an OFDM slot of the current one at each's age."""
+    rng, count, probe = trials.rng(_CHANNELS), trial_count(trials.csit.subbands), trials.probe
+    assert trials.framing.grid
+    moments = phase + (rng.permutation(count) + 0.5) / count * periods
+    seconds = trials.slot_seconds((moments % 1 * trials.framing.grid.precoding_slots).astype(int))
+    runs = (seconds[first : first + probe.at_once] for first in range(0, count, probe.at_once))
+    return moments, Rates.joined([probe.rates(sent, known.possible(rng, each)) for each in runs])
+
+
+def _ageing(nats: Real, ages: Real, slots: int) -> Callable[[Real], Real]:
+    """The mean rate at some moments, in periods of so many slots, as a share of that at any."""
+    count = min(slots, len(ages) // _FEWEST_TRIALS, _AGES)
+    stretches, shares = (ages * count).astype(int), (nats / nats.mean(axis=0)).mean(axis=(1, 2))
+    means = np.bincount(stretches, shares) / np.bincount(stretches)
+    return lambda moments: means[(moments % 1 * count).astype(int), None, None]
+
+
+def _packets(slots: Real, places: Real, fades: float) -> Real:
+    """The SINRs of packets, from the nats of slots at `places` in theirs, from 0 to 1.
+
+    A packet meets all of its stretches, so what they differ by on average is no risk to it. It
+    also evens out the fades that it spans.
+    """
+    count = min(len(slots) // _FEWEST_TRIALS, _STRETCHES)
+    stretches = np.unique((places * count).astype(int), return_inverse=True)[1]
+    means = np.array([slots[stretches == n].mean(axis=0) for n in range(stretches.max() + 1)])
+    even = slots / means[stretches] * slots.mean(axis=0)
+    return equivalent_sinr(_narrowed(even, fades**-0.5))
 
 
 def _narrowed(samples: Real, factor: Real | float) -> Real:

@@ -8,6 +8,7 @@ import numpy as np
 from phy._types import Bits, Flags, Indices, Labels, Real, Samples, Single
 from phy.air import Beliefs
 from phy.kernels import kernel
+from phy.link._label_xor import XorBeliefs
 from phy.link._layers import Mapper
 from phy.link.nr._mapping import qpsk_gains
 from phy.link.nr._transport import TransportCode
@@ -59,6 +60,7 @@ class Round:
         filters: Indices,
         turns: Indices,
         rows: Indices,
+        xor: XorBeliefs | None = None,
     ) -> Single:
         """(packets, coded bits): the descrambled LLRs of some of the packets in `samples`.
 
@@ -66,15 +68,20 @@ class Round:
             samples: (served, wanted × layers, symbols).
             variance: (packets, layers), or with an axis of symbols.
             filters: (packets, layers). `users`, `turns` and `rows` are (packets,).
+            xor: what users know of the other terms, where labels are XORed.
         """
-        if self.code.bits_per_symbol == 2 and variance.shape[1:] == (1,):
+        if not xor and self.code.bits_per_symbol == 2 and variance.shape[1:] == (1,):
             # QPSK has the most samples for each bit, so it is worth taking them in one pass.
             places = np.stack([users, filters[:, 0], turns, rows], axis=1)
             parts = np.ascontiguousarray(samples).view(np.float32)
             return _qpsk_llrs(parts, qpsk_gains(variance[:, 0]), self.sequences, places)
         by_turn = samples[..., : self.symbols].reshape(*samples.shape[:2], -1, self.code.symbols)
         own = by_turn[users[:, None], filters, turns[:, None]]
-        llrs = self.mapper.soft_bits(own, variance, self.streams[rows])
+        if xor:
+            where, bits = (users, filters[:, 0], turns), self.code.bits_per_symbol
+            llrs = xor.soft_bits(own[:, 0], variance[:, 0], where, bits)
+        else:
+            llrs = self.mapper.soft_bits(own, variance, self.streams[rows])
         _descramble(llrs, self.sequences, rows, turns)
         return llrs
 
@@ -119,7 +126,7 @@ def listen(
 ) -> None:
     """Decode samples (served, wanted × layers, symbols), which cancellation alters."""
     pattern, layers, order = sent.pattern, sent.layers, beliefs.order
-    everyone = np.arange(pattern.served)
+    everyone, xor = np.arange(pattern.served), beliefs if isinstance(beliefs, XorBeliefs) else None
     # For each round, (served, rows, turns): what is on the air and has not been removed.
     on_air = [(each.queue >= 0) & ~pattern.rebuilds[:, each.streams, None] for each, _ in rounds]
     present: dict[int, Real] = {}
@@ -139,7 +146,7 @@ def listen(
                 variance = beliefs.variance(filters, present[number], own.code.symbols)
                 user = users[n]
                 llrs = own.soft_bits(
-                    samples, variance[user, :, turn], user, filters[user], turn, rows[n]
+                    samples, variance[user, :, turn], user, filters[user], turn, rows[n], xor
                 )
                 decoders.decode(own, llrs, receptions[n], queue[n, turn])
             if cancelling and len(users):

@@ -24,6 +24,7 @@ def hedged_db(
     successive: bool = False,
     independent: int = 1,
     change_db: Real | None = None,
+    waiting: int = 0,
 ) -> Real:
     """The SINRs at which link adaptation picks the code with the highest expected throughput.
 
@@ -39,6 +40,7 @@ def hedged_db(
         successive: whether users cancel their streams one after another.
         independent: how many packets, each with its own luck, share their rounds of repeats.
         change_db: like `likely_db`, how much higher the SINRs of its repeats are.
+        waiting: how many other streams, with codes of their own, must wait for its repeats.
 
     Returns:
         (served, wanted, layers).
@@ -60,9 +62,13 @@ def hedged_db(
     count = min(independent, samples)
     together = ((np.arange(samples)[:, None] - np.arange(samples)) % samples < count) / count
     spent = np.tensordot(together, airtime[np.minimum(repeats, last)], 1).max(axis=1)
+    spent += waiting * (spent - 1)
     throughput = sizes * rates * (together @ arrived / spent).mean(axis=0)
     usual = np.maximum(np.median(first, axis=0), np.median(later, axis=0))
-    best = np.argmax(throughput * (levels_db <= decibels(np.expm1(usual.min()))))
+    # Where the channel changes, repeats are how a packet finds its rate, so one is planned for.
+    planned = int(change_db is not None and last > 1)
+    reached = _needed_db(link, payload_bits)[planned] <= decibels(np.expm1(usual.min()))
+    best = np.argmax(throughput * reached)
     return np.asarray(planned_db + levels_db[best] + 1e-9 - weakest_db)
 
 

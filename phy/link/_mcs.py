@@ -4,7 +4,6 @@ from functools import cache, lru_cache
 from itertools import product
 
 import numpy as np
-from scipy.special import logsumexp
 
 from phy._types import Indices, Real
 from phy.link._ladder import ladder
@@ -80,16 +79,23 @@ def _needed_shares(payload_bits: int, steps: int) -> Real:
 
 
 @cache
-def information(size: int) -> Real:
-    """The bits that the LLRs of a QAM symbol carry in Gaussian noise, at each SINR of the grid."""
-    levels = axis_levels(size)
+def information(size: int, known: int = 0) -> Real:
+    """The bits that the LLRs of a QAM symbol carry in Gaussian noise, at each SINR of the grid.
+
+    Its label may have further bits after its own, which are `known` to the receiver.
+    """
+    choices = axis_levels(size + known).reshape(2 ** (size // 2), -1).T
+    return np.maximum.accumulate(np.mean([_axis_information(each, size) for each in choices], 0))
+
+
+def _axis_information(levels: Real, size: int) -> Real:
     nodes, weights = np.polynomial.hermite.hermgauss(_NODES)
     labels = np.arange(len(levels))
     agree = (labels[:, None] ^ labels) >> np.arange(size // 2)[:, None, None] & 1 == 0
     lost = np.empty(len(GRID_DB))
     for n, gain in enumerate(10 ** (GRID_DB / 20)):
         exponents = -((gain * (levels[:, None] - levels) + nodes[:, None, None]) ** 2)
-        likely = np.exp(exponents - logsumexp(exponents, axis=2, keepdims=True))
-        right = np.einsum("nsc,bsc->nbs", likely, agree)
+        likely = np.exp(exponents - exponents.max(axis=2, keepdims=True))
+        right = np.einsum("nsc,bsc->nbs", likely / likely.sum(axis=2, keepdims=True), agree)
         lost[n] = -weights @ np.log2(right).mean(axis=(1, 2)) / weights.sum()
-    return np.maximum.accumulate(size * (1 - lost))
+    return np.asarray(size * (1 - lost))

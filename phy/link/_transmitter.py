@@ -9,11 +9,17 @@ from math import ceil
 
 import numpy as np
 
-from phy._types import Indices, Real
+from phy._types import Flags, Indices, Real
 from phy.air import Clock, Trials, framed, weakest
 from phy.channel import Knowledge
 from phy.link._adaptation import Forecast, Format, common_format, fitted_format
-from phy.link._forecasts import blocks_forecast, moving_forecast, still_forecast, still_trials
+from phy.link._forecasts import (
+    blocks_forecast,
+    moving_forecast,
+    period_forecast,
+    still_forecast,
+    still_trials,
+)
 from phy.link._settings import LinkSettings
 from phy.receiver import Framing, Transmission, quality_of
 
@@ -28,25 +34,33 @@ _EXPECTED_FRAMES = 32
 
 @dataclass(eq=False)
 class Transmitter:
-    """It serves `users` (served,), and can `look` up what it knows in some periods of the clock."""
+    """It serves `users` (served,), and can `look` up what it knows in some periods of the clock.
+
+    Attributes:
+        latest: the designs that it made last, which are for that `period`.
+        repeating: (streams × layers,), those on the air, while it sends repeats.
+    """
 
     trials: Trials
     look: Callable[[Indices], Knowledge]
     clock: Clock
     users: Indices
-    _period: int = -1
-    _latest: Transmission | None = None
+    period: int = -1
+    latest: Transmission | None = None
+    repeating: Flags | None = None
+
+    def announce(self, repeating: Flags | None) -> None:
+        """A transmission is about to begin."""
+        self.repeating = repeating
 
     def designs(self, periods: Indices) -> Transmission:
         """For each subband in each of some ascending periods."""
-        kept = [self._latest] if self._latest and periods[0] == self._period else []
+        kept = [self.latest] if self.latest and periods[0] == self.period else []
         if len(new := periods[len(kept) :]):
             kept.append(self.trials.design(self.look(new)))
         designs = Transmission.joined(kept)
-        self._period, self._latest = (
-            int(periods[-1]),
-            designs.take(slice(-self.trials.csit.subbands, None)),
-        )
+        self.period = int(periods[-1])
+        self.latest = designs.take(slice(-self.trials.csit.subbands, None))
         return designs
 
     def current(self) -> Transmission:
@@ -67,8 +81,26 @@ class Transmitter:
         renewed = csit.sounded and csit.noisy
         frames = _EXPECTED_FRAMES // (8 if csit.statistics.grid else 2 if renewed else 1)
         rates, count = still_trials(trials, known, sent, frames, renewed)
-        limits = rates.limits()
+        limits = trials.limits(rates)
         return trials.airtime(sent, weakest(limits.reshape(count, -1, limits.shape[1])))
+
+    def mean_nats(self) -> Real:
+        """(served, wanted × layers): each reception's expected rate on a still channel."""
+        frames = _EXPECTED_FRAMES // (8 if self.trials.framing.grid else 4)
+        return np.asarray(
+            still_trials(self.trials, self._known(), self.current(), frames)[0]
+            .nats.mean(axis=0)
+            .clip(0)
+        )
+
+    def slot_forecast(self, cells: float) -> Forecast:
+        """For packets of about so many cells that begin now, and end with the clock's period."""
+        sent, statistics = self.current(), self.trials.csit.statistics
+        framing = framed(self.trials.framing, sent, statistics)
+        if not statistics.model.moving:
+            return self._still(framing, cells)
+        periods = cells / framing.period_cells
+        return period_forecast(self.trials, self._known(), sent, max(1 - periods, 0), periods)
 
     def format(
         self, link: LinkSettings, payload_bits: int, backoff_db: float, left: Indices

@@ -13,7 +13,7 @@ from phy._wording import shown
 from phy.readers._axes import find_layout, parts_key
 from phy.readers._csv import open_csv
 from phy.readers._formats import open_file
-from phy.readers._layouts import PARTS, Layout, Wanted
+from phy.readers._layouts import PARTS, AxisOrder, Wanted
 from phy.readers._stored import Stored, Variables, check_size
 from phy.readers._variables import advice, all_members, find_pair, join, pick, pick_pair
 
@@ -89,7 +89,7 @@ def _counting(table: Array) -> list[str]:
     ]
 
 
-def _arranged(values: Array, layout: Layout, wanted: Wanted) -> Complex:
+def _arranged(values: Array, layout: AxisOrder, wanted: Wanted) -> Complex:
     names = [name for name, _ in layout]
     values = values.reshape([length for _, length in layout])
     for name, entries in wanted.select.items():

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from phy._errors import InputError
-from phy.readers._layouts import DRAWS, PARTS, Layout, Wanted, all_layouts, fits, long_axes
+from phy.readers._layouts import DRAWS, PARTS, AxisOrder, Wanted, all_layouts, fits, long_axes
 from phy.readers._stored import Stored
 
 MAX_AXES = 12
 
 
-def find_layout(stored: Stored, wanted: Wanted, axes: Sequence[str] | None) -> Layout:
+def find_layout(stored: Stored, wanted: Wanted, axes: Sequence[str] | None) -> AxisOrder:
     """The layout of a file. `axes` is the order that the user has stated, if any."""
     if len(stored.shape) > MAX_AXES:
         raise InputError(f"has {len(stored.shape)} axes. Save it with at most {MAX_AXES}.")
@@ -38,7 +38,7 @@ def parts_key(stored: Stored, wanted: Wanted) -> str:
     return _options([layout for layout in all_layouts(stored, wanted) if PARTS in dict(layout)])
 
 
-def _stated(stored: Stored, wanted: Wanted, axes: Sequence[str]) -> Layout:
+def _stated(stored: Stored, wanted: Wanted, axes: Sequence[str]) -> AxisOrder:
     once = [name for name in axes if name != DRAWS]
     if len(set(once)) < len(once) or not set(wanted.required) <= set(axes):
         raise InputError(
@@ -80,7 +80,7 @@ def _standard(wanted: Wanted) -> list[str]:
     return [name for name in wanted.sizes if name == DRAWS or name in wanted.required]
 
 
-def _evident(stored: Stored, wanted: Wanted, layouts: list[Layout]) -> Layout | None:
+def _evident(stored: Stored, wanted: Wanted, layouts: list[AxisOrder]) -> AxisOrder | None:
     """The layout that may be taken without asking."""
     required, standard, rank = wanted.required, _standard(wanted), len(stored.shape)
     if any(name not in standard for layout in layouts for name, _ in long_axes(layout)):
@@ -102,7 +102,7 @@ def _evident(stored: Stored, wanted: Wanted, layouts: list[Layout]) -> Layout | 
     return layouts[0] if names.count(DRAWS) <= 1 else None
 
 
-def _evident_table(stored: Stored, wanted: Wanted) -> Layout | None:
+def _evident_table(stored: Stored, wanted: Wanted) -> AxisOrder | None:
     """One matrix, or matrices one below the other."""
     if len(wanted.required) != 2 or not (rows := wanted.length(wanted.required[0])):
         return None
@@ -113,7 +113,7 @@ def _evident_table(stored: Stored, wanted: Wanted) -> Layout | None:
     return layouts[0] if len(layouts) == 1 and layouts[0][-1][1] == columns else None
 
 
-def _remedy(stored: Stored, wanted: Wanted, layouts: list[Layout]) -> str:
+def _remedy(stored: Stored, wanted: Wanted, layouts: list[AxisOrder]) -> str:
     """A wrong number of users or antennas comes first: another order may fit by chance."""
     mismatch = _mismatch(stored, wanted)
     if mismatch and stored.kind == "csv":
@@ -174,7 +174,7 @@ def _expected(wanted: Wanted, axes: Sequence[str]) -> str:
     return f"({', '.join(name + length(name) for name in axes)})"
 
 
-def _options(layouts: list[Layout]) -> str:
+def _options(layouts: list[AxisOrder]) -> str:
     keys = list(dict.fromkeys(_key([name for name, _ in layout]) for layout in layouts))
     return " or ".join(keys[: 3 if sum(map(len, keys[:3])) < 150 else 2])
 

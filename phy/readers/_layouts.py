@@ -11,7 +11,7 @@ from phy.readers._stored import Stored
 
 DRAWS, PARTS = "draws", "parts"
 
-Layout = tuple[tuple[str, int], ...]
+AxisOrder = tuple[tuple[str, int], ...]
 """The name and length of each axis, in the order of the file."""
 
 
@@ -46,7 +46,7 @@ class Wanted:
         return self.length(name) in (None, length) and length >= max(self.select.get(name, [1]))
 
 
-def fits(stored: Stored, wanted: Wanted, axes: Sequence[str]) -> list[Layout]:
+def fits(stored: Stored, wanted: Wanted, axes: Sequence[str]) -> list[AxisOrder]:
     """The different layouts that have these axes in this order."""
     shapes = _table_shapes if stored.kind == "csv" else _array_shapes
     layouts = (tuple(zip(axes, shape, strict=True)) for shape in shapes(stored, wanted, axes))
@@ -57,7 +57,7 @@ def fits(stored: Stored, wanted: Wanted, axes: Sequence[str]) -> list[Layout]:
     )
 
 
-def all_layouts(stored: Stored, wanted: Wanted) -> list[Layout]:
+def all_layouts(stored: Stored, wanted: Wanted) -> list[AxisOrder]:
     """Every different layout that fits, those with real and imaginary parts first."""
     free = DRAWS in wanted.sizes
     extras = [name for name in wanted.optional if name not in wanted.required]
@@ -73,19 +73,19 @@ def all_layouts(stored: Stored, wanted: Wanted) -> list[Layout]:
     )
 
 
-def long_axes(layout: Layout) -> Layout:
+def long_axes(layout: AxisOrder) -> AxisOrder:
     """Where an axis of length 1 stands makes no difference."""
     return tuple(axis for axis in layout if axis[1] > 1)
 
 
-def _distinct(layouts: Iterator[Layout]) -> list[Layout]:
-    distinct: dict[Layout, Layout] = {}
+def _distinct(layouts: Iterator[AxisOrder]) -> list[AxisOrder]:
+    distinct: dict[AxisOrder, AxisOrder] = {}
     for layout in layouts:
         distinct.setdefault(long_axes(layout), layout)
     return list(distinct.values())
 
 
-def _follows_labels(stored: Stored, layout: Layout) -> bool:
+def _follows_labels(stored: Stored, layout: AxisOrder) -> bool:
     if stored.parts is None:
         return True
     names = [name for name, _ in layout]

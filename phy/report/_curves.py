@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from math import isnan
+from math import isnan, nan
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ _SYMBOLS = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class Panels:
     """A curve is one scheme in one panel.
 
     Attributes:
@@ -39,7 +39,7 @@ class Layout:
     panels: list[Panel]
 
     @classmethod
-    def of(cls, summary: list[Row], scenario: dict[str, Any]) -> "Layout":
+    def of(cls, summary: list[Row], scenario: dict[str, Any]) -> "Panels":
         """Against the SNR, or where there is only one, against the first swept key."""
 
         def values(name: str) -> list[Any]:
@@ -114,6 +114,11 @@ def spread(values: Sequence[Any], most: int) -> list[Any]:
 def is_sampled(row: Row) -> bool:
     """Whether a point's rate rests on some of its intervals only, which makes it optimistic."""
     return bool(row.get("interval_share", 1) < 1)
+
+
+def has_link(row: Row) -> bool:
+    """Whether a point's bits were sent. A bound's never are."""
+    return not isnan(row.get("throughput", nan))
 
 
 def is_coded(row: Row) -> bool:

@@ -2,7 +2,7 @@
 
 from itertools import product, zip_longest
 
-from phy.report._curves import Layout, Row, plain
+from phy.report._curves import Panels, Row, plain
 from phy.results import printable
 
 # A header is TeX input, so its names are letters and digits only.
@@ -32,9 +32,10 @@ SINR = {"sinr_db": "analytical", "measured_sinr_db": "measured", "decoder_sinr_d
 CONSTELLATIONS = {"real": "real", "imag": "imag"}
 ESTIMATES = {name: name for name in ("row", "column", "beam", "real", "imag")}
 ESTIMATES |= {"true_real": "trueReal", "true_imag": "trueImag"}
+SLOTS = {name: name for name in ("slot", "share", "stream", "user", "piece", "size", "rate")}
 
 
-def dat_table(rows: list[Row], layout: Layout, names: dict[str, str]) -> str:
+def dat_table(rows: list[Row], layout: Panels, names: dict[str, str]) -> str:
     """The curves side by side, each from left to right. A column's name ends in its curve's number.
 
     Curves are numbered scheme by scheme within each panel, and alike in every table.

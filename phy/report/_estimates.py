@@ -5,7 +5,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from phy.report._curves import Layout, Row, setting, spread
+from phy.report._curves import Panels, Row, setting, spread
 from phy.report._style import write
 
 _MOST_CURVES = 6
@@ -14,7 +14,7 @@ _TRUE, _ESTIMATE = "black", "#d55e00"
 _WIDTH, _HEIGHT = 7.16, 1.85
 
 
-def estimates_figure(rows: list[Row], layout: Layout, with_ofdm: bool) -> Figure:
+def estimates_figure(rows: list[Row], layout: Panels, with_ofdm: bool) -> Figure:
     """A row of panels for each of a few curves, at its middle point."""
     curves = spread([item for item in layout.curves(rows).items() if item[1]], _MOST_CURVES)
     figure = Figure(figsize=(_WIDTH, _HEIGHT * len(curves)))

@@ -32,6 +32,12 @@ _FIGURES = {
         "beam's are dark. Right: the first user's gain on a beam that it wants, and its estimate, "
         "along one row and one column.",
     ),
+    "slots": (
+        "Schedule",
+        "The slots of draw 0, one after another. Within a slot, boxes of one colour are one XOR. "
+        "A box names the users who have its piece in their caches. On a channel that changes, "
+        "these are the first slots of a long delivery.",
+    ),
     "ber": (
         "Error rate",
         "Markers: measured, with 95% error bars. An arrow hangs from an upper bound where no "

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from phy._types import Real
-from phy.report._curves import Layout, Row, is_coded, is_sampled
+from phy.report._curves import Panels, Row, is_coded, is_sampled
 from phy.report._sheet import Entries, StudySheet
 from phy.report._style import Look, key
 
@@ -49,7 +49,7 @@ class _Curve:
         axes.vlines(self.x, low, high, color=self.look.colour, lw=0.7)
 
 
-def rate_figure(summary: list[Row], layout: Layout, looks: dict[str, Look]) -> Figure:
+def rate_figure(summary: list[Row], layout: Panels, looks: dict[str, Look]) -> Figure:
     """Analytical rate with its band, measured throughput, and the expected rate if it differs."""
     link, any_expected = "throughput" in summary[0], False
     apart = link and len(looks) > _MOST_SHARING
@@ -85,7 +85,7 @@ def rate_figure(summary: list[Row], layout: Layout, looks: dict[str, Look]) -> F
 
 
 def differences_figure(
-    differences: list[Row], summary: list[Row], layout: Layout, looks: dict[str, Look]
+    differences: list[Row], summary: list[Row], layout: Panels, looks: dict[str, Look]
 ) -> Figure:
     """Each scheme's gain over the first on the same draws: in rate, and below in throughput."""
     figures = [name for name in ("rate", "throughput") if f"{name}_difference" in differences[0]]
@@ -108,7 +108,7 @@ def differences_figure(
     return sheet.finish([f"Gain in {name}\n{_UNIT}" for name in figures], entries)
 
 
-def ber_figure(summary: list[Row], layout: Layout, looks: dict[str, Look]) -> Figure:
+def ber_figure(summary: list[Row], layout: Panels, looks: dict[str, Look]) -> Figure:
     """Measured BER over the prediction, which a code lacks. A code adds the packet error rate."""
     coded = list(map(is_coded, summary))
     sheet = StudySheet(layout, summary, [1.75, 1.75] if any(coded) else [2.25])
@@ -147,7 +147,7 @@ def ber_figure(summary: list[Row], layout: Layout, looks: dict[str, Look]) -> Fi
 
 
 def _curves(
-    sheet: StudySheet, layout: Layout, rows: list[Row], looks: dict[str, Look]
+    sheet: StudySheet, layout: Panels, rows: list[Row], looks: dict[str, Look]
 ) -> Iterator[_Curve]:
     curves = layout.curves(rows)
     for stack, panel in zip(sheet.stacks, sheet.panels, strict=True):
@@ -160,7 +160,7 @@ def _curves(
                 yield _Curve(stack, own, x, look)
 
 
-def _names(summary: list[Row], layout: Layout) -> dict[str, str]:
+def _names(summary: list[Row], layout: Panels) -> dict[str, str]:
     """Each label, with what a reader must know before comparing its curve with the others."""
     pieces: dict[tuple[Any, ...], list[int]] = {}
     for row in summary if {"throughput", "pieces"} <= set(summary[0]) else ():

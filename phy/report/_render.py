@@ -8,8 +8,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from phy.report import _dat, _estimates, _plots, _samples
-from phy.report._curves import Layout, Row, read_rows
+from phy.report import _dat, _estimates, _plots, _samples, _schedule
+from phy.report._curves import Panels, Row, has_link, read_rows
 from phy.report._html import excerpt, page
 from phy.report._style import house_style, looks
 from phy.report._table import summary_tables
@@ -51,7 +51,7 @@ def for_notebook(folder: Path) -> str:
 def figures(folder: Path, run: dict[str, Any]) -> Iterator[tuple[str, Figure, str]]:
     """Each plot's name, figure and pgfplots table."""
     summary = read_rows(folder, "summary.csv", True)
-    layout = Layout.of(summary, run["scenario"])
+    layout = Panels.of(summary, run["scenario"])
     # A sweep's own tables are as written. Those of its places have the defaults filled in.
     scenarios = [place["scenario"] for place in run.get("places", [run])]
     schemes = [scheme for each in reversed(scenarios) for scheme in each.get("scheme", [])]
@@ -64,9 +64,11 @@ def figures(folder: Path, run: dict[str, Any]) -> Iterator[tuple[str, Figure, st
     if estimates := read_rows(folder, "estimates.csv"):
         figure = _estimates.estimates_figure(estimates, layout, "ofdm" in scenarios[0])
         yield "estimates", figure, _dat.dat_table(estimates, layout, _dat.ESTIMATES)
-    if "ber" not in summary[0]:
+    if slots := read_rows(folder, "slots.csv"):
+        figure = _schedule.schedule_figure(slots, layout)
+        yield "slots", figure, _dat.dat_table(slots, layout, _dat.SLOTS)
+    if not (errors := list(map(_with_error_columns, filter(has_link, summary)))):
         return
-    errors = list(map(_with_error_columns, summary))
     yield "ber", _plots.ber_figure(errors, layout, styles), _dat.dat_table(errors, layout, _dat.BER)
     streams = read_rows(folder, "streams.csv", True)
     yield "sinr", _samples.sinr_figure(streams, styles), _dat.dat_table(streams, layout, _dat.SINR)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from phy.report._curves import Layout, Row, setting, spread
+from phy.report._curves import Panels, Row, setting, spread
 from phy.report._sheet import MOST_PANELS, Sheet
 from phy.report._style import COLUMN_INCHES, Look, key, write
 
@@ -49,7 +49,7 @@ def sinr_figure(streams: list[Row], looks: dict[str, Look]) -> Figure:
     return sheet.finish(["Measured SINR (dB)", "Difference (dB)"], entries)
 
 
-def constellation_figure(samples: list[Row], layout: Layout, looks: dict[str, Look]) -> Figure:
+def constellation_figure(samples: list[Row], layout: Panels, looks: dict[str, Look]) -> Figure:
     """Equalised samples with the unit circle: a row for each curve, at up to four values of x."""
     values = {layout.position(row): row[layout.x] for row in samples}
     positions = spread(sorted(values), _CONSTELLATION_COLUMNS)

@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from phy.report._curves import Layout, Panel, Row, plain, spread
+from phy.report._curves import Panel, Panels, Row, plain, spread
 from phy.report._style import COLUMN_INCHES, write
 
 Entries = list[tuple[str, Artist]]
@@ -90,7 +90,7 @@ class Sheet:
 class StudySheet(Sheet):
     """A sheet with the panels and the x axis of a study. A large sweep shows some of its panels."""
 
-    def __init__(self, layout: Layout, summary: list[Row], heights: Sequence[float]) -> None:
+    def __init__(self, layout: Panels, summary: list[Row], heights: Sequence[float]) -> None:
         self.panels: list[Panel] = spread(layout.panels, MOST_PANELS)
         count, last = len(self.panels), len({panel[-1:] for panel in self.panels})
         # A whole grid gets a column for each value of its last key.
@@ -111,7 +111,7 @@ class StudySheet(Sheet):
         return super().finish(y_labels, entries, remark)
 
 
-def _x_axis(axes: Axes, layout: Layout, positions: list[float], across: int) -> None:
+def _x_axis(axes: Axes, layout: Panels, positions: list[float], across: int) -> None:
     first, last = positions[0], positions[-1]
     most = _MOST_TICKS if across < 3 else 5
     if layout.categories:
@@ -146,7 +146,7 @@ def _x_axis(axes: Axes, layout: Layout, positions: list[float], across: int) -> 
         axes.xaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
 
 
-def _even(layout: Layout, positions: list[float]) -> bool:
+def _even(layout: Panels, positions: list[float]) -> bool:
     """Whether the values belong on a linear axis however far they range."""
     steps = np.diff(positions)
     return layout.x.endswith("_db") or bool(steps.max() < 3 * steps.min())

@@ -8,7 +8,16 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from phy.report._curves import Layout, Row, is_coded, is_sampled, plain, read_rows, setting
+from phy.report._curves import (
+    Panels,
+    Row,
+    has_link,
+    is_coded,
+    is_sampled,
+    plain,
+    read_rows,
+    setting,
+)
 from phy.results import read_run
 
 _MOST_ROWS = 200
@@ -21,6 +30,9 @@ _FACTS: tuple[tuple[str, str, Callable[[Any], str], str], ...] = (
     ("packet_bits", "Packet\nbits", "{:,}".format, "packets of {} bits"),
     ("padding", "\nPadding", "{:.1%}".format, "{} padding"),
     ("overhead", "Over-\nhead", "{:.1%}".format, "{} overhead"),
+    ("slots", "\nSlots", "{:.1f}".format, "slots: {}"),
+    ("fixed_share", "Fixed\nslots", "{:.0%}".format, "{} of the airtime in the paper's intervals"),
+    ("announcement_bits", "Control\nbits", "{:,.0f}".format, "{} bits announce the schedule"),
     ("draws", "\nDraws", "{:,}".format, "draws: {}"),
     ("bits", "Bits\ncounted", "{:,}".format, "{} bits counted"),
 )
@@ -45,7 +57,7 @@ class TextTable:
 def summary_tables(folder: Path) -> tuple[list[TextTable], str]:
     """A table for each scheme, one for each scheme's gain over the first, and a caption."""
     scenario, summary = read_run(folder)["scenario"], read_rows(folder, "summary.csv", True)
-    layout, link = Layout.of(summary, scenario), "ber" in summary[0]
+    layout, link = Panels.of(summary, scenario), "ber" in summary[0]
     names = list(dict.fromkeys([*layout.keys, layout.x, "snr_db"]))
 
     def point(row: Row, scheme: str = "scheme") -> tuple[Any, ...]:
@@ -93,7 +105,7 @@ def _table(
     columns |= {heading: [each[heading] for each in every] for heading in every[0]}
     facts = []
     for name, heading, form, words in _FACTS:
-        if any(row.get(name) for row in rows):
+        if any(row.get(name, 0) > 0 for row in rows):
             texts = [form(row[name]) for row in rows]
             if len(set(texts)) > 1:
                 columns[heading] = texts
@@ -109,7 +121,7 @@ def _heading(name: str) -> str:
 
 def _scheme_table(rows: list[Row], names: list[str]) -> TextTable:
     expected = not all(isclose(row["expected_rate"], row["symmetric_rate"]) for row in rows)
-    codes = {is_coded(row) for row in rows if "ber" in row}
+    codes = {is_coded(row) for row in rows if has_link(row)}
 
     def cells(row: Row) -> dict[str, str]:
         low, high = (_rate(row[f"symmetric_rate_{end}"]) for end in ("low", "high"))
@@ -152,7 +164,7 @@ def _difference_table(rows: list[Row], names: list[str]) -> TextTable:
     def cells(row: Row) -> dict[str, str]:
         own = {}
         for name in ("rate", "throughput"):
-            if (column := f"{name}_difference") in row:
+            if not isnan(row.get(column := f"{name}_difference", nan)):
                 gain, width = row[column], row[f"{column}_high"] - row[column]
                 own[f"Gain in\n{name}"] = "*" * row["sampled"] + _rate(gain, "+z")
                 own[f"95%, of\n{name}"] = f"±{_rate(width)}"
@@ -165,7 +177,7 @@ def _difference_table(rows: list[Row], names: list[str]) -> TextTable:
 
 def _bounds(summary: list[Row]) -> Iterator[str]:
     """What "0 errors" proves, and what would make it prove more."""
-    clean = [row for row in summary if not row["bit_errors"]]
+    clean = [row for row in summary if has_link(row) and not row["bit_errors"]]
     # On fading the bound allows for one whole draw gone wrong, which makes it 1.84 / draws.
     fades = [row["draws"] > 1 and row["ber_high"] * row["draws"] > 1.84 for row in clean]
     for fading, remedy in (

@@ -15,7 +15,7 @@ import numpy as np
 from phy._errors import InputError
 from phy._types import Array, Bytes, Complex, Indices
 from phy.results._columns import Columns, added, cut, joined, length, pack, unpack
-from phy.results._format import FORMAT_VERSION
+from phy.results._format import FIRST_DRAW, FORMAT_VERSION
 from phy.results._schema import CURVE_TABLES, curve_key, upgrade
 
 _BLOB_BYTES = 2**26
@@ -261,13 +261,14 @@ class Checkpoint:
         rows = self._rows(query, *point, draws)
         return [(draw, *json.loads(zlib.decompress(zipped))) for draw, zipped in rows]
 
-    def add_snapshot(self, point: Point, rows: list[Any]) -> None:
-        """Store a point's rows of estimates.csv, as the record before its first draw."""
-        self.add_records(point, -1, rows, [])
+    def add_first(self, point: Point, table: str, rows: list[Any]) -> None:
+        """Store a point's rows of one of the `FIRST_DRAW` tables, as a record before that draw."""
+        self.add_records(point, -1 - list(FIRST_DRAW).index(table), rows, [])
 
-    def snapshot(self, point: Point) -> list[Any]:
+    def first(self, point: Point, table: str) -> list[Any]:
         """Those rows, if there are any."""
-        found = self._rows(f"SELECT zipped FROM records {_AT} AND draw = -1", *point)
+        number = -1 - list(FIRST_DRAW).index(table)
+        found = self._rows(f"SELECT zipped FROM records {_AT} AND draw = ?", *point, number)
         return [row for (zipped,) in found for row in json.loads(zlib.decompress(zipped))[0]]
 
     def add_received(

@@ -19,6 +19,9 @@ and `radiated` as the link counts them, its `throughput`, the files `intact`, an
 `idle` channel uses, which are part of its `uses`.
 """
 
+SCHEDULE_FIGURES = ("slots", "announcement_bits", "fixed_share")
+"""What a scheduled delivery's draws may have too. The summary gives their means."""
+
 
 def length(columns: Columns) -> int:
     """How many draws there are."""

@@ -11,7 +11,7 @@ from phy.results._statistics import Facts, Row, Tally
 def difference_row(facts: tuple[Facts, Facts], runs: Iterable[tuple[Columns, Columns]]) -> Row:
     """The columns of differences.csv, from runs of a scheme's draws and of its baseline's."""
     tallies = Tally(facts[0]), Tally(facts[1])
-    means = {"rate": Mean()} | ({"throughput": Mean()} if facts[0].link else {})
+    means = {"rate": Mean()} | ({"throughput": Mean()} if facts[0].link and facts[1].link else {})
     for own, baseline in runs:
         tallies[0].add(own)
         tallies[1].add(baseline)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from phy._errors import InputError
-from phy.results._format import CHECKPOINT, FORMAT_VERSION
+from phy.results._format import CHECKPOINT, FIRST_DRAW, FORMAT_VERSION
 from phy.results._labels import from_cell
 
 if TYPE_CHECKING:
@@ -26,18 +26,18 @@ _COLUMNS = {
     "differences.csv": "baseline snr_db draws rate_difference rate_difference_low "
     "rate_difference_high",
     "constellations.csv": "snr_db real imag",
-    "estimates.csv": "snr_db row column beam true_real true_imag real imag",
+    **{name: f"snr_db {columns}" for name, columns in FIRST_DRAW.items()},
     "coefficients.csv": "sub_interval group real imag",
 }
 _LINK_COLUMNS = (
     "bits bit_errors ber ber_low ber_high ber_predicted packets packet_errors "
     "throughput throughput_low throughput_high files_intact"
 )
-_LABELS = ("scheme", "baseline", "group")
-_COUNTS = {
+_LABELS = ("scheme", "baseline", "group", "origin", "cached_by")
+COUNTS = {
     *("draws", "draw", "interval", "sub_interval", "user", "symbols", "unconverged"),
     *("bits", "bit_errors", "packets", "packet_errors", "pieces", "packet_bits"),
-    *("row", "column", "beam"),
+    *("row", "column", "beam", "slot", "stream", "file", "piece"),
 }
 
 
@@ -92,7 +92,7 @@ def read_draws(folder: Path) -> "pd.DataFrame":
         header = next(csv.reader(file), [])
         _require(header, _COLUMNS[path.name])
         texts = {name: cache(partial(_parse, name)) for name in header if _is_text(name)}
-        kinds = dict.fromkeys(_COUNTS, "i8") | dict.fromkeys(texts, "O")
+        kinds = dict.fromkeys(COUNTS, "i8") | dict.fromkeys(texts, "O")
         # Unlike pandas' reader, this one is exact in every version and refuses a short row.
         rows = np.loadtxt(
             file,
@@ -128,7 +128,7 @@ def _parse(column: str, cell: str) -> str | float:
             with suppress(ValueError):
                 return kind(cell)
         return from_cell(cell)
-    if column in _COUNTS:
+    if column in COUNTS:
         return int(cell)
     return float(cell) if cell else nan
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from phy.results._columns import Columns
+from phy.results._columns import SCHEDULE_FIGURES, Columns
 from phy.results._intervals import TAIL, Mean, gamma_interval, student
 
 # A count that ends a run must be known about as well as this many independent events would make
@@ -38,6 +38,7 @@ class LinkFacts:
         repeats: whether packets may be sent again.
         wanted: the most streams that a user decodes at once. Their errors go together.
         streams: the most streams that are sent at once.
+        fitted: whether each packet has the size that suits its slot or block.
     """
 
     users: int
@@ -47,6 +48,7 @@ class LinkFacts:
     repeats: bool = False
     wanted: int = 1
     streams: int = 1
+    fitted: bool = False
 
 
 @dataclass(frozen=True)
@@ -129,9 +131,13 @@ class Tally:
         }
         if self.facts.link:
             row["packet_bits"] = min(each.packet_bits for each in sizes)
+            if self.facts.link.fitted:
+                payload = round(self._totals["bits"] / max(self._totals["packets"], 1))
+                row["packet_bits"] = payload + (16 if payload <= 3824 else 24)
             row["padding"] = max(1 - self._totals["bits"] / self._totals["carried"], 0.0)
             row["overhead"] = self._totals["overhead"] / self._totals["uses"]
-        return row
+        figures = (name for name in SCHEDULE_FIGURES if name in self._totals)
+        return row | {name: self._totals[name] / self.draws for name in figures}
 
     def _link_row(self, link: LinkFacts) -> Row:
         totals, throughput = self._totals, self._means["throughput"]
@@ -177,10 +183,8 @@ class Tally:
         cluster = link.wanted / max(totals["packets"], link.wanted)
         # A fade that no draw met would cost a link of fixed rate the whole draw.
         whole_draws = unseen_fades and self._fades and not link.adaptive
-        unseen, variance = (
-            1 / self.draws if whole_draws else cluster,
-            arrived * (1 - arrived) * cluster,
-        )
+        unseen = 1 / self.draws if whole_draws else cluster
+        variance = arrived * (1 - arrived) * cluster
         # The rarer of the two outcomes is the one whose count is nearly Poisson.
         rarer = min(arrived, 1 - arrived)
         low, high = gamma_interval(rarer if variance else 0.0, variance, unseen)

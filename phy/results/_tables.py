@@ -8,18 +8,20 @@ from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from phy._types import Array
 from phy.results._checkpoint import Checkpoint, Point
 from phy.results._columns import Columns, length
 from phy.results._differences import difference_row
 from phy.results._folder import staged
-from phy.results._format import RECORDED_DRAWS, RECORDED_STREAMS
+from phy.results._format import FIRST_DRAW, RECORDED_DRAWS, RECORDED_STREAMS
 from phy.results._labels import to_cell
+from phy.results._reading import COUNTS
 from phy.results._statistics import Facts, Tally
 
 Row = Mapping[str, Any]
 _STREAM_COLUMNS = "interval user group symbols sinr_db measured_sinr_db decoder_sinr_db"
-_ESTIMATE_COLUMNS = "row column beam true_real true_imag real imag"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +60,16 @@ def write_tables(
     """Stage the tables for `publishing`. Returns the rows of summary.csv."""
     tallies = [Tally(entry.facts) for entry in entries]
     _write(folder, "draws.csv", _draws(checkpoint, entries, tallies))
-    _write(folder, "differences.csv", _lines(_differences(checkpoint, entries)))
+    _write(folder, "differences.csv", _lines(_alike(list(_differences(checkpoint, entries)))))
     _write(folder, "streams.csv", _lines(_streams(checkpoint, entries)))
     _write(folder, "constellations.csv", _lines(_samples(checkpoint, entries)))
-    _write(folder, "estimates.csv", _lines(_estimates(checkpoint, entries)))
+    for table in FIRST_DRAW:
+        _write(folder, table, _lines(_first_draw(checkpoint, entries, table)))
     _write(folder, "coefficients.csv", _lines(coefficients))
     summary: list[Row] = [
         entry.start | tally.row() for entry, tally in zip(entries, tallies, strict=True)
     ]
-    _write(folder, "summary.csv", _lines(summary))
+    _write(folder, "summary.csv", _lines(_alike(summary)))
     return summary
 
 
@@ -91,10 +94,18 @@ def _lines(rows: Iterable[Row]) -> Iterator[str]:
         yield _line(row.values())
 
 
+def _alike(rows: Sequence[Row]) -> Iterator[Row]:
+    """With the same columns. A bound has no link, and only a scheduled delivery has slots."""
+    names = {
+        name: 0 if name in COUNTS else None for row in sorted(rows, key=len)[::-1] for name in row
+    }
+    return (names | dict(row) for row in rows)
+
+
 def _draws(checkpoint: Checkpoint, entries: Sequence[Entry], tallies: list[Tally]) -> Iterator[str]:
     """Millions of rows, so they are made a column at a time. The tallies take the same draws."""
     names = {"symmetric_rate": "rate"}
-    if entries[0].facts.link:
+    if any(entry.facts.link for entry in entries):
         names |= {name: name for name in ("bits", "bit_errors", "throughput")}
     names["expected_rate"] = "expected_rate"
     if any(len(entry.facts.sizes) > 1 for entry in entries):
@@ -113,7 +124,7 @@ def _texts(draws: Columns, names: Iterable[str]) -> Iterator[list[str]]:
     """Each column as text. Printing a float is slow, so none is printed twice in a row's place."""
     known: dict[bytes, list[str]] = {}
     for name in names:
-        column: Array = draws[name]
+        column: Array = draws.get(name, np.full(length(draws), 0 if name in COUNTS else np.nan))
         key = column.dtype.char.encode() + column.tobytes()
         if key not in known:
             known[key] = list(map(repr, column.tolist()))
@@ -131,10 +142,8 @@ def _differences(checkpoint: Checkpoint, entries: Sequence[Entry]) -> Iterator[R
 
 def _streams(checkpoint: Checkpoint, entries: Sequence[Entry]) -> Iterator[Row]:
     for entry in entries:
-        records, start = (
-            checkpoint.records(entry.point, min(entry.draws, RECORDED_DRAWS)),
-            entry.start,
-        )
+        records = checkpoint.records(entry.point, min(entry.draws, RECORDED_DRAWS))
+        start = entry.start
         rows = ((draw, row) for draw, streams, _ in records for row in streams)
         for draw, row in islice(rows, RECORDED_STREAMS):
             yield start | {"draw": draw} | dict(zip(_STREAM_COLUMNS.split(), row, strict=True))
@@ -147,8 +156,8 @@ def _samples(checkpoint: Checkpoint, entries: Sequence[Entry]) -> Iterator[Row]:
             yield from (start | {"real": real, "imag": imag} for real, imag in samples)
 
 
-def _estimates(checkpoint: Checkpoint, entries: Sequence[Entry]) -> Iterator[Row]:
+def _first_draw(checkpoint: Checkpoint, entries: Sequence[Entry], table: str) -> Iterator[Row]:
     for entry in entries:
-        start, names = entry.start, _ESTIMATE_COLUMNS.split()
-        for row in checkpoint.snapshot(entry.point):
+        start, names = entry.start, FIRST_DRAW[table].split()
+        for row in checkpoint.first(entry.point, table):
             yield start | dict(zip(names, row, strict=True))

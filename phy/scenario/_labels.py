@@ -23,7 +23,12 @@ def label_parts(written: SchemeTable, shared: dict[str, Any]) -> list[str]:
         parts.append(table.ordering.removeprefix("successive-"))
     if table.layers > 1:
         parts.append(f"{table.layers}-layers")
-    if not adaptive:
+    if scheme_of(table).kind != "fixed":
+        parts += [table.placement] * (table.placement != "subsets") + [table.xor] * (
+            table.xor != "pieces"
+        )
+        parts += ["subtracting"] * table.subtract_cached
+    elif not adaptive:
         parts.append(table.beamformer)
         if written.receiver != "zf":
             parts.append(written.receiver)

@@ -10,7 +10,7 @@ from phy.readers import locate
 from phy.scenario._scenario import Scenario, resolve
 from phy.scenario._study import Study
 from phy.scenario._sweep import swept_study
-from phy.scenario._toml import apply_override, doubted, plain, read_tables
+from phy.scenario._toml import apply_override, plain, read_tables, with_encoding_notes
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 _Loaded = TypeVar("_Loaded")
@@ -53,13 +53,13 @@ def _load(
     overrides: Sequence[str],
 ) -> _Loaded:
     if isinstance(source, Mapping):
-        tables, doubts, folder = plain(source), list[str](), Path()
+        tables, encoding_notes, folder = plain(source), list[str](), Path()
     else:
         path = locate("scenario", os.fspath(source), Path())
-        (tables, doubts), folder = read_tables(path), path.parent
+        (tables, encoding_notes), folder = read_tables(path), path.parent
     for override in overrides:
         apply_override(tables, override)
     try:
-        return build(tables, folder, list(doubts))
+        return build(tables, folder, list(encoding_notes))
     except InputError as refusal:
-        raise doubted(refusal, doubts) from None
+        raise with_encoding_notes(refusal, encoding_notes) from None

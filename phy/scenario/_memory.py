@@ -12,6 +12,7 @@ KEPT_LIBRARY_BYTES = 5 * 10**8
 _BASE_BYTES = 450 * 10**6  # Python, the libraries, the compiler, and the kernels' bounded blocks
 _BATCH_NUMBERS = 2**18  # complex numbers in a batch's precoders and couplings
 _BATCH_CHANNELS = 2**20  # and in its channels
+_SEARCH_BYTES = 250 * 10**6
 _COPIES = 8  # of a batch's numbers, that may exist at once
 
 
@@ -35,6 +36,8 @@ def worker_memory(curve: Curve, number: int, libraries: int) -> int:
     if not curve.plain:
         memory += frame_memory(plan, plan.framing(curve.pilots, curve.grid, curve.channel))
         memory += DESIGN_BYTES + _tap_bytes(curve, plan)
+    if plan.scheme.kind != "fixed":  # the search's pool of slots, or the bound's sets of users
+        memory += _SEARCH_BYTES
     own = library_bytes([(curve, plan)])
     if curve.link:
         memory += packet_memory(plan, curve.link, max(curve.files.demanded_bytes))

@@ -17,6 +17,8 @@ def packet_notes(
     plans: Mapping[str, Sequence[Plan]], link: LinkSettings, file_bytes: Sequence[int]
 ) -> dict[str, str]:
     """A note for each subject, on the plans in use by name. `file_bytes` are the users' files."""
+    # A scheduler fits the packets to its slots.
+    plans = {name: own for name, own in plans.items() if own and own[0].scheme.kind == "fixed"}
     if not plans:
         return {}
     longest, notes = max(file_bytes), dict[str, str]()

@@ -130,9 +130,12 @@ def _plans(choice: Choice, scheme: Scheme, size: Size, warnings: list[str]) -> t
             include={"field_order", "solver", "receiver", "layers", "profile", "parameters"}
         ),
         robust=table.robust,
+        placement=table.placement,
+        xor=table.xor,
+        subtract_cached=table.subtract_cached,
         array=_inputs.read_array_file(table.array_file, name) if table.array_file else None,
     )
-    if table.multiplexing != "best":
+    if table.multiplexing != "best" or scheme.kind != "fixed":  # a search tries fewer by itself
         return (_plan(choice, scheme, size, options),)
     if table.matrix_file or table.array_file:
         raise InputError(

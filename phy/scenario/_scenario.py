@@ -5,9 +5,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from phy import scheduling
 from phy._errors import InputError
+from phy._types import Complex
 from phy._wording import shown
-from phy.channel import ChannelModel
+from phy.channel import ChannelModel, Grid
 from phy.receiver import Framing
 from phy.scenario import _inputs
 from phy.scenario._channel import Channel, resolve_channel
@@ -25,7 +27,7 @@ from phy.scenario._packets import packet_notes
 from phy.scenario._pilots import PilotsTable, check_errors, resolve_pilots
 from phy.scenario._plans import Choice, resolve_scheme
 from phy.scenario._point import Curve, Files, Series, Targets
-from phy.scenario._scheme import SchemeTable
+from phy.scenario._scheme import SchemeTable, check_against_channel
 from phy.scenario._stop import Stop, check_stop
 from phy.schemes import Plan
 
@@ -78,14 +80,10 @@ class Scenario:
             given = given.reshape(shape)
         elif given is not None and all((each == each[0]).all() for each in given):
             given = given[:, 0]  # a flat channel, however it was saved
-        model, link = (
-            _channel_model(network, channel, self.ofdm),
-            self.link.settings if self.link else None,
-        )
-        pilots, grid = (
-            self.pilots.settings if self.pilots else None,
-            self.ofdm.grid if self.ofdm else None,
-        )
+        model = _channel_model(network, channel, self.ofdm)
+        link = self.link.settings if self.link else None
+        pilots = self.pilots.settings if self.pilots else None
+        grid = self.ofdm.grid if self.ofdm else None
         selective = model.selective(given)
         targets = Targets(**self.stop.model_dump()) if self.stop else None
 
@@ -98,7 +96,7 @@ class Scenario:
                 intervals,
                 model,
                 table.csit_error,
-                link,
+                None if plans[0].scheme.kind == "bound" else link,
                 table.backoff_db,
                 files,
                 pilots,
@@ -174,6 +172,7 @@ def resolve(
     for number in range(len(document.scheme)):
         try:
             choice = resolve_scheme(document, number, network, folder, warnings)
+            check_against_channel(choice.table, model, f"scheme.{number + 1}")
             _check_label(choice, [earlier for earlier, _ in choices])
             check_errors(pilots, {f"scheme.{number + 1}.csit_error": choice.table.csit_error})
             if pilots or ofdm or model.changing:
@@ -194,6 +193,11 @@ def resolve(
             if left_out is None:
                 raise
             left_out.append(refusal)
+    if library.save and choices and choices[0][0].plans[0].scheme.kind == "bound":
+        raise InputError(
+            f"library.save: it writes the first scheme's files, and {choices[0][0].name} is a "
+            "bound without a link. Put another scheme first."
+        )
     if link and choices:
         # The others get their notes once they have chosen.
         fixed = {choice.name: choice.plans for choice, _ in choices if len(choice.plans) == 1}
@@ -211,6 +215,7 @@ def resolve(
     )
     if channels is not None and "draws" not in channel.model_fields_set:
         channel = channel.model_copy(update={"draws": len(channels)})
+    _check_bounds([choice for choice, _ in choices], model, channels, grid)
     errors = [choice.table.csit_error for choice, _ in choices] or [0.0]
     warnings += level_notes(channel, channels, bool(link or pilots or ofdm), errors)
     files = _inputs.read_library(library) if link else None
@@ -228,6 +233,19 @@ def resolve(
         inputs=Inputs(channels, files, _inputs.file_names(network, library)),
         warnings=tuple(warnings),
     )
+
+
+def _check_bounds(
+    choices: list[Choice], model: ChannelModel, given: Complex | None, grid: Grid | None
+) -> None:
+    powers = model.users * (grid.subcarriers if grid and model.selective(given) else 1)
+    for choice in choices:
+        if choice.plans[0].scheme.kind == "bound" and powers > scheduling.MOST_BOUND_POWERS:
+            raise InputError(
+                f"{choice.name}: users × subcarriers is {powers:,}, and the limit for the "
+                f"dirty-paper bound is {scheduling.MOST_BOUND_POWERS}. Lower ofdm.resource_blocks, "
+                "or remove the scheme."
+            )
 
 
 def _check_label(choice: Choice, earlier: list[Choice]) -> None:

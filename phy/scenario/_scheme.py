@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from phy._errors import InputError
 from phy._wording import nearest, shown
+from phy.channel import ChannelModel
 from phy.scenario._channel import CsitError
 from phy.scenario._link import Backoff, Link
 from phy.scenario._network import MAX_RECEIVE_ANTENNAS
@@ -20,13 +21,14 @@ from phy.scenario._table import (
     refuse_unused,
 )
 from phy.scenario._values import choice, flag, integer, match_name, several, text
-from phy.schemes import ARRAY_FROM_FILE, PARTS, SCHEMES, Extension, Scheme
+from phy.schemes import ARRAY_FROM_FILE, PARTS, PLACEMENTS, SCHEMES, Extension, Scheme
 
 MATRIX_AXES = ("sub_intervals", "groups")
 
 _ADAPTIVE_IMPLIES = {"receiver": "lmmse", "beamformer": "optimized", "solver": "native"}
 # The keys that only some schemes take.
-_OPTIONAL = ("coefficients", "ordering", "receiver", "profile", "user_streams")
+_OPTIONAL: tuple[str, ...] = ("coefficients", "ordering", "receiver", "profile", "user_streams")
+_OPTIONAL += ("placement", "xor", "subtract_cached")
 
 
 class MatrixFile(Table):
@@ -103,6 +105,9 @@ class SchemeTable(Table):
     profile: Annotated[
         tuple[Annotated[int, integer(1, MAX_USERS)], ...] | None, several(MAX_USERS)
     ] = None
+    placement: Annotated[str, choice(*PLACEMENTS)] = "subsets"
+    xor: Annotated[str, choice("pieces", "coded-bits")] = "pieces"
+    subtract_cached: Annotated[bool, BeforeValidator(flag)] = False
     parameters: Annotated[dict[str, Any], BeforeValidator(_parameters)] = Field(default={})
     robust: Annotated[bool, BeforeValidator(flag)] = False
     csit_error: CsitError = PENDING
@@ -144,6 +149,12 @@ def check_keys(written: SchemeTable, scheme: Scheme, name: str) -> None:
             other = next(each for each in SCHEMES if key in SCHEMES[each].keys)
             reason = f'with delivery = "{table.delivery}". Set delivery = "{other}"'
             refuse_unused(written, name, [key], reason)
+    if scheme.kind != "fixed":
+        refuse_unused(
+            written, name, ["beamformer"], f'with delivery = "{table.delivery}". Choose another'
+        )
+    if scheme.kind == "searched" and table.placement != "shared":
+        refuse_unused(table, name, ["profile"], 'here. Set placement = "shared"')
     if table.receiver == "successive" and "receiver" not in scheme.defaults:
         raise InputError(
             f'{name}.receiver: this delivery takes "zf" or "lmmse". For a successive decoder, '
@@ -173,6 +184,12 @@ def check_keys(written: SchemeTable, scheme: Scheme, name: str) -> None:
 
 
 def check_against_link(table: SchemeTable, link: Link | None, name: str) -> None:
+    if link and scheme_of(table).kind == "searched" and link.modulation != "adaptive":
+        raise InputError(
+            f"{name}.delivery: a scheduled delivery gives each stream a rate of its own, which a "
+            'fixed modulation cannot. Set link.modulation = "adaptive" and link.code = "nr-ldpc", '
+            "or remove [link] for rates alone."
+        )
     if table.backoff_db and not (link and link.modulation == "adaptive"):
         raise InputError(
             f'{name}.backoff_db: has no effect. Set link.modulation = "adaptive", or remove '
@@ -215,3 +232,17 @@ def require_parameters(extension: Extension, table: SchemeTable, name: str) -> N
                 f'{name}.parameters: "{extension.name}" needs a value for {key}. Add parameters = '
                 f"{{ {key} = ... }} to the scheme."
             )
+
+
+def check_against_channel(table: SchemeTable, model: ChannelModel, name: str) -> None:
+    kind = scheme_of(table).kind
+    if kind != "fixed" and model.fading == "interval":
+        raise InputError(
+            f'{name}.delivery: "{table.delivery}" has no fixed intervals for fading = "interval" '
+            'to go by. Set channel.fading to "draw" or "block".'
+        )
+    if kind == "bound" and model.changing:
+        raise InputError(
+            f"{name}.delivery: the dirty-paper bound is that of a still channel, and a scheduler "
+            "can pass it on one that changes. Remove the scheme, or the fading and the speed."
+        )

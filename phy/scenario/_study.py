@@ -69,7 +69,8 @@ class Study:
         """The notes on packets that had to wait for the values of α that a series has `chosen`."""
         places, notes = self._by_place(), dict[str, list[str]]()
         for schemes in places.values():
-            link, files = schemes[0].curve.link, schemes[0].curve.files.demanded_bytes
+            link = next((each.curve.link for each in schemes if each.curve.link), None)
+            files = schemes[0].curve.files.demanded_bytes
             fixed, used = dict[str, tuple[Plan, ...]](), dict[str, tuple[Plan, ...]]()
             for series in schemes if link else ():
                 name, plans = f"scheme.{series.scheme + 1} ({series.label})", series.curve.plans
@@ -127,11 +128,15 @@ def _plan_lines(series: Series, number: int, libraries: int) -> list[str]:
         f"  intervals a draw     {schedule.count:,}{sampled}",
         f"  pieces a file        {schedule.placement.pieces:,}",
     ]
-    if not curve.plain:
+    fixed = plan.scheme.kind == "fixed"
+    if not fixed:
+        lines[1:] = [f"  pieces a file        {schedule.placement.pieces:,}"]
+        lines.append(f"  needs a draw         {plan.needs:,}")
+    if fixed and not curve.plain:
         framing = plan.framing(curve.pilots, curve.grid, curve.channel)
         lines += [f"  beams with pilots    {framing.beams:,}"] if curve.pilots else []
         lines.append(f"  airtime with data    at most {framing.data_share:.1%}")
-    if curve.link:
+    if fixed and curve.link:
         longest = max(curve.files.demanded_bytes)
         lines.append(f"  bytes a piece        {plan.piece_bytes(longest):,}")
         lines.append(

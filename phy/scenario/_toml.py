@@ -47,13 +47,15 @@ def read_tables(path: Path) -> tuple[dict[str, Any], list[str]]:
             tables = _parse(text)
         except (ValueError, RecursionError) as error:
             refusal = InputError(f"is not valid TOML: {_explain(error, text)}")
-            raise doubted(refusal, [doubt] if assumed else []) from None
+            raise with_encoding_notes(refusal, [doubt] if assumed else []) from None
     return tables, [doubt] if assumed and not str(tables).isascii() else []
 
 
-def doubted(refusal: InputError, doubts: list[str]) -> InputError:
+def with_encoding_notes(refusal: InputError, encoding_notes: list[str]) -> InputError:
     """A refusal that quotes letters which may have been misread says so."""
-    return refusal if str(refusal).isascii() else InputError(" ".join([str(refusal), *doubts]))
+    return (
+        refusal if str(refusal).isascii() else InputError(" ".join([str(refusal), *encoding_notes]))
+    )
 
 
 def _parse(text: str) -> dict[str, Any]:

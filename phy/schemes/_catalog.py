@@ -8,6 +8,7 @@ from phy.schemes import (
     _grouped,
     _linear,
     _no_cc,
+    _scheduled,
     _shared,
     _sic,
     _signal_level,
@@ -26,6 +27,8 @@ SCHEMES: dict[str, Scheme] = {
     "cyclic": _cyclic.SCHEME,
     "grouped": _grouped.SCHEME,
     "shared": _shared.SCHEME,
+    "scheduled": _scheduled.SCHEME,
+    "dirty-paper": _scheduled.BOUND,
 }
 ARRAY_FROM_FILE = _written.SCHEME
 

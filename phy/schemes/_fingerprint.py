@@ -9,6 +9,7 @@ from phy._user_code import digest, source_of
 from phy.channel import Knowledge
 from phy.schemes._plan import Plan
 from phy.schemes._values_read import UNTRACKED, values_read
+from scheduler import Needs, Subfiles
 
 _HASHED_INTERVALS = 10_000
 
@@ -44,6 +45,8 @@ def _trial(plan: Plan) -> list[bytes]:
     matrix = plan.matrix_in(lambda: rng)
     if matrix is not None and plan.extensions == [plan.options.coefficients]:
         return [(np.round(matrix, 6) + 0).tobytes()]
+    if plan.scheme.kind == "searched":
+        return _scheduled_trial(plan, rng)
     batches = list(schedule.batches(np.arange(min(schedule.count, _HASHED_INTERVALS))))
     pattern = batches[0].pattern
     shape = (1, pattern.served, size.receive_antennas, size.antennas, 2)
@@ -54,3 +57,18 @@ def _trial(plan: Plan) -> list[bytes]:
     for batch in batches:
         parts += [batch.users, batch.pattern.members, batch.pattern.rebuilds]
     return [np.ascontiguousarray(part).tobytes() for part in parts]
+
+
+def _scheduled_trial(plan: Plan, rng: np.random.Generator) -> list[bytes]:
+    from phy.scheduling import Problem
+    from phy.schemes._proposals import proposed_slots  # which needs the kernels
+
+    size, placement, most = plan.size, plan.schedule.placement, plan.schedule.extent.streams
+    assert isinstance(placement, Subfiles) and plan.scheme.extension
+    shape = (1, size.users, size.receive_antennas, size.antennas, 2)
+    channels = rng.normal(size=shape).view(complex)[..., 0]
+    receiver = (False, plan.options.subtract_cached)
+    problem = Problem(channels, np.zeros(shape[:2]), 10.0, *receiver, most, np.ones(most + 1))
+    needs = Needs.of(placement.cached, placement.shares, range(size.users))
+    slots = proposed_slots(plan.scheme.extension, plan.options.parameters, problem, needs)
+    return [slot.needs.tobytes() for slot in slots]

@@ -7,12 +7,12 @@ keyword arguments, which a scheme's `parameters` table fills.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phy._types import Complex, Flags, Indices
+from phy._types import Complex, Flags, Indices, Real
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,3 +130,44 @@ class ScheduleBuilder(Protocol):
     def __call__(
         self, users: int, caching_gain: float, multiplexing: int, /
     ) -> tuple[ArrayLike, Iterable[Iterable[Mapping[int, int]]]]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Needs:
+    """The subfiles that users have asked for and not cached, as a `Scheduler` is told of them.
+
+    Attributes:
+        user, file: (needs,), who lacks a part of which file.
+        size: (needs,), of that part, in files.
+        cached: (needs, users), true where a user has that part in its cache.
+
+    Example::
+
+        needs.cached[a, needs.user[b]] and needs.cached[b, needs.user[a]]  # a and b can be XORed
+    """
+
+    user: Indices
+    file: Indices
+    size: Real
+    cached: Flags
+
+
+class Scheduler(Protocol):
+    """Returns slots to choose from, which together must serve every need.
+
+    A slot is a list of streams that are sent at once, to different users. A stream is a list of
+    needs, which are XORed. cachelink designs the beams, unless a slot is a dictionary of its
+    "streams" and their "beams", of shape (antennas, streams).
+
+    `channel` is what the transmitter knows. Users with several antennas add an axis before the
+    last, and the subbands of a channel that varies over the band add one in front.
+
+    Example, which serves each need alone, and each pair that can be XORed::
+
+        def pairs(channel, power, needs):
+            mutual = needs.cached[:, needs.user] & needs.cached[:, needs.user].T
+            alone = [[[need]] for need in range(len(needs.user))]
+            return alone + [[pair] for pair in np.argwhere(np.triu(mutual)).tolist()]
+    """
+
+    def __call__(self, channel: Complex, power: float, needs: Needs, /) -> Iterable[Any]: ...

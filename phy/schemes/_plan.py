@@ -12,7 +12,7 @@ from phy.receiver import Framing, Pilots, Transmission
 from phy.schemes import _adaptive, _combining, _robust, _seating, _streams
 from phy.schemes._extension import Extension
 from phy.schemes._scheme import Cost, Design, Options, Scheme, Setting, Size
-from scheduler import Array, Listed, Pattern, Schedule, Split
+from scheduler import Array, Listed, Pattern, Schedule, Split, Subfiles
 
 DESIGN_BYTES = 2**26
 """A batch is designed in runs whose working memory stays within this, or else one by one."""
@@ -75,6 +75,13 @@ class Plan:
         placement = self.schedule.placement
         return int(placement.pieces * (1 - self.size.cached_share) / (1 - placement.common_share))
 
+    @property
+    def needs(self) -> int:
+        """How many subfiles the users of a scheduled delivery lack in all."""
+        placement = self.schedule.placement
+        assert isinstance(placement, Subfiles)
+        return int(np.count_nonzero(~placement.cached))
+
     def piece_bytes(self, file_bytes: int) -> int:
         """The length of a codeword, when the longest file asked for has `file_bytes`."""
         placement = self.schedule.placement
@@ -127,8 +134,9 @@ class Plan:
         return replace(transmission, one_beam=self.cost.one_beam)
 
     def framing(self, pilots: Pilots | None, grid: Grid | None, model: ChannelModel) -> Framing:
-        """That of the largest interval."""
+        """That of the largest interval. A scheduler keeps to what fits, and needs just one beam."""
         (served, streams, _), layers = self.schedule.extent, self.options.layers
+        streams = streams if self.scheme.kind == "fixed" else 1
         spread = self.cost.sub_intervals * layers
         beams = streams * layers * (1 if self.cost.one_beam else spread)
         return Framing(pilots, grid, beams, spread, served * self.size.receive_antennas).on(model)

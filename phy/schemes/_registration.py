@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from phy._errors import InputError
 from phy.receiver import RECEIVERS
+from phy.schemes import _scheduled
 from phy.schemes._catalog import PARTS, SCHEMES
 from phy.schemes._custom import built_array_scheme, built_schedule_scheme, precoder_scheme
 from phy.schemes._extension import Extension
@@ -16,12 +18,14 @@ from phy.schemes._interfaces import (
     Ordering,
     Precoder,
     ScheduleBuilder,
+    Scheduler,
 )
 
 # Each interface is the least that a function must take. With `parameters` it takes more.
 _More = Callable[..., Any]
 # Programs could register any other name before it was built in, and then theirs takes its place.
 _RESERVED_SCHEMES = ("linear", "sic", "no-cc", "signal-level")
+_LATER_SCHEMES = ("scheduled", "dirty-paper")
 
 
 def register_scheme(
@@ -76,6 +80,21 @@ def register_schedule(name: str, build: ScheduleBuilder | _More) -> None:
     SCHEMES[extension.name] = built_schedule_scheme(extension)
 
 
+def register_scheduler(name: str, propose: Scheduler | _More) -> None:
+    """Let scenarios say `delivery = name`, for a scheduled delivery on your `Scheduler`'s slots.
+
+    Args:
+        propose: `propose(channel, power, needs)` returns the slots. cachelink checks that users
+            can decode them, and shares out the time.
+
+    Example, with the function that `Scheduler` shows::
+
+        register_scheduler("pairs", pairs)
+    """
+    extension = _extension(name, propose, 3, [*_built_in_schemes(), *_LATER_SCHEMES])
+    SCHEMES[extension.name] = replace(_scheduled.SCHEME, extension=extension)
+
+
 def register_coefficients(name: str, strategy: Coefficients | _More) -> None:
     """Let scenarios say `coefficients = name`, to run the linear scheme on your `Coefficients`.
 
@@ -122,7 +141,8 @@ def _register_part(key: str, name: str, function: _More, arguments: int) -> None
 
 
 def _built_in_schemes() -> list[str]:
-    return [name for name, scheme in SCHEMES.items() if scheme.extension is None]
+    built_in = (name for name, scheme in SCHEMES.items() if scheme.extension is None)
+    return [name for name in built_in if name not in _LATER_SCHEMES]
 
 
 def _extension(name: str, function: _More, arguments: int, taken: Iterable[str]) -> Extension:

@@ -55,6 +55,7 @@ class Options:
         matrix: (sub-intervals, streams), the user's own coefficients.
         array: (pieces, users), the user's own placement delivery array.
         robust: whether the design and the link allow for the error of the transmitter's estimate.
+        placement, xor, subtract_cached: of a scheduled delivery, as a scenario names them.
         parameters: keyword arguments for the user's functions.
         many_designs: whether an interval has several designs, over its band or its time.
         shared_orders: whether one codeword meets them, so that they must agree on any order of
@@ -70,6 +71,9 @@ class Options:
     layers: int = 1
     robust: bool = False
     profile: tuple[int, ...] | None = None
+    placement: str = "subsets"
+    xor: str = "pieces"
+    subtract_cached: bool = False
     matrix: Complex | None = None
     array: Indices | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
@@ -189,6 +193,8 @@ class Scheme:
         drawn_matrix: for options whose coefficients change, what draws them from a generator.
         advice: what a user should know, given whether there is a link.
         extension: the user's function behind it.
+        kind: "fixed" if the schedule has the intervals; "searched" if each draw finds its own
+            slots and beams, in place of `design`; or "bound" for a rate without a link.
     """
 
     schedule: Callable[[Size, Options], Schedule]
@@ -206,6 +212,7 @@ class Scheme:
     advice: Callable[[Size, Options, bool], str | None] = _nothing
     extension: Extension | None = None
     aim: Callable[[Setting, Complex, float], Aim] | None = linear_aim
+    kind: str = "fixed"
 
 
 def limit(size: Size, owner: str, quantity: str, value: int, most: int, other: str = "") -> None:

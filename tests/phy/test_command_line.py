@@ -31,7 +31,6 @@ def test_a_run_prints_its_table_and_writes_the_documented_files(command, root, t
     ("arguments", "status", "words"),
     [
         (["--help"], 0, "--cluster"),
-        (["scenarios/twenty-users.toml", "--dry-run"], 0, "171,360"),
         ([K5, "--set", "network.antenas=3"], 2, "'antennas'"),
         ([K5, "--set", "network.cache_files=1.5"], 2, "cache_files"),
         ([K5, "--set", "link.modulation=adaptive"], 2, "nr-ldpc"),
@@ -60,6 +59,13 @@ def test_answers_and_refusals_load_nothing_slow_and_touch_nothing(
     assert "Traceback" not in run.stderr
     imported = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert imported.isdisjoint(HEAVY)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_dry_run_gives_the_sizes_and_the_time_and_touches_nothing(command, root, tmp_path):
+    arguments = ["scenarios/twenty-users.toml", "--dry-run", "--out", tmp_path / "out", "--fresh"]
+    run = command(*arguments, cwd=root)
+    assert run.returncode == 0 and "171,360" in run.stdout and "Time from the start" in run.stdout
     assert not (tmp_path / "out").exists()
 
 

@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from phy.link._ladder import ladder
-
 ERROR, TWO = {"csit_error": 0.05}, {"receive_antennas": 2}
 BLOCK = {"fading": "block", "coherence_uses": 840_000}  # whole slots, and room for long pilots
 ZF = {"beamformer": "zf"}
@@ -51,10 +49,8 @@ def test_ofdm_on_a_flat_channel_costs_its_prefix(results_of, case):
 
 @pytest.mark.parametrize("case", CASES)
 def test_long_pilots_cost_their_airtime(results_of, case):
-    flat, trained = (
-        results_of(case),
-        results_of(case, pilots={"block_uses": 840_000, "length": 300}),
-    )
+    flat = results_of(case)
+    trained = results_of(case, pilots={"block_uses": 840_000, "length": 300})
     # Up to six beams' pilots take 0.2% of a block, and their noise adds under 1% to the users' own.
     np.testing.assert_allclose(trained.draws[RATES], flat.draws[RATES], rtol=0.01)
     assert trained.summary.multiplexing.tolist() == flat.summary.multiplexing.tolist()
@@ -74,13 +70,9 @@ def test_the_link_loses_the_same_packets_at_the_same_code(simulate, robust):
         )
     )
     for other in others:
-        # The pilots' noise may cost one step of the code rate, and other noise one packet of 36.
-        efficiencies = np.multiply(*ladder(3824, 4)[:2])
-        steps = [
-            np.abs(3824 / each.streams.symbols.to_numpy()[:, None] - efficiencies).argmin(axis=1)
-            for each in (other, flat)
-        ]
-        assert np.abs(np.subtract(*steps)).max() <= 1
+        # The pilots' noise may tip one draw of six to another code, and other noise one packet.
+        assert (other.streams.symbols != flat.streams.symbols).mean() <= 1 / 6
+        assert other.streams.symbols.sum() == pytest.approx(flat.streams.symbols.sum(), rel=0.02)
         assert abs(other.summary.packet_errors[0] - flat.summary.packet_errors[0]) <= 1
 
 

@@ -73,3 +73,12 @@ def test_sounding_on_ofdm_takes_whole_symbols_in_each_period(simulate):
     assert row.symmetric_rate == pytest.approx(np.log2(1301) * 24 / 30 * 14 / 15, rel=0.15)
     unsounded = simulate((1, 1, 0), pilots={}, **keys).summary.symmetric_rate[0]
     assert row.symmetric_rate < 0.95 * unsounded
+
+
+@pytest.mark.parametrize(("fading", "soundings"), [("draw", 3), ("interval", 6)])
+def test_a_new_channel_needs_a_new_sounding(simulate, fading, soundings):
+    keys = {"pilots": {"sounding_loss_db": 0, "block_uses": 5000}, "channel": {"fading": fading}}
+    keys |= {"link": {"modulation": "qpsk", "packet_bits": 800}, "library": {"file_bytes": 300}}
+    summary = simulate((3, 1, 1), schemes=[{"beamformer": "zf"}], **keys).summary
+    # Three intervals, each with two users, one pilot and 400 symbols.
+    assert summary.overhead[0] == pytest.approx((soundings + 3) / (soundings + 3 + 1200))

@@ -82,7 +82,7 @@ def test_the_fused_chain_equals_the_general_one(load, rayleigh, delivery, exact,
     filters = form_filters(sent, gains)
     fused = FlatAir.of(sent, true, filters, analyse(sent, filters, gains).sinr())
     framing, fading = plan.framing(None, None, curve.channel), Fading(channels, 0, batch.users[0])
-    general = Air(sent, lambda _: sent, framing, fading, Clock(None), power, measured=True)
+    general = Air(sent, lambda _: sent, framing, fading, Clock(None), power, True, lambda _: None)
     rng = np.random.default_rng(0)
     labels = rng.integers(4, size=(1, sent.pattern.streams, 300), dtype=np.uint16)
     signal = labels, labels.take(sent.pattern.cached[:, 1], axis=1), constellation(2), 2, 300

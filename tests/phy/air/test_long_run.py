@@ -135,3 +135,16 @@ def test_a_delay_that_all_echoes_of_a_file_share_changes_nothing(simulate, rayle
     )
     np.testing.assert_allclose(rates[1:], [rates[0]] * 2, rtol=1e-4)
     assert (rates[0] > 0.85 * told * 12 / 14).all()
+
+
+def test_near_and_far_users_each_have_their_own_long_run(simulate):
+    schemes = [{"delivery": "no-cc", "beamformer": "zf"}]
+    draws = simulate((2, 1, 0), 20, 20, schemes, channel=BLOCK | {"path_loss_db": [0, 15]}).draws
+    assert_mean(draws.symmetric_rate, 1 / (1 / ergodic(100) + 1 / ergodic(10**0.5)))
+
+
+def test_a_plain_transmitter_expects_the_rate_of_exact_knowledge_in_each_block(simulate):
+    schemes = [{"delivery": "no-cc", "beamformer": "zf-equal-power"}]
+    draws = simulate((2, 2, 0), 25, 20, schemes, channel=BLOCK | {"csit_error": 0.1}).draws
+    assert_mean(draws.expected_rate, ergodic(10**2.5 / 2))
+    assert draws.symmetric_rate.mean() < 0.6 * draws.expected_rate.mean()

@@ -56,10 +56,8 @@ def test_by_default_a_channel_lasts_the_whole_draw(sample):
 def test_an_interval_has_the_same_channel_whichever_others_are_computed(tables):
     draw = channels_of(tables(channel={"fading": "interval"}), 3)
     users = np.tile([0, 2], (50, 1))
-    every, some = (
-        seen(draw, np.arange(50), users, 0.1),
-        seen(draw, np.array([7, 31]), users[:2], 0.1),
-    )
+    every = seen(draw, np.arange(50), users, 0.1)
+    some = seen(draw, np.array([7, 31]), users[:2], 0.1)
     np.testing.assert_array_equal(np.array(every)[:, [7, 31]], some)
 
 

@@ -115,11 +115,9 @@ def test_without_doppler_and_late_taps_the_frequency_domain_path_is_equal():
 
 @pytest.mark.parametrize("line", [DelayLine("tdl-c", 1e-7, 900), DelayLine("tdl-c", 1.5e-6)])
 def test_the_leakage_that_selects_the_path_is_what_the_frequency_domain_misses(line):
-    taps, sent, symbols = (
-        fading_of(line, users=50, receive=16),
-        qpsk(1, 1, 8, 48),
-        np.arange(8)[None],
-    )
+    taps = fading_of(line, users=50, receive=16)
+    sent = qpsk(1, 1, 8, 48)
+    symbols = np.arange(8)[None]
     received, paths = in_time(taps, sent, symbols, sent[0, :, -1])
     leaked = np.mean(np.abs(received - through(paths, sent)) ** 2)
     # 800 channels give 3.5%, and subcarriers at the band's edges have fewer neighbours.
@@ -199,3 +197,22 @@ def test_the_fixed_profiles_have_the_delay_spread_in_their_names(load, profile, 
     line = load(f"channel.model={profile}", ofdm={}).series[0].curve.channel.line
     spread = np.sqrt(line.powers @ line.delays**2 - (line.powers @ line.delays) ** 2)
     assert len(line.delays) == 12 and spread == pytest.approx(1e-9 * ns, rel=0.005)
+
+
+def test_a_sounding_says_the_less_of_a_subcarrier_the_further_it_is_from_the_pilot():
+    line, now = DelayLine("tdl-b", 2e-6), np.zeros((1, 1))
+    fading = fading_of(line, users=100, antennas=16)
+    known = fading.look(Csit(fading.statistics, True, sounding_noise=0.0), FIRST)
+    miss = np.abs(known.possible(np.random.default_rng(0), now) - fading.at(FIRST, now)) ** 2
+    kept = np.abs(line.frequency_correlation(30e3 * (np.arange(48.0) % 24 - 12))) ** 2
+    by_subcarrier = miss.reshape(-1, 48).mean(axis=0)
+    np.testing.assert_allclose(by_subcarrier, 2 * (1 - kept), rtol=4 / np.sqrt(1600), atol=1e-5)
+
+
+def test_a_receiver_that_follows_the_line_of_sight_sees_the_echoes_turn_the_other_way():
+    fading = fading_of(DelayLine("tdl-d", 0.0, 100), users=3000)
+    now, later = (fading.at(FIRST, np.full((1, 1), t)).reshape(3000, -1)[:, 0] for t in (0, 0.002))
+    # TR 38.901 gives the line of sight 0.7 of the largest Doppler shift.
+    turn = 2 * np.pi * 100 * 0.002
+    expected = j0(turn) * np.exp(-0.7j * turn)
+    assert np.corrcoef(later, now)[0, 1] == pytest.approx(expected, abs=3.5 / np.sqrt(3000))

@@ -79,10 +79,8 @@ def test_a_fixed_code_loses_the_packets_of_the_blocks_in_outage(simulate):
 def test_each_stream_has_its_own_length_and_code(rayleigh, delivery):
     air = design_interval(rayleigh(3, 2), 45, 1, delivery=delivery)._air
     files = [np.random.default_rng(n).bytes(3000) for n in range(3)]
-    content, pattern = (
-        Content(Library(files, Placement.coded(3, 1, 2)), range(3)),
-        air.transmission.pattern,
-    )
+    content = Content(Library(files, Placement.coded(3, 1, 2)), range(3))
+    pattern = air.transmission.pattern
     pieces = pattern.members[None, :, ::-1]
     offsets, lengths = np.array(
         [[[[0, 5], [7, 0], [300, 1]]], [[[100, 90], [400, 333], [20, 700]]]]
@@ -93,16 +91,12 @@ def test_each_stream_has_its_own_length_and_code(rayleigh, delivery):
     def planner(left):
         return Format(codes, -(-left // [400, 1000, 3000]), Mapper(np.array([[2], [4], [4]])))
 
-    modem, noise = (
-        Modem(LinkSettings(None, None, 8448), None, 700),
-        Generators.of(1, Purpose.LINK, np.arange(1)),
-    )
+    modem = Modem(LinkSettings(None, None, 8448), None, 700)
+    noise = Generators.of(1, Purpose.LINK, np.arange(1))
     delivery = deliver(cargo, modem, air, [planner], noise, keep=True)
     for user, n in np.ndindex(3, 2):
-        start, length = (
-            1000 * cargo.pieces[0, user, n] + cargo.offsets[0, user, n],
-            cargo.lengths[0, user, n],
-        )
+        start = 1000 * cargo.pieces[0, user, n] + cargo.offsets[0, user, n]
+        length = cargo.lengths[0, user, n]
         assert delivery.data[0, user, n, :length].tobytes() == files[user][start : start + length]
     assert delivery.counts["bits"] == 8 * lengths.sum() and delivery.counts["offered"] == 2 + 4 + 2
     assert delivery.counts["uses"] == air.transmission.sub_intervals * 2 * codes[2].symbols

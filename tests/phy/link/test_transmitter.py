@@ -10,10 +10,8 @@ from phy.schemes import Plan
 
 ADAPTIVE = {"modulation": "adaptive", "code": "nr-ldpc", "packet_bits": 3840}
 REPEATS = {"max_transmissions": 6, "repeat_lengths": [0.3, 0.3, 1]}
-TDL, OFDM = (
-    {"model": "tdl-c", "delay_spread_ns": 100},
-    {"resource_blocks": 2, "precoding_blocks": 1},
-)
+TDL = {"model": "tdl-c", "delay_spread_ns": 100}
+OFDM = {"resource_blocks": 2, "precoding_blocks": 1}
 BLOCK = {"fading": "block", "coherence_uses": 600}
 AIRS = {
     "flat": {"channel": {"csit_error": 0.05}},
@@ -77,10 +75,8 @@ def test_another_true_channel_with_the_same_knowledge_changes_no_decision(
     decisions.clear()
     truth["other"] = True
     second = simulate((3, 2, 1), 25, schemes=schemes, **keys)
-    sinrs, (first, second) = (
-        (first.streams.sinr_db, second.streams.sinr_db),
-        (first.draws, second.draws),
-    )
+    sinrs = (first.streams.sinr_db, second.streams.sinr_db)
+    (first, second) = (first.draws, second.draws)
     assert decisions == before and any(isinstance(each, tuple) for each in before)
     assert first[["multiplexing", "expected_rate"]].equals(
         second[["multiplexing", "expected_rate"]]
@@ -96,7 +92,7 @@ def test_another_true_channel_with_the_same_knowledge_changes_no_decision(
             20,
             {
                 "channel": TDL | {"speed_kmh": 3},
-                "ofdm": {"resource_blocks": 2, "precoding_slots": 40},
+                "ofdm": {"resource_blocks": 2, "precoding_slots": 8},
             },
         ),
         ((3, 1, 2), 10, {"channel": TDL | {"speed_kmh": 60}, "ofdm": {"resource_blocks": 2}}),
@@ -116,7 +112,7 @@ def test_adaptation_is_not_clearly_under_any_fixed_code(simulate, size, snr_db, 
 
 
 def test_a_back_off_lowers_the_code_rate_on_every_air(simulate):
-    for keys in (AIRS["pilots"], AIRS["moving tdl"], AIRS["blocks"]):
+    for keys in (AIRS["flat ofdm"], AIRS["pilots"], AIRS["moving tdl"], AIRS["blocks"]):
         schemes = [{"beamformer": "zf", "csit_error": 0, "backoff_db": db} for db in (0, 10)]
         keys = keys | {"link": ADAPTIVE, "library": {"file_bytes": 1434}, "schemes": schemes}
         summary = simulate((1, 1, 0), 25, draws=3, **keys).summary
@@ -130,10 +126,8 @@ def test_the_code_allows_for_what_qam_loses_on_an_uneven_band(simulate):
     keys = {"channel": {"axes": ["draws", "subcarriers", "users", "antennas"]}, "link": ADAPTIVE}
     keys |= {"ofdm": {"resource_blocks": 2}, "library": {"file_bytes": 4780}}
     row = simulate((1, 1, 0), 40, channels=channels, **keys).summary.iloc[0]
-    assert (
-        row.files_intact == 1
-        and 0.5 * row.symmetric_rate < row.throughput < 0.75 * row.symmetric_rate
-    )
+    # 64-QAM carries 6 and 0.84 bits there, and a code keeps 85% of that.
+    assert row.files_intact == 1 and row.throughput > 0.85 * (6 + 0.84) / 2 * 14 / 15
 
 
 def test_a_robust_transmitter_has_a_higher_rate_on_old_knowledge(simulate):

@@ -87,10 +87,8 @@ def test_a_receiver_knows_how_much_of_a_weak_beam_s_estimated_power_is_noise(ray
     frame, count = frame_of(Framing(Pilots(10), None, beams=2, spread=1, sounders=2), 1), 4000
     statistics = Statistics(ChannelModel(2, 1, (0.0, 0.0)), None, np.ones((1, 2)))
     paths = np.array([[1, 0.1], [0.1, 1]], np.complex64).reshape(1, 2, 1, 2, 1, 1)
-    ends, noise = (
-        probe_frames(sent, statistics, frame, count),
-        noise_state(np.random.default_rng(0)),
-    )
+    ends = probe_frames(sent, statistics, frame, count)
+    noise = noise_state(np.random.default_rng(0))
     estimate, _ = ends.add(
         frame,
         Precoders.of(sent),

@@ -59,11 +59,9 @@ def test_lmmse_reaches_the_textbook_sinr_and_is_unbiased(rayleigh, build):
 
 
 def test_the_sic_rate_is_the_tightest_of_all_subset_constraints(rayleigh):
-    pattern, channels, precoders = (
-        multicast(5, 1, 4),
-        rayleigh(20, 5, 4),
-        rayleigh(20, 1, 4, 10, seed=1),
-    )
+    pattern = multicast(5, 1, 4)
+    channels = rayleigh(20, 5, 4)
+    precoders = rayleigh(20, 1, 4, 10, seed=1)
     subsets = np.arange(1, 16)[:, None] >> np.arange(4) & 1
     airtimes = quality_of(
         Transmission(precoders, pattern, "successive", joint=True), channels

@@ -236,7 +236,7 @@ def test_what_does_not_fit_is_refused_with_its_range_or_remedy(refusal, override
 
 
 def test_an_ordering_moves_the_combiners_with_their_users(rayleigh):
-    for channel in rayleigh(4, 3, 2, 4):
+    for channel in rayleigh(4, 3, 3, 4):
         strongest = np.linalg.svd(channel, full_matrices=False)
         order = successive_projection((strongest.S[..., :1] * strongest.Vh[:, 0])[None])[0]
         keys = {"beamformer": "zf", "user_streams": 2}
@@ -262,3 +262,16 @@ def test_joint_decoding_on_several_antennas_has_the_rate_of_its_weakest_subset(l
     np.testing.assert_allclose(
         1 / quality_of(sent, true).airtime(), np.min(limits, axis=0), rtol=1e-9
     )
+
+
+@pytest.mark.parametrize("streams", [1, 2])
+def test_an_ordering_leaves_each_user_its_own_combiner(simulate, rayleigh, streams):
+    # Three users who move up one place each: a permutation that is not its own inverse.
+    phy.register_ordering("rotated", lambda channel, power: np.array([1, 2, 0]))
+    channels, axes = rayleigh(4, 3, 3, 4), ["draws", "users", "receive_antennas", "antennas"]
+    keys = {"network": {"receive_antennas": 3}, "channel": {"axes": axes}}
+    scheme = {"user_streams": streams, "beamformer": "zf"}
+    rotated = scheme | {"ordering": "rotated"}
+    ordered = simulate((3, 4, 1), channels=channels, schemes=[rotated], **keys)
+    moved = simulate((3, 4, 1), channels=channels[:, [1, 2, 0]], schemes=[scheme], **keys)
+    np.testing.assert_allclose(ordered.draws.symmetric_rate, moved.draws.symmetric_rate, rtol=1e-6)

@@ -71,10 +71,8 @@ def test_the_high_snr_slope_is_pieces_over_slots(simulate, size, scheme, pieces,
 @st.composite
 def arrays(draw):
     """The network's size and cache, and a scheme that fits them."""
-    alpha, kind = (
-        draw(st.integers(1, 3)),
-        draw(st.sampled_from(["cyclic", "grouped", "shared", "signal-level"])),
-    )
+    alpha = draw(st.integers(1, 3))
+    kind = draw(st.sampled_from(["cyclic", "grouped", "shared", "signal-level"]))
     scheme, caches = {"delivery": kind, "multiplexing": alpha}, draw(st.integers(1, 4))
     if kind in ("cyclic", "signal-level"):
         gain = draw(st.integers(0, alpha))

@@ -274,7 +274,7 @@ def test_functions_of_the_users_own_module_reach_dask_workers_in_a_sweep(
     module.SETTINGS["share"] = 0.15
     keys = {
         "channel": {"model": "awgn"},
-        "schemes": [{"delivery": "mine"}],
+        "schemes": [{"delivery": "mine"}, {"delivery": "scheduled"}],
         "sweep": {"network.users": [3, 5]},
     }
     options = {
@@ -285,4 +285,6 @@ def test_functions_of_the_users_own_module_reach_dask_workers_in_a_sweep(
     }
     with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
         summary = simulate((3, 1, 1), options={"workers": None, "client": client}, **keys).summary
-    assert summary.symmetric_rate.tolist() == pytest.approx([4, 2])
+    mine, scheduled = summary.groupby("scheme", sort=False).symmetric_rate.apply(list)
+    assert mine == pytest.approx([4, 2])
+    assert scheduled == pytest.approx(np.log2(101) / np.array([1, 2]), rel=1e-4)

@@ -23,5 +23,5 @@ def test_a_copy_of_no_cc_under_another_name_gives_the_same_results(simulate, roo
 def test_nothing_outside_the_catalogue_names_a_scheme(root):
     names = [f'"{name}"' for name in SCHEMES if name not in ("linear", "successive", "shared")]
     for path in (root / "phy").rglob("*.py"):
-        if path.parent.name != "schemes":
+        if path.parent.name != "schemes" and path.name != "_corrections.py":  # of stored results
             assert not [name for name in names if name in path.read_text("utf-8")], path

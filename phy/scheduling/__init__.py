@@ -1,0 +1,31 @@
+"""The shortest scheduled delivery: slots, their beams and lengths; and the dirty-paper bound.
+
+The names below are for the other rooms. None of them is public.
+"""
+
+from typing import TYPE_CHECKING
+
+from phy._lazy import on_first_use
+
+if TYPE_CHECKING:
+    from phy.scheduling._allotment import allot as allot
+    from phy.scheduling._allotment import shared_terms as shared_terms
+    from phy.scheduling._allotment import without_slivers as without_slivers
+    from phy.scheduling._column_generation import Delivery as Delivery
+    from phy.scheduling._column_generation import shortest_delivery as shortest_delivery
+    from phy.scheduling._dirty_paper import dirty_paper as dirty_paper
+    from phy.scheduling._pacing import Pacing as Pacing
+    from phy.scheduling._problem import MOST_BOUND_POWERS as MOST_BOUND_POWERS
+    from phy.scheduling._problem import MOST_BOUND_USERS as MOST_BOUND_USERS
+    from phy.scheduling._problem import MOST_NEEDS as MOST_NEEDS
+    from phy.scheduling._problem import Problem as Problem
+    from phy.scheduling._problem import Slot as Slot
+    from phy.scheduling._slots import beams_for as beams_for
+    from phy.scheduling._slots import best_slot as best_slot
+    from phy.scheduling._slots import fair_beams as fair_beams
+    from phy.scheduling._time_sharing import TimeShare as TimeShare
+    from phy.scheduling._time_sharing import share_time as share_time
+else:
+    __getattr__ = on_first_use(__name__)
+
+__all__: list[str] = []

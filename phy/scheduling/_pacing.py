@@ -1,0 +1,37 @@
+"""Prices for a changing channel, where each slot is chosen from what is known at its time."""
+
+import numpy as np
+
+from phy._types import Real
+from phy.scheduling._problem import Problem
+from scheduler import Needs
+
+
+class Pacing:
+    """Prices that follow what is still missing, so that all needs end at about the same time.
+
+    A need's price is f^κ over its user's mean rate so far, where f is the fraction of it that is
+    missing. Needs that fall behind gain in price until all shrink in proportion. A large κ keeps
+    them together, but a small one lets a user wait for a good channel. So κ is the square root of
+    the number of slots in which a need will still be served, and the loss against an endless file
+    falls about as one over κ.
+    """
+
+    def __init__(self, needs: Needs) -> None:
+        self._needs, self._missing = needs, needs.size.copy()
+        self._rates = np.zeros(needs.users)  # summed over the blocks so far
+        self._servings = 0
+
+    def prices(self, problem: Problem, missing: Real) -> Real:
+        """(needs,) prices for the next slot, given the (needs,) files that are still missing."""
+        self._rates += problem.rates_alone()
+        self._servings += int(np.count_nonzero(missing < self._missing))
+        self._missing = missing.copy()
+        left, rates = (missing / self._needs.size).clip(0, 1), self._rates[self._needs.user]
+        if not (left * rates).any():
+            return np.zeros(len(left))
+        servings_left = self._servings * left.mean() / max((1 - left).sum(), 1e-300)
+        exponent = max(1.0, servings_left**0.5)
+        # A need that is far ahead keeps a price, in case no other can be served.
+        urgency = (left / left[rates > 0].max()).clip(0, 1) ** exponent + 1e-9 * (left > 0)
+        return np.asarray(urgency / np.where(rates > 0, rates, np.inf))

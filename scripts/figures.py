@@ -21,9 +21,9 @@ PLOTS = {
     name: (name, "rate")
     for name in (
         *("against-sic-and-no-cc", "against-signal-level", "twenty-users"),
-        *("coefficients-and-ordering", "gap-to-sic", "throughput", "pieces"),
+        *("coefficients-and-ordering", "gap-to-sic", "throughput"),
         *("rate-against-users", "rate-against-antennas", "receive-antennas", "robustness"),
-        *("block-length", "speed"),
+        *("block-length", "speed", "scheduled", "scheduled-users"),
     )
 } | {"rare-errors": ("rare-errors", "ber")}
 COLOURS = {"A": "#9ecae9", "B": "#f9c08a", "C": "#9fd8b5"}

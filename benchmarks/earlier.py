@@ -1,6 +1,6 @@
 """The chains and the solver on one core, against a checkout of an earlier commit.
 
-    git worktree add ../earlier d1450c0
+    git worktree add ../earlier 6f9e377
     python benchmarks/earlier.py ../earlier
 
 Both run the same scenarios through `phy.run_scenario`, each in a process of its own, and take

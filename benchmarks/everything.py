@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 HERE = Path(__file__).parent
-RELEASE = "d1450c0"  # version 0.1.0
+RELEASE = "6f9e377"  # version 0.2.0
 RUNS = (
     *("chain.py", "draws.py", "solver.py speed", "solver.py adaptive", "antennas.py"),
     *("ldpc_speed.py", "ofdm_speed.py", "earlier.py {release}", "first_minute.py {release}"),

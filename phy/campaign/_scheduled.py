@@ -156,9 +156,18 @@ class Scheduling:
         shares = [self.data_share(n) for n in range(1, self.part.plan.schedule.extent.streams + 1)]
         return np.array([shares[0], *filter(None, shares)])
 
+    @property
+    def _exact(self) -> bool:
+        """Whether the search's rates are the true ones, and not approximations."""
+        return self.trials.csit.exact and not self.part.curve.pilots
+
+    def _still_paths(self) -> Paths:
+        """The true ones, for the analyst."""
+        return self.fading.at(np.zeros(1, int), np.zeros((1, 1)))
+
     def _bound(self) -> float:
         """On the true channel, with the prefix of OFDM but no pilots."""
-        paths, needs = self.fading.at(np.zeros(1, int), np.zeros((1, 1))), self.needs
+        paths, needs = self._still_paths(), self.needs
         channels = np.moveaxis(paths[0, ..., 0, :].conj(), 3, 0).astype(complex)
         # Of users who need the same data, the bound counts one. That makes it looser, but a bound.
         _, first = np.unique(needs.data, return_index=True)
@@ -172,18 +181,17 @@ class Scheduling:
     def _still(self) -> tuple[float, Real, dict[str, float]]:
         """The delivery's time, those that the transmitter expects, and figures of the schedule."""
         needs, (slots, lengths, _) = self.needs, self.planned
-        exact = self.trials.csit.exact and not self.part.curve.pilots
         served = np.concatenate([[-1], *(slot.needs[slot.rates > 0] for slot in slots)])
         if not np.isin(np.arange(len(needs)), served).all():  # a user is out of reach
             return np.inf, np.full(1, np.inf), dict.fromkeys(SCHEDULE_FIGURES, 0.0)
         expected = np.array([lengths.sum()])
-        if not exact:  # the search's rates are approximations then
+        if not self._exact:
             slots = [self._foreseen(slot, n) for n, slot in enumerate(slots)]
             slots = without_slivers(slots, share_time(slots, needs).lengths, needs)
             lengths = share_time(slots, needs).lengths
             slots, lengths = [slots[n] for n in np.flatnonzero(lengths)], lengths[lengths > 0]
         loads = [stops - starts for starts, stops in allot(slots, lengths, needs)]
-        if not exact:
+        if not self._exact:
             times = [
                 self._times(slot, n, own)
                 for n, (slot, own) in enumerate(zip(slots, loads, strict=True))
@@ -248,17 +256,7 @@ class Scheduling:
             done = 1 - missing.sum() / needs.size.sum()
             if slot is None or done > _SETTLED[1]:
                 break
-            sent, statistics = transmission_of(slot, paths.shape[2]), trials.csit.statistics
-            rates = slot.rates
-            if not trials.csit.exact or self.part.curve.pilots:
-                nats = (
-                    replace(trials.probe, statistics=statistics.of_users(slot.users))
-                    .rates(sent, paths[:, slot.users])
-                    .nats
-                )
-                rates = self.rated(
-                    slot, np.maximum(nats[0], 0) / np.log(2) * self.data_share(sent.beams)
-                ).rates
+            rates = slot.rates if self._exact else self._true_rates(slot, paths)
             own = np.stack(
                 [
                     np.bincount(slot.needs.ravel() + 1, each.ravel(), len(needs) + 1)[1:]
@@ -291,13 +289,16 @@ class Scheduling:
             return times[0], np.array([self.planned[1].sum() or np.inf])
         return times[0], times[[int(csit.believed is not csit)]]
 
+    def _true_rates(self, slot: Slot, paths: Paths) -> Real:
+        """(streams, members), on one period's paths of all users."""
+        sent, trials = transmission_of(slot, paths.shape[2]), self.trials
+        probe = replace(trials.probe, statistics=trials.csit.statistics.of_users(slot.users))
+        bits = np.maximum(probe.rates(sent, paths[:, slot.users]).nats[0], 0) / np.log(2)
+        return self.rated(slot, bits * self.data_share(sent.beams)).rates
+
     def _periods(self, count: int) -> Iterator[tuple[Knowledge, Paths]]:
         """What is known in each of some independent periods, and the paths that are true then."""
-        truth = (
-            None
-            if self.part.curve.channel.changing
-            else self.fading.at(np.zeros(1, int), np.zeros((1, 1)))
-        )
+        truth = None if self.part.curve.channel.changing else self._still_paths()
         for _ in range(0, count, 32):
             for known, paths in self.trials.periods(32, truth):
                 yield from zip(known.looks(), paths[:, None], strict=True)

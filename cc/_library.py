@@ -15,7 +15,7 @@ from cc._store import Parts, Store
 class _AnyPlacement(Protocol):
     """`Placement` is one, and so is anything with these three.
 
-    It may also have `shares`, (pieces,) in any unit, if its pieces differ in size.
+    If its pieces differ in size it also has their `shares`, (pieces,) or (files, pieces).
     """
 
     @property
@@ -49,8 +49,7 @@ class Library:
         rests = [
             memoryview(file)[len(own) :] for file, own in zip(files, self._common, strict=True)
         ]
-        sizes, kinds = np.unique([len(rest) for rest in rests], return_inverse=True)
-        self._store = Store.of(rests, kinds, _edges(sizes[:, None], placement))
+        self._store = Store.of(rests, *_cuts(np.array([len(rest) for rest in rests]), placement))
 
     def piece_bytes(self, files: Indices, pieces: Indices) -> Indices:
         """The length of each of those pieces without its padding. The arguments broadcast."""
@@ -71,10 +70,13 @@ class Library:
         return Cache(held, store, self._common, self._store.edges)
 
 
-def _edges(sizes: Indices, placement: _AnyPlacement) -> Indices:
-    """(sizes, pieces + 1): where the pieces start. Of equal ones, the first have a byte more."""
+def _cuts(sizes: Indices, placement: _AnyPlacement) -> tuple[Indices, Indices]:
+    """The `kinds` and `edges` of a `Store`. Of equal pieces, the first have a byte more."""
     if (shares := getattr(placement, "shares", None)) is not None:
-        ends = np.cumsum([0, *shares], dtype=float)
-        return np.asarray(np.round(sizes * (ends / ends[-1])), np.int64)
-    (short, longer), numbers = np.divmod(sizes, placement.pieces), np.arange(placement.pieces + 1)
-    return np.asarray(short * numbers + np.minimum(numbers, longer))
+        ends = np.pad(np.atleast_2d(shares).cumsum(axis=1, dtype=float), ((0, 0), (1, 0)))
+        edges = np.round(sizes[:, None] * (ends / ends[:, -1:])).astype(np.int64)
+        return np.arange(len(sizes)), edges
+    distinct, kinds = np.unique(sizes, return_inverse=True)
+    short, longer = np.divmod(distinct[:, None], placement.pieces)
+    numbers = np.arange(placement.pieces + 1)
+    return kinds, np.asarray(short * numbers + np.minimum(numbers, longer))

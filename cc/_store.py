@@ -13,7 +13,7 @@ Parts = tuple[Indices, Indices]
 
 @dataclass(frozen=True, eq=False)
 class Store:
-    """Files of one size are of one *kind*, and are cut alike.
+    """Files of one *kind* have one size, and are cut alike.
 
     Attributes:
         data: the files one after another, and then `width` zeros, so that no read runs out.

@@ -129,11 +129,13 @@ def design_interval(
         tables["network"]["caching_gain"] = 0  # what everyone caches is no help in one interval
         scenario = load_scenario(tables)
     (plan,) = scenario.series[0].curve.plans
+    if plan.share < 1:
+        raise InputError("caching_gain must be an integer: an interval belongs to one whole gain.")
     batch = next(plan.schedule.batches(np.zeros(1, dtype=np.int64)))
     if (served := batch.pattern.served) != users:
         raise InputError(f"channel has {users} users, and one interval serves {served} at most.")
     matrix = plan.matrix_in(partial(generator, scenario.seed, Purpose.COEFFICIENTS, 0))
-    power = 10 ** (scenario.channel.snr_db[0] / 10)
+    power = 10 ** (scenario.snrs_db[0] / 10)
     transmission = plan.design(batch.pattern, matrix, Knowledge(channels[:, batch.users[0]]), power)
     # From the order of the interval's positions back to that of the channel's rows.
     seats, members = np.argsort(batch.users[0]), batch.pattern.members

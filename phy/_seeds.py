@@ -19,6 +19,9 @@ class Purpose(IntEnum):
     LOOK = 8
     TRIALS = 9
     CLOCK = 11
+    DROP = 12
+    DEMANDS = 13
+    CACHES = 14
 
 
 def generator(seed: int, purpose: Purpose, *key: int) -> np.random.Generator:

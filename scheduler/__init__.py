@@ -27,6 +27,7 @@ from scheduler._schedule import Pattern as Pattern
 from scheduler._schedule import Placement as Placement
 from scheduler._schedule import Schedule as Schedule
 from scheduler._schedule import alike as alike
+from scheduler._schedule import last_intervals as last_intervals
 from scheduler._shared import SharedCaches as SharedCaches
 from scheduler._sparse import sparse_matrix
 from scheduler._split import Split as Split

@@ -24,12 +24,14 @@ class Array(ABC):
         pieces: F, the number of rows.
         count: S, the number of slots.
         served: the most users in a slot.
+        streams: the entries that are no stars.
     """
 
     users: int
     pieces: int
     count: int
     served: int
+    streams: int
     common_share = Fraction(0)
 
     @abstractmethod
@@ -88,6 +90,7 @@ class WrittenArray(Array):
             names[by_slot], return_index=True, return_counts=True
         )
         self.count, self.served = len(self._names), int(self._sizes.max())
+        self.streams = len(names)
         self._check_repeats(names[by_slot])
         step = max(2**22 // self.served**2, 1)
         for start in range(0, self.count, step):

@@ -37,6 +37,7 @@ class Cyclic(Array):
         self._copies = self.served // self._sharing  # the pieces of a subfile
         self.pieces = self._caches * self._copies
         self.count = self._caches * (self._caches - self._gain)
+        self.streams = self.count * self.served
 
     @staticmethod
     def fits(users: int, caching_gain: int, multiplexing: int) -> bool:

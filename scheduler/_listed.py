@@ -60,6 +60,7 @@ class Listed:
             piece, user = np.argwhere(~known)[0]
             raise ValueError(f"never sends piece {piece} to user {user}, who has not cached it")
         self.count = len(self._intervals)
+        self.streams = sum(len(pieces) for _, _, pieces in self._intervals)
         sizes = [(each.served, each.streams, each.wanted.size) for each in self.patterns]
         self.extent = Extent(*map(max, zip(*sizes, strict=True)))
         self.sub_intervals = max(each.wanted.shape[1] for each in self.patterns)

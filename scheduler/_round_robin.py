@@ -25,6 +25,10 @@ class RoundRobin:
         return self.users
 
     @property
+    def streams(self) -> int:
+        return self.users * self.placement.pieces
+
+    @property
     def extent(self) -> Extent:
         served = self.placement.pieces
         return Extent(served, served, served)

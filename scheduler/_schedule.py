@@ -152,11 +152,26 @@ class Schedule(Protocol):
         """How many intervals a delivery has."""
 
     @property
+    def streams(self) -> int:
+        """How many streams those intervals send in all."""
+
+    @property
     def extent(self) -> Extent:
         """The size of the largest interval."""
 
     def batches(self, numbers: Indices) -> Iterator[Batch]:
         """The intervals with these ascending numbers, gathered by pattern."""
+
+
+def last_intervals(schedule: Schedule, users: int) -> Indices:
+    """(users,): the number of the last interval that serves each."""
+    last, stop = np.full(users, -1), schedule.count
+    step = max(2**18 // schedule.extent.served**2, 1)
+    while stop > 0 and last.min() < 0:
+        for batch in schedule.batches(np.arange(max(stop - step, 0), stop)):
+            np.maximum.at(last, batch.users, batch.numbers[:, None])
+        stop -= step
+    return last
 
 
 def alike(keys: NDArray[np.generic]) -> list[Indices]:

@@ -49,6 +49,7 @@ class SharedCaches(Array):
         self._round_slots = [self._sets.count - comb(each, self.copies + 1) for each in idle]
         self.users, self.served = int(sizes.sum()), (self.copies + 1) * self.multiplexing
         self.pieces, self.count = self._subfiles.count * self.repeats, sum(self._round_slots)
+        self.streams = self.users * self.pieces * (caches - self.copies) // caches
 
     @classmethod
     def grouped(cls, users: int, caching_gain: int, multiplexing: int) -> "SharedCaches":

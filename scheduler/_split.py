@@ -44,6 +44,10 @@ class Split:
         return self.whole.count
 
     @property
+    def streams(self) -> int:
+        return self.whole.streams * self.parts
+
+    @property
     def extent(self) -> Extent:
         served, streams, receptions = self.whole.extent
         return Extent(served, streams * self.parts, receptions * self.parts)

@@ -37,6 +37,10 @@ class Subsets:
         return self._intervals.count
 
     @property
+    def streams(self) -> int:
+        return self.count * self.extent.streams
+
+    @property
     def extent(self) -> Extent:
         served, size = self._intervals.served, self.placement.caching_gain + 1
         return Extent(served, comb(served, size), comb(served, size) * size)
@@ -78,6 +82,10 @@ class Terms:
         return self.codewords.count
 
     @property
+    def streams(self) -> int:
+        return self.count * self.extent.streams
+
+    @property
     def extent(self) -> Extent:
         served, _, terms = self.codewords.extent
         return Extent(served, terms, terms)
@@ -112,6 +120,10 @@ class TermSlots:
     @property
     def count(self) -> int:
         return self.terms.count * self._turns
+
+    @property
+    def streams(self) -> int:
+        return self.terms.streams
 
     @property
     def extent(self) -> Extent:

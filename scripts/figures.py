@@ -25,7 +25,7 @@ PLOTS = {
         *("rate-against-users", "rate-against-antennas", "receive-antennas", "robustness"),
         *("block-length", "speed", "scheduled", "scheduled-users"),
     )
-} | {"rare-errors": ("rare-errors", "ber")}
+} | {"rare-errors": ("rare-errors", "ber"), "loads": ("loads", "load"), "cell": ("cell", "time")}
 COLOURS = {"A": "#9ecae9", "B": "#f9c08a", "C": "#9fd8b5"}
 
 

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from phy.beamforming._max_min import improve_on as improve_on
     from phy.beamforming._max_min import regularised_start as regularised_start
     from phy.beamforming._newton import maximise as maximise
+    from phy.beamforming._regularised import matched_filter as matched_filter
+    from phy.beamforming._regularised import regularised_zero_forcing as regularised_zero_forcing
     from phy.beamforming._sca import refine as refine
     from phy.beamforming._successive import successive_beams as successive_beams
     from phy.beamforming._unicast import unicast_max_min as unicast_max_min

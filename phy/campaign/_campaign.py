@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from phy.campaign._corrections import REVISION
 from phy.campaign._dispatch import Dispatcher
-from phy.campaign._figures import facts_of
+from phy.campaign._figures import facts_of, users_of
 from phy.campaign._progress import Progress
 from phy.campaign._simulator import Simulator
 from phy.campaign._timing import long_waits
@@ -54,7 +55,7 @@ class Campaign:
                 range(
                     min(series.targets.min_draws, series.draws) if series.targets else series.draws
                 ),
-                Tally(facts_of(series.curve)),
+                Tally(facts_of(series.curve, series.band.hertz if series.band else None)),
             )
             for number, series in zip(numbers, study.series, strict=True)
             for snr_db in series.snrs_db
@@ -120,6 +121,9 @@ class Campaign:
                     stored,
                     point.draws.stop,
                     point.tally.facts,
+                    partial(users_of, series.curve),
+                    series.curve.files.mean_bytes,
+                    round(point.key[1] + band.zero_snr_dbm, 6) if (band := series.band) else None,
                     baseline,
                 )
             )
@@ -143,8 +147,8 @@ class Campaign:
         plan = series.curve.plans[0]
         if (stored := self.checkpoint.matrix(series.shared, series.own)) is not None:
             plan.matrix = stored
-        matrices = [each.matrix for each in series.curve.plans]  # found here, not in each worker
-        matrix = matrices[0] if len(matrices) == 1 else None
+        matrices = [each.matrix for each in series.curve.segments]  # here, and not in each worker
+        matrix = matrices[0] if len(series.curve.plans) == 1 else None
         return self.checkpoint.open_curve(
             series.shared, series.own, matrix, REVISION, series.values_read
         )

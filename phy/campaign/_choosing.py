@@ -49,7 +49,7 @@ def choose(checkpoint: Checkpoint, curve: Curve, point: Point, draws: range) -> 
             sums = [added(parts[start:stop]) for start, stop in pairwise(starts)]
             plan = int(np.argmax(np.mean(list(map(expected_rate, curve.plans, sums)), axis=1)))
             if trials_suffice(curve):
-                figures = finish(curve, curve.plans[plan], sums[plan])
+                figures = finish(curve, curve.plans[plan], sums[plan], np.array(group))
                 checkpoint.add_draws(point, group.start, figures)
             else:
                 checkpoint.add_choice(point, group.start, plan)

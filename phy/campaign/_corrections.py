@@ -26,6 +26,11 @@ def _is_registered_schedule(curve: StoredCurve) -> bool:
     return bool(scheme and scheme.extension and "coefficients" in scheme.keys)
 
 
+def _is_scheduled(curve: StoredCurve) -> bool:
+    scheme = SCHEMES.get(curve.own["delivery"])
+    return bool(scheme and scheme.kind != "fixed")
+
+
 def _kept_to_one_placement(curve: StoredCurve) -> bool:
     """Whether it is cyclic with the best α, where another α may fit that has other caches."""
     own, shared = curve.own, curve.shared
@@ -83,6 +88,11 @@ CORRECTIONS = (
         2,
         'cyclic with multiplexing = "best" kept to the caches of the largest α, and now tries all',
         _kept_to_one_placement,
+    ),
+    Correction(
+        3,
+        "scheduled deliveries now count their load, and order slots so that users finish early",
+        _is_scheduled,
     ),
 )
 REVISION = max(correction.revision for correction in CORRECTIONS)

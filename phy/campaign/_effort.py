@@ -81,6 +81,6 @@ def _shares_long_runs(curve: Curve, plan: Plan) -> bool:
     """On a changing channel, a part's intervals with one pattern and like users have one rate."""
     model = curve.channel
     direct = model.line.direct_power if model.line else model.rician_factor
-    alike = len(set(model.path_loss_db)) == 1 and not direct
+    alike = len(set(model.path_loss_db)) == 1 and not (direct or model.cell)
     fixed = plan.scheme.kind == "fixed"
     return model.changing and alike and fixed and not isinstance(plan.schedule, Array)

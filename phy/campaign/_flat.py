@@ -3,16 +3,16 @@
 Such rates have closed forms and need no clock, so a batch runs over intervals and draws at once.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from phy._seeds import Purpose
-from phy._types import Complex
+from phy._types import Complex, Real
 from phy.air import FlatAir
-from phy.campaign._sender import Sender
+from phy.campaign._sender import Finishing, Sender
 from phy.channel import Channels, Csit, Knowledge
 from phy.link import Forecast, Planner, common_format
 from phy.receiver import (
@@ -37,10 +37,11 @@ def flat_counts(
     channels: Channels,
     batch: Batch,
     senders: Mapping[float, Sender | None],
+    finishing: Finishing,
 ) -> list[Columns]:
     """As `Part.counts`, for each SNR of `senders`."""
     true, draws, counts = channels.flat(batch.numbers, batch.users), len(channels.draws), []
-    known, unit = Knowledge(true), None
+    known, unit, waits = Knowledge(true), None, partial(finishing, batch.numbers)
     if curve.csit_error:
         csit = Csit(channels.statistics(batch.users), plan.options.robust, curve.csit_error)
         noise = channels.still(Purpose.ESTIMATE, batch.numbers, batch.users)
@@ -51,10 +52,13 @@ def flat_counts(
         power = 10 ** (snr_db / 10)
         if scalable:
             unit = unit or _Designed.of(plan.design(batch.pattern, matrix, known, 1.0), true, known)
-            own, designed = unit.counts(draws, power), unit.boosted(power) if sender else unit
+            own, designed = (
+                unit.counts(draws, waits, power),
+                unit.boosted(power) if sender else unit,
+            )
         else:
             designed = _Designed.of(plan.design(batch.pattern, matrix, known, power), true, known)
-            own = designed.counts(draws)
+            own = designed.counts(draws, waits)
         if sender:
             air = FlatAir.of(designed.sent, true, designed.filters, designed.actual.sinr())
             own |= sender.send(batch, air, partial(designed.planner, sender))
@@ -98,7 +102,7 @@ class _Designed:
             common_format, link, size, self.sent, Forecast(np.array(likely)), sender.backoff_db
         )
 
-    def counts(self, draws: int, boost: float = 1.0) -> Columns:
+    def counts(self, draws: int, waits: Callable[[Real], Real], boost: float = 1.0) -> Columns:
         """Each draw's sums of the airtime: the channel uses that carry a bit on every stream.
 
         The expected airtime of a robust design has a column for each sample.
@@ -114,5 +118,6 @@ class _Designed:
             "airtime": airtime.sum(axis=1),
             "airtime_squared": (airtime**2).sum(axis=1),
             "expected_airtime": expected.sum(axis=-1),
+            "finished": waits(airtime),
             "unconverged": failed.reshape(draws, -1).sum(axis=1),
         }

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from phy.campaign._campaign import Campaign
+from phy.campaign._parts import segments
+from phy.campaign._saved_channels import write_channels
 from phy.campaign._simulator import matrix_of
 from phy.results import Point, cells, replacing, to_cell, write_tables
 from scheduler import groups
@@ -37,6 +39,8 @@ def write_results(campaign: Campaign, folder: Path, notify: Callable[[str], None
             "The checkpoint also holds draws, SNRs or schemes that this scenario does not ask "
             "for. They are left out of the tables, and come back when asked for."
         )
+    if study.saves_channels:
+        notify(write_channels(study.series[0], max(entry.draws for entry in entries), folder))
     if study.saves_files:
         _write_received(campaign, entries[len(study.series[0].snrs_db) - 1].point, folder, notify)
 
@@ -45,7 +49,7 @@ def _coefficients(campaign: Campaign) -> Iterator[Mapping[str, Any]]:
     for series in campaign.study.series:
         plan, *others = series.curve.plans
         matrix = matrix_of(series.curve, plan, draw=0)
-        if matrix is None or others or plan.options.coefficients == "adaptive":
+        if matrix is None or others or plan.rest or plan.options.coefficients == "adaptive":
             continue
         start = {"scheme": to_cell(series.label), **cells(series.coordinates)}
         members = groups(plan.schedule.extent.served, plan.size.whole_gain + 1)
@@ -65,15 +69,25 @@ def _write_received(
     curve, checkpoint = campaign.study.series[0].curve, campaign.checkpoint
     alpha = next(checkpoint.draws(point, range(1)))["multiplexing"][0]
     plan = next(plan for plan in curve.plans if plan.size.multiplexing == alpha)
-    content, originals = campaign.simulator.content(curve, plan), curve.files.read(curve.seed)
-    for user, file in enumerate(curve.files.demands):
-        data = content.caches[user].rebuild(file, *checkpoint.received(point, user))
-        whole = folder / "received" / f"user{user + 1}" / curve.files.names[file]
+    caches = [
+        (segment, parts, campaign.simulator.contents.of(curve, segment, 0))
+        for segment, parts in segments(curve, plan)
+    ]
+    for user, file in enumerate(curve.files.asked(np.arange(1))[0].tolist()):
+        original = curve.files.read(file)
+        data = bytearray(len(original))
+        cached = plan.segments[-1].span(len(data)).stop  # from there on, by every user
+        data[cached:] = original[cached:]
+        for segment, parts, content in caches:
+            span, received = segment.span(len(data)), checkpoint.received(point, user, parts)
+            rebuilt = content.caches[user].rebuild(content.demands[user], *received)
+            data[span.start : span.stop] = rebuilt
+        whole = folder / "received" / f"user{user + 1}" / curve.files.name(file)
         damaged = whole.with_name(f"{whole.name}.damaged")
         path, stale = whole, damaged
-        if data != originals[file]:
+        if data != original:
             path, stale = damaged, whole
-            wrong = np.frombuffer(data, np.uint8) != np.frombuffer(originals[file], np.uint8)
+            wrong = np.frombuffer(data, np.uint8) != np.frombuffer(original, np.uint8)
             notify(
                 f"User {user + 1}'s file is incomplete: {wrong.sum():,} of its {len(data):,} "
                 f"bytes are wrong. What arrived is in {damaged}."

@@ -10,7 +10,7 @@ from phy._seeds import Purpose, generator
 from phy._types import Complex, Indices
 from phy.air import Air, Clock, LongRun, Trials, framed, snapshot, true_propagation
 from phy.campaign._outcome import Outcome
-from phy.campaign._sender import Sender
+from phy.campaign._sender import Finishing, Sender
 from phy.channel import Channels, Csit, Fading, Knowledge
 from phy.link import Transmitter
 from phy.receiver import Framing, Transmission
@@ -45,9 +45,14 @@ class Part:
     choosing: bool = False
     _ergodic_runs: dict[object, dict[bool, LongRun]] = field(default_factory=dict)
 
-    def counts(self, batch: Batch) -> Columns:
+    def counts(self, batch: Batch, finishing: Finishing) -> Columns:
         """Sums over the intervals, with those of the link if there is a sender."""
-        return added([self._interval(each) for each in _one_by_one(batch)])
+        intervals = [self._interval(each) for each in _one_by_one(batch)]
+        return added(intervals) | {
+            name: finishing(batch.numbers, np.array([each[time] for each in intervals]).T)
+            for name, time in (("finished", "airtime"), ("arrived", "uses"))
+            if time in intervals[0]
+        }
 
     def _interval(self, batch: Batch) -> Columns:
         fading = Fading(self.channels, int(batch.numbers[0]), batch.users[0])

@@ -28,7 +28,7 @@ from phy.link import (
 )
 from phy.receiver import Transmission, analyse, effective_gains, form_filters
 from phy.results import Columns, added
-from phy.scheduling import Pacing, Slot, allot, beams_for, share_time, shared_terms
+from phy.scheduling import Pacing, Slot, allot, beams_for, share_time, shared_terms, soonest_first
 from scheduler import Needs
 
 _MOST_POOL = 600  # slots whose codes are worked out, where that is quick
@@ -48,6 +48,10 @@ class ScheduledLink:
     _counts: list[Columns] = field(default_factory=list)
     _received: dict[int, Bytes] = field(default_factory=dict)
     _announced: int = 0
+    _streamed: int = 0  # bytes
+    _served: dict[int, int] = field(
+        default_factory=dict
+    )  # each user's latest time, as it is billed
 
     def counts(self) -> Columns:
         """As those of `Sender.send`, for the whole delivery."""
@@ -65,6 +69,11 @@ class ScheduledLink:
         self._keep_files(needs)
         counts = added(self._counts) if self._counts else self.sender.nothing()
         counts["announcement_bits"] = np.array([float(self._announced)])
+        mean = part.curve.files.asked_bytes(self.sender.draws).mean()
+        counts["measured_load"] = np.array([self._streamed / mean])
+        first, unit = (0, 1.0) if part.curve.plain else (start[0], part.framing.tick_uses)
+        ends = np.array([[self._served.get(user, first) for user in range(needs.users)]])
+        counts["arrived"] = (ends - first) * unit
         return counts if part.curve.plain else part.billed(counts, *start)
 
     def _at_once(self, needs: Needs) -> None:
@@ -81,8 +90,8 @@ class ScheduledLink:
             coded += [self._coded(slot, len(coded) + n) for n, slot in enumerate(alone)]
             lengths = share_time([slot for slot, _ in coded], needs).lengths
         lengths = self._without_short([slot for slot, _ in coded], lengths, needs)
-        slots, forecasts = zip(*(coded[n] for n in np.flatnonzero(lengths)), strict=True)
-        lengths = lengths[lengths > 0]
+        order = soonest_first([slot for slot, _ in coded], lengths, needs)
+        (slots, forecasts), lengths = zip(*(coded[n] for n in order), strict=True), lengths[order]
         for number, portions in enumerate(allot(slots, lengths, needs)):
             slot, (offsets, sizes) = slots[number], portions.in_bytes()
             count = ceil(8 * lengths[number] / _MOST_SYMBOLS)
@@ -222,6 +231,10 @@ class ScheduledLink:
         )
         counts, data = self.sender.send_slot(cargo, number, air, planner)
         self._counts.append(counts)
+        self._streamed += int((parts[1] * (slot.needs >= 0)).max(axis=1).sum())
+        part, latest = self.scheduling.part, max(self._served.values(), default=0)
+        now = latest + int(counts["uses"][0]) if part.curve.plain else part.clock.now
+        self._served |= dict.fromkeys(needs.user[table[(table >= 0) & (lengths > 0)]].tolist(), now)
         if data is None:
             return
         rows = data.reshape(-1, data.shape[3])
@@ -240,16 +253,17 @@ class ScheduledLink:
 
     def _keep_files(self, needs: Needs) -> None:
         """Each user's subfiles, as it has put them together."""
-        if not self._received:
+        if not (self.sender.keeping and self.sender.draws[0] == 0):
             return
         content, subfiles = self.sender.content, np.arange(len(needs.cached))
-        width = int(content.library.piece_bytes(content.demands[:, None], subfiles).max())
-        for user in range(needs.users):
-            own = np.flatnonzero(needs.user == user)
-            data = np.zeros((len(own), width), np.uint8)
-            for row, need in zip(data, own.tolist(), strict=True):
+        for user, file in enumerate(content.demands.tolist()):
+            lacked = np.flatnonzero(~needs.cached[:, user])  # some may have no bytes in this file
+            width = content.library.piece_bytes(file, subfiles).max()
+            data = np.zeros((len(lacked), width), np.uint8)
+            for need in np.flatnonzero(needs.user == user).tolist():
+                row = data[lacked.searchsorted(needs.subfile[need])]
                 row[: len(self._received[need])] = self._received[need]
-            self.sender.outcome.received[user] = [(needs.subfile[own], data)]
+            self.sender.outcome.received[user] = [(lacked, data)]
 
     @property
     def _link(self) -> LinkSettings:

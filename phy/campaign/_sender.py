@@ -6,13 +6,16 @@ from itertools import islice
 
 import numpy as np
 
-from phy._types import Bytes, Indices, Real
+from phy._types import Array, Bytes, Indices, Real
 from phy.air import Medium, decibels
 from phy.campaign._outcome import Outcome
 from phy.kernels import Generators
 from phy.link import Cargo, Content, Delivery, Modem, Planner, deliver, intervals_at_once
 from phy.results import RECORDED_DRAWS, RECORDED_STREAMS, Columns, added, joined
 from scheduler import Batch
+
+Finishing = Callable[[Indices, Array], Real]
+"""Turns the numbers and the times (draws, intervals) of some intervals into each user's wait."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class Sender:
     recording: bool
     keeping: bool
     by_bits: bool
+    finishing: Finishing
 
     def send(self, batch: Batch, air: Medium, planner: Callable[[int], Planner]) -> Columns:
         """The link's counts for each draw. `planner` gives that of each place in `air`."""
@@ -59,7 +63,9 @@ class Sender:
                     self.keeping and self.draws[first] == 0,
                     self.by_bits,
                 )
-                counts.append(delivery.counts)
+                uses = np.broadcast_to(delivery.uses, (some.stop - first, len(cargo.users)))
+                arrived = self.finishing(batch.numbers[run], uses)
+                counts.append(delivery.counts | {"arrived": arrived})
                 self._keep(cargo, delivery)
                 self._record(self.draws[some], batch.numbers[run], cargo, own.sinr, delivery)
             runs.append(joined(counts))

@@ -1,25 +1,25 @@
 """One item of work, from the schedule to the counts."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from cc import Library
 from phy._seeds import Purpose, generator, snr_key
 from phy._types import Complex, Indices
 from phy.air import constellation
 from phy.campaign import _parts
-from phy.campaign._figures import expected_rate, finish
+from phy.campaign._contents import Contents, subfiles_in
+from phy.campaign._figures import expected_rate, finish, in_plan, until_last
 from phy.campaign._flat import flat_counts
 from phy.campaign._outcome import Item, Outcome
-from phy.campaign._sender import Sender
+from phy.campaign._sender import Finishing, Sender
 from phy.channel import Channels
 from phy.kernels import Generators, remembered
-from phy.link import Content, Modem
+from phy.link import Modem
 from phy.results import Columns, added, cut, joined
-from phy.scenario import KEPT_LIBRARY_BYTES, Curve, library_bytes
+from phy.scenario import Curve
 from phy.schemes import Plan
-from scheduler import Needs, Subfiles
 
 
 @dataclass(eq=False)
@@ -27,7 +27,7 @@ class Simulator:
     """The curves of a study, in a worker. Its answer to an item depends on nothing but the item."""
 
     curves: tuple[Curve, ...]
-    _contents: dict[object, tuple[Content, float]] = field(default_factory=dict)
+    contents: Contents = field(default_factory=Contents)
 
     def __post_init__(self) -> None:
         # Freeing one large array teaches glibc's allocator to keep its memory. Otherwise every
@@ -56,30 +56,6 @@ class Simulator:
         for outcome, columns in zip(outcomes.values(), zip(*runs, strict=True), strict=True):
             outcome.columns = joined(columns)
         return list(outcomes.values())
-
-    def content(self, curve: Curve, plan: Plan) -> Content:
-        """The library and the caches, as that plan places them."""
-        files, placement = curve.files, plan.schedule.placement
-        key = (
-            curve.seed,
-            files.names,
-            files.demands,
-            files.random_bytes,
-            id(files.contents),
-            placement,
-        )
-        if (known := self._contents.get(key)) is None:
-            size = library_bytes([(curve, plan)])
-            if size + sum(each for _, each in list(self._contents.values())) > KEPT_LIBRARY_BYTES:
-                self.drop_contents()
-            # Random files are freed once they are cut, before the caches take their room.
-            content = Content(Library(files.read(curve.seed), placement), files.demands)
-            known = self._contents[key] = content, size
-        return known[0]
-
-    def drop_contents(self) -> None:
-        """Free the libraries and caches. They are made again when they are needed."""
-        self._contents.clear()
 
     def modem(self, curve: Curve, width: int) -> Modem:
         """The curve's link, for codewords of that many bytes."""
@@ -119,7 +95,11 @@ class _Work:
                 if len(own) and (curve.link or not curve.plain):
                     runs += self._only(own).whole(plan, {snr_db: outcomes[snr_db]})
                 elif len(own):
-                    runs.append(finish(curve, curve.plans[plan], cut(sums[plan], own)))
+                    runs.append(
+                        finish(
+                            curve, curve.plans[plan], cut(sums[plan], own), self.channels.draws[own]
+                        )
+                    )
             order = np.argsort(np.concatenate(places))
             results.append(cut(joined(runs), order))
         return results
@@ -127,28 +107,32 @@ class _Work:
     def whole(self, plan: int, outcomes: dict[float, Outcome]) -> list[Columns]:
         """Finished draws."""
         return [
-            finish(self.curve, self.curve.plans[plan], each) for each in self._sums(plan, outcomes)
+            finish(self.curve, self.curve.plans[plan], each, self.channels.draws)
+            for each in self._sums(plan, outcomes)
         ]
 
     def part(
         self, number: int, part: int, outcomes: dict[float, Outcome], choosing: bool = False
     ) -> list[Columns]:
         """The counts of one part, under the plan of that number. `choosing` sends nothing."""
-        curve, plan, draw = self.curve, self.curve.plans[number], int(self.channels.draws[0])
-        facts = curve, plan, matrix_of(curve, plan, draw), self.channels
+        curve, whole, draw = self.curve, self.curve.plans[number], int(self.channels.draws[0])
+        plan, batches = _parts.batches(curve, whole, part, draw)
+        facts, finishing = (
+            (curve, plan, matrix_of(curve, plan, draw), self.channels),
+            partial(until_last, whole),
+        )
         senders = {
-            snr_db: self._sender(plan, part, snr_db, outcome)
+            snr_db: self._sender(plan, part, snr_db, outcome, finishing)
             if curve.link and not choosing
             else None
             for snr_db, outcome in outcomes.items()
         }
-        batches = _parts.batches(curve, number, part, draw)
         if plan.scheme.kind != "fixed":
             return [
                 self._scheduled(plan, snr, sender, outcomes[snr]) for snr, sender in senders.items()
             ]
         if curve.plain:
-            by_batch = [flat_counts(*facts, batch, senders) for batch in batches]
+            by_batch = [flat_counts(*facts, batch, senders, finishing) for batch in batches]
         else:
             from phy.campaign._part import Part  # the fast path need not load it
 
@@ -156,8 +140,8 @@ class _Work:
                 Part(*facts, part, snr, sender, None if draw or part else outcomes[snr], choosing)
                 for snr, sender in senders.items()
             ]
-            by_batch = [[each.counts(batch) for each in parts] for batch in batches]
-        return list(map(added, zip(*by_batch, strict=True)))
+            by_batch = [[each.counts(batch, finishing) for each in parts] for batch in batches]
+        return [in_plan(whole, plan, added(each)) for each in zip(*by_batch, strict=True)]
 
     def _scheduled(
         self, plan: Plan, snr_db: float, sender: Sender | None, outcome: Outcome
@@ -165,15 +149,17 @@ class _Work:
         from phy.campaign._part import Part
         from phy.campaign._scheduled import Scheduling
         from phy.campaign._scheduled_link import ScheduledLink
+        from phy.campaign._scheduled_rate import ScheduledRate
 
-        curve, record = self.curve, None if self.channels.draws[0] else outcome
-        part = Part(curve, plan, None, self.channels, 0, snr_db, sender, record)
-        placement, sizes = plan.schedule.placement, np.array(curve.files.demanded_bytes)
-        assert isinstance(placement, Subfiles)
+        curve, draws = self.curve, self.channels.draws
+        part = Part(
+            curve, plan, None, self.channels, 0, snr_db, sender, None if draws[0] else outcome
+        )
+        (demands,), (sizes,) = curve.files.asked(draws), curve.files.asked_bytes(draws)
         # A rate counts in files of the mean size.
-        shares = placement.shares * (sizes / sizes.mean() if sizes.any() else 1 + sizes)[:, None]
-        scheduling = Scheduling(part, Needs.of(placement.cached, shares, curve.files.demands))
-        counts = scheduling.counts()
+        needs = subfiles_in(curve, plan, int(draws[0])).needs(demands, sizes / sizes.mean())
+        scheduling = Scheduling(part, needs)
+        counts = ScheduledRate(scheduling).counts()
         return counts | ScheduledLink(scheduling, sender).counts() if sender else counts
 
     def _sums(
@@ -183,15 +169,26 @@ class _Work:
         by_part = [self.part(plan, part, outcomes, choosing) for part in parts]
         return list(map(added, zip(*by_part, strict=True)))
 
-    def _sender(self, plan: Plan, part: int, snr_db: float, outcome: Outcome) -> Sender:
+    def _sender(
+        self, plan: Plan, part: int, snr_db: float, outcome: Outcome, finishing: Finishing
+    ) -> Sender:
         curve, draws = self.curve, self.channels.draws
-        content = self.simulator.content(curve, plan)
+        content = self.simulator.contents.of(curve, plan, int(draws[0]))
         # Schemes share their noise and scrambling, which sharpens their comparison.
         noise = Generators.of(curve.seed, Purpose.LINK, draws, part, *snr_key(snr_db))
         modem, keeping = self.simulator.modem(curve, content.width), snr_db == self.keep_db
         by_bits = modem.link.coded and curve.channel.fading == "block"
         return Sender(
-            content, modem, curve.backoff_db, draws, noise, outcome, part == 0, keeping, by_bits
+            content,
+            modem,
+            curve.backoff_db,
+            draws,
+            noise,
+            outcome,
+            part == 0,
+            keeping,
+            by_bits,
+            finishing,
         )
 
     def _only(self, places: Indices) -> "_Work":

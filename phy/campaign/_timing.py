@@ -16,6 +16,7 @@ from phy.campaign import _choosing, _effort, _parts
 from phy.campaign._outcome import Item
 from phy.campaign._simulator import Simulator
 from phy.scenario import Series, Study
+from phy.schemes import Plan
 
 _SAMPLE_SECONDS = 0.1
 _CHANGING_SECONDS = 4.0  # there a part's intervals share much work, so a few do not stand for all
@@ -28,10 +29,10 @@ _START_SECONDS = 5.0  # loading the libraries and the kernels, and plotting
 
 @dataclass(frozen=True)
 class _Share:
-    """The work under one plan of a series, which is done for so many `draws` at each SNR."""
+    """The work on one segment of a series, which is done for so many `draws` at each SNR."""
 
     series: Series
-    plan: int
+    plan: Plan
     trial: bool
     draws: float
 
@@ -39,13 +40,13 @@ class _Share:
     def seconds(self) -> float:
         """By the estimate from sizes."""
         series = self.series
-        each = _parts.plan_seconds(series.curve, self.plan, self.trial)
+        each = _parts.segment_seconds(series.curve, self.plan, self.trial)
         return self.draws * len(series.snrs_db) * each
 
     @property
     def least_seconds(self) -> float:
         """The same for a single interval."""
-        curve, plan = self.series.curve, self.series.curve.plans[self.plan]
+        curve, plan = self.series.curve, self.plan
         return _effort.setup_seconds(curve, plan) + _effort.interval_seconds(
             curve, plan, self.trial
         )
@@ -129,7 +130,7 @@ def _shares(series: Series) -> Iterator[_Share]:
     """Which α will be chosen is not known, so each counts as equally likely."""
     curve, plans = series.curve, len(series.curve.plans)
     tried = len(_choosing.own_draws(curve)) if curve.one_alpha else series.draws
-    for plan in range(plans):
+    for plan in curve.segments:
         if plans > 1:
             yield _Share(series, plan, True, tried)
         if plans == 1 or not _choosing.trials_suffice(curve):
@@ -145,29 +146,28 @@ def _spread(shares: list[_Share]) -> list[_Share]:
 def _sample(share: _Share, turn: int) -> tuple[Callable[[], None], float]:
     """A few intervals or draws of the share, ready to run, and their seconds by the estimate."""
     series, trial = share.series, share.trial
-    plan, used = series.curve.plans[share.plan], series.curve.intervals[share.plan]
-    curve = replace(series.curve, plans=(plan,), intervals=(used,))
-    most = int(_MOST_LIBRARY_BYTES / len(curve.files.names) / (plan.size.caching_gain + 2)) + 1
-    if max(curve.files.demanded_bytes) > most:
-        curve = replace(curve, files=replace(curve.files, contents=None, random_bytes=most))
+    plan, used, files = replace(share.plan, rest=None), share.plan.intervals, series.curve.files
+    most = int(_MOST_LIBRARY_BYTES / files.most_asked / (plan.size.caching_gain + 2)) + 1
+    size = min(max(files.demanded_bytes), most)
+    files = replace(files, names=None, sizes=None, contents=None, random_bytes=size)
+    curve = replace(series.curve, plans=(plan,), files=files)
     snrs = series.snrs_db
     if not _parts.one_design(curve):  # the middle one first, since codes are slower at low SNRs
         snrs = (snrs[(len(snrs) // 2 + turn) % len(snrs)],)
     wanted = (_CHANGING_SECONDS if curve.channel.changing else _SAMPLE_SECONDS) / len(snrs)
     count = max(int(wanted / _effort.interval_seconds(curve, plan, trial)), 1)
-    curve = replace(curve, intervals=(min(count, used, _parts.part_intervals(curve, 0)),))
-    draws = min(max(count // used, 1), series.draws) if curve.intervals == (used,) else 1
+    plan.sample = min(count, used, _parts.part_intervals(curve, plan))
+    draws = min(max(count // used, 1), series.draws) if plan.sample == used else 1
     simulator = Simulator((curve,))
     if curve.link and not trial:
-        simulator.content(curve, plan)
+        simulator.contents.of(curve, plan, 0)
     given = None if series.channels is None else series.channels[:draws]
     # The first draws also keep records, which the many others do not.
     first = _choosing.FIRST_OWN_DRAW
     item = Item(0, range(first, first + draws), 0, snrs, given, plan=0, trial=trial)
 
     def run() -> None:
-        with np.errstate(divide="ignore"):  # a sample of one interval has no variance
-            simulator.run(item)
+        simulator.run(item)
 
     return run, draws * len(snrs) * _parts.plan_seconds(curve, 0, trial)
 

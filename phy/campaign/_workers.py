@@ -81,7 +81,7 @@ def local_workers(
         nonlocal seconds_here, pool
         if seconds_here <= 0:
             if pool is None:
-                simulator.drop_contents()
+                simulator.contents.clear()
                 pool = stack.enter_context(_pool(size, pack(simulator, notify), compiling))
             return pool(items)
         future: Future[Answer] = Future()

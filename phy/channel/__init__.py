@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 from phy._lazy import on_first_use
 
 if TYPE_CHECKING:
+    from phy.channel._cell import URBAN as URBAN
+    from phy.channel._cell import Cell as Cell
     from phy.channel._channels import Channels as Channels
     from phy.channel._csit import SAMPLES as SAMPLES
     from phy.channel._csit import Csit as Csit

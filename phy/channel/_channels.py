@@ -1,11 +1,13 @@
 """The true channels of many draws, and the errors of the transmitter's estimates."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from phy._seeds import Purpose
 from phy._types import Complex, Indices, Real
+from phy.channel._cell import UNIFORMS, Drop
 from phy.channel._grid import Grid
 from phy.channel._model import ChannelModel
 from phy.channel._statistics import Statistics
@@ -40,13 +42,28 @@ class Channels:
 
     def statistics(self, users: Indices) -> Statistics:
         """Without any line of sight, whose direction is part of the draw."""
-        gains = np.tile(self.amplitudes(users) ** 2, (len(self.draws), 1))
+        shape = (len(self.draws), *users.shape)
+        gains = np.full(shape, self.amplitudes(users) ** 2).reshape(-1, shape[-1])
         selective = self.model.selective(self.given)
         return Statistics(self.model, self.grid, gains, selective, calibrated=self.given is None)
 
     def amplitudes(self, users: Indices) -> Real:
-        """The root of each user's path gain."""
-        return np.asarray(10 ** (-np.array(self.model.path_loss_db)[users] / 20))
+        """(draws or 1, *users.shape): the root of each user's path gain."""
+        return np.asarray(10 ** (self.gains_db[:, users] / 20))
+
+    @cached_property
+    def gains_db(self) -> Real:
+        """(draws or 1, users)."""
+        return self.drop.gain_db if self.drop else 0 - np.array([self.model.path_loss_db], float)
+
+    @cached_property
+    def drop(self) -> Drop | None:
+        """That of any cell. A user keeps its place if more users join."""
+        if not (cell := self.model.cell):
+            return None
+        generators = Generators.of(self.seed, Purpose.DROP, self.draws)
+        uniform = generators.uniform(_START, self.model.users * UNIFORMS)
+        return cell.drop(uniform.reshape(len(self.draws), -1, UNIFORMS))
 
     def flat(self, numbers: Indices, users: Indices) -> Complex:
         """h (..., receive antennas, antennas) of a channel that has no taps or subcarriers."""
@@ -56,7 +73,9 @@ class Channels:
     def steering(self, users: Indices) -> Complex:
         """(draws or 1, *users.shape, receive antennas, antennas): the lines of sight."""
         model = self.model
-        if model.angles_deg is not None:
+        if self.drop:
+            angles = self.drop.angle
+        elif model.angles_deg is not None:
             angles = np.radians([model.angles_deg])
         else:
             generators = Generators.of(self.seed, Purpose.ANGLES, self.draws)

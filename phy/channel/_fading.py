@@ -85,7 +85,7 @@ class Fading:
         if channels.given is None or not statistics.selective:
             return channels.flat(numbers, users).conj()[..., None, None]
         response = _timed(np.moveaxis(channels.given[0], 0, -1)[self.users].conj())
-        return (channels.amplitudes(self.users)[:, None, None, None] * response)[None, ..., None, :]
+        return (channels.amplitudes(self.users)[..., None, None, None] * response)[..., None, :]
 
     @cached_property
     def _waves(self) -> tuple[Samples, Real]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from phy._types import Complex
+from phy.channel._cell import Cell
 from phy.channel._profiles import DelayLine
 
 
@@ -21,6 +22,7 @@ class ChannelModel:
         fading: whether g is drawn anew for each "draw", each "interval", or each "block" of
             `coherence_uses` channel uses.
         line: with OFDM, the taps that g is spread over. They bring their own κ.
+        cell: where there is one, it gives each draw the users' losses and angles.
     """
 
     antennas: int
@@ -33,6 +35,7 @@ class ChannelModel:
     fading: str = "draw"
     coherence_uses: int | None = None
     line: DelayLine | None = None
+    cell: Cell | None = None
 
     @property
     def users(self) -> int:

@@ -13,7 +13,7 @@ class Arrival:
 
     Attributes:
         data: (..., bytes), the codewords as each user decoded them.
-        uses: the channel uses spent in a draw, repeats included.
+        uses: (intervals,), the channel uses that each takes in a draw, repeats included.
         radiated: (draws,), the energy at the antennas.
         symbols: (draws × intervals,), the symbols of a stream's first transmissions.
         energies: (..., 3) over those symbols, as in `Heard`, with a row for each layer.
@@ -26,7 +26,7 @@ class Arrival:
     """
 
     data: Bytes
-    uses: int
+    uses: Indices
     radiated: Real
     symbols: Indices
     energies: Real

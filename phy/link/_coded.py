@@ -52,7 +52,7 @@ def send_coded(
     )
     return Arrival(
         data=np.stack(data),
-        uses=air.transmission.precoder.shape[1] * sum(each.symbols for each in intervals),
+        uses=air.transmission.precoder.shape[1] * np.array([each.symbols for each in intervals]),
         radiated=np.array([sum(each.radiated for each in intervals)]),
         symbols=np.array([each.first_symbols for each in intervals]),
         energies=np.stack([sum(each.energies) for each in intervals]),

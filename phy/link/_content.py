@@ -13,7 +13,7 @@ class Content:
     """A library, placed in the users' caches.
 
     Attributes:
-        demands: (users,), the file that each user asks for, from 0.
+        demands: (users,), the number in this library of the file that each user asks for.
         width: the bytes of a codeword, which are those of the longest piece asked for.
     """
 

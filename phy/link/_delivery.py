@@ -25,12 +25,14 @@ class Delivery:
 
     Attributes:
         counts: as from `score`.
+        uses: (intervals,), the channel uses of each.
         symbols: (batch,), the symbols over which the SINRs were measured.
         samples: equalised samples of the very first stream received.
         data: (intervals, served, wanted, bytes), the first draw's pieces; None unless asked for.
     """
 
     counts: dict[str, Array]
+    uses: Indices
     symbols: Indices
     samples: Samples
     data: Bytes | None
@@ -66,6 +68,7 @@ def deliver(
         by_bits: as in `score`.
     """
     counts, symbols = dict[str, Array](), np.zeros(len(noise) * len(cargo.users), dtype=np.int64)
+    uses = np.zeros(len(cargo.users), dtype=np.int64)
     energies = np.zeros((len(symbols), *air.transmission.wanted.shape, 3))
     data = np.empty((*cargo.pieces.shape, modem.width), dtype=np.uint8) if keep else None
     most_bytes = _span_bytes(cargo.pattern)
@@ -81,13 +84,14 @@ def deliver(
         cargo.cancel(received, span)
         for name, own in score(cargo, span, received, arrival, by_bits).items():
             counts[name] = counts.get(name, 0) + own
+        uses += arrival.uses
         symbols += arrival.symbols
         energies += arrival.energies
         if span.start == 0:
             samples = arrival.samples
         if data is not None:
             data[..., span] = received[0]
-    return Delivery(counts, symbols, samples, data, air, energies)
+    return Delivery(counts, uses, symbols, samples, data, air, energies)
 
 
 def _span_bytes(pattern: Pattern) -> int:

@@ -61,7 +61,7 @@ def score(
         "packet_errors": first_spoilt.reshape(draws, -1).sum(axis=1),
         "offered": np.full(draws, offered),
         "attempts": np.full(draws, offered + arrival.repeats),
-        "uses": np.full(draws, arrival.uses),
+        "uses": np.full(draws, arrival.uses.sum()),
         "radiated": arrival.radiated,
         "needed": by_user(is_needed[None]),
         "spoilt": by_user(spoilt),

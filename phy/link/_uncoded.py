@@ -38,7 +38,7 @@ def send_uncoded(
     _descramble(data, sequences, pattern.wanted)
     return Arrival(
         data=data,
-        uses=intervals * air.transmission.sub_intervals * symbols,
+        uses=np.full(intervals, air.transmission.sub_intervals * symbols),
         radiated=heard.radiated,
         symbols=np.full(len(data), symbols),
         energies=heard.energies,

@@ -1,5 +1,6 @@
 """How a study's points form curves: what is on the x axis, and what tells panels apart."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,10 +14,12 @@ Row = dict[str, Any]
 Panel = tuple[Any, ...]
 """The values of the swept keys that are not on the x axis."""
 
+_RATES = re.compile(r"(\w*rate|throughput)(_difference)?(_low|_high)?")
 _SYMBOLS = {
     "network.users": ("Users", "K"),
     "network.antennas": ("Transmit antennas", "L"),
     "network.caching_gain": ("Caching gain", "t"),
+    "network.cache_files": ("Cache size in files", "M"),
     "network.receive_antennas": ("Receive antennas", "G"),
 }
 
@@ -27,12 +30,14 @@ class Panels:
 
     Attributes:
         labels: of the schemes.
+        level: the column of the transmit power, as the scenario gave it: an SNR, or in dBm.
         x: the column on the x axis.
         categories: the values of `x`, if any is text. They then stand at 1, 2, 3 and so on.
         keys: the other swept keys.
     """
 
     labels: list[str]
+    level: str
     x: str
     categories: list[Any]
     keys: list[str]
@@ -46,10 +51,14 @@ class Panels:
             return list(dict.fromkeys(row[name] for row in summary))
 
         keys = [key for key in swept_columns(scenario) if key in summary[0]]
-        if all(row.get("channel.snr_db") == row["snr_db"] for row in summary):
-            keys.remove("channel.snr_db")  # it repeats a column
-        x = next((name for name in ("snr_db", *keys) if len(values(name)) > 1), None)
-        x = x or (keys[0] if keys else "snr_db")
+        in_dbm = "power_dbm" in scenario.get("cell", {}) or "cell.power_dbm" in str(
+            scenario.get("sweep")
+        )
+        level, key = ("power_dbm", "cell.power_dbm") if in_dbm else ("snr_db", "channel.snr_db")
+        if all(row.get(key) == row[level] for row in summary):
+            keys.remove(key)  # it repeats a column
+        x = next((name for name in (level, *keys) if len(values(name)) > 1), None)
+        x = x or (keys[0] if keys else level)
         keys = [key for key in keys if key != x]
         # A scheme that the first place leaves out still has its own turn.
         listed = [scheme.get("label") for scheme in scenario.get("scheme", [])]
@@ -57,12 +66,13 @@ class Panels:
         labels = list(dict.fromkeys([*(each for each in listed if each in labels), *labels]))
         categories = values(x) if any(isinstance(each, str) for each in values(x)) else []
         panels = list(dict.fromkeys(tuple(row[key] for key in keys) for row in summary))
-        return cls(labels, x, categories, keys, panels)
+        return cls(labels, level, x, categories, keys, panels)
 
     @property
     def x_name(self) -> str:
         """As the axis is labelled."""
-        return "SNR (dB)" if self.x == "snr_db" else ", ".join(_SYMBOLS.get(self.x, [self.x]))
+        levels = {"snr_db": "SNR (dB)", "power_dbm": "Transmit power (dBm)"}
+        return levels.get(self.x) or ", ".join(_SYMBOLS.get(self.x, [self.x]))
 
     def position(self, row: Row) -> float:
         """Where a row lies on the x axis."""
@@ -89,6 +99,21 @@ def read_rows(folder: Path, name: str, expected: bool | None = None) -> list[Row
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
+def in_units(rows: list[Row]) -> list[Row]:
+    """With their rates in Mbit/s, if a cell has a bandwidth."""
+    return [
+        row | {name: row[name] * row["bandwidth_mhz"] for name in row if _RATES.fullmatch(name)}
+        if "bandwidth_mhz" in row
+        else row
+        for row in rows
+    ]
+
+
+def rate_unit(rows: list[Row]) -> str:
+    """That of `in_units`."""
+    return "Mbit/s" if "bandwidth_mhz" in rows[0] else "bits/channel use"
+
+
 def setting(key: str, value: Any) -> str:
     """A key at a value, in few words.
 
@@ -97,6 +122,8 @@ def setting(key: str, value: Any) -> str:
     """
     if key == "snr_db":
         return f"SNR {plain(value)} dB"
+    if key == "power_dbm":
+        return f"{plain(value)} dBm"
     return f"{_SYMBOLS.get(key, [key])[-1]} = {plain(value)}"
 
 

@@ -14,12 +14,23 @@ RATE = {
     "throughput": "throughput",
     "throughput_low": "throughputLow",
     "throughput_high": "throughputHigh",
+    "sum_rate": "sum",
 }
+_ENDS = (("", ""), ("_low", "Low"), ("_high", "High"))
 DIFFERENCES = {
-    f"{figure}_difference{end}": figure + name
+    f"{figure}_{kind}{end}": figure + word + name
+    for kind, word in (("difference", ""), ("ratio", "Ratio"))
     for figure in ("rate", "throughput")
-    for end, name in (("", ""), ("_low", "Low"), ("_high", "High"))
+    for end, name in _ENDS
 }
+TIME = {
+    f"{start}seconds{end}": word + name
+    for start, word in (("", "seconds"), ("measured_", "measured"))
+    for end, name in _ENDS
+}
+LOAD = {"load": "load", "measured_load": "measured"}
+DISTRIBUTIONS = {name: name for name in ("share", "delivery", "finishing")}
+DROP = {"user": "user", "x": "east", "y": "north", "gain_db": "gain", "line_of_sight": "sight"}
 BER = {
     "ber": "ber",
     "ber_low": "berLow",

@@ -21,6 +21,14 @@ _FIGURES = {
         "Open markers and bands: the analytical symmetric rate and its 95% error bar. Filled "
         "markers, with a link: the measured throughput.",
     ),
+    "time": ("Delivery time", "The mean time until every user has its file, with 95% error bars."),
+    "load": ("Load", "The files' worth of all streams of a delivery, as a mean over the draws."),
+    "distributions": (
+        "Distributions",
+        "Above: the share of draws whose delivery is over by each time. Below: the share of users "
+        "who have their file by then, over the draws in users.csv.",
+    ),
+    "drop": ("The first drop", "The users of draw 0, with their numbers and their mean gains."),
     "differences": (
         "Differences",
         "Each scheme minus the first, draw by draw on the same channels, with 95% error bars. A "

@@ -1,4 +1,4 @@
-"""The figures of a study's curves: rates, their differences, and error rates."""
+"""The figures of a study's curves: rates, times, loads, differences and error rates."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,13 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from phy._types import Real
-from phy.report._curves import Panels, Row, is_coded, is_sampled
+from phy.report._curves import Panels, Row, is_coded, is_sampled, rate_unit
 from phy.report._sheet import Entries, StudySheet
 from phy.report._style import Look, key
 
 _NEUTRAL = Look("0.35", "-", "o")
 _EXPECTED: dict[str, Any] = {"ls": (0, (6, 1.5, 1, 1.5)), "lw": 0.6, "marker": "+"}
-_UNIT = "(bits/channel use)"
 _MOST_SHARING = 3  # with more schemes, rate and throughput get axes of their own
 _MANY_MORE_PIECES = 10
 
@@ -51,7 +50,7 @@ class _Curve:
 
 def rate_figure(summary: list[Row], layout: Panels, looks: dict[str, Look]) -> Figure:
     """Analytical rate with its band, measured throughput, and the expected rate if it differs."""
-    link, any_expected = "throughput" in summary[0], False
+    link, any_expected, unit = "throughput" in summary[0], False, f"({rate_unit(summary)})"
     apart = link and len(looks) > _MOST_SHARING
     sheet = StudySheet(layout, summary, [1.8, 1.8] if apart else [2.25])
     for curve in _curves(sheet, layout, summary, looks):
@@ -60,7 +59,7 @@ def rate_figure(summary: list[Row], layout: Panels, looks: dict[str, Look]) -> F
         for x, rate, row in zip(curve.x, rates, curve.rows, strict=True):
             if is_sampled(row):
                 axes.annotate("*", (x, rate), (2, 0), textcoords="offset points", size=9)
-        if not np.allclose(curve["expected_rate"], rates, rtol=1e-9, atol=0):
+        if not np.allclose(curve["expected_rate"], rates, rtol=1e-9, atol=0, equal_nan=True):
             axes.plot(curve.x, curve["expected_rate"], color=curve.look.colour, **_EXPECTED)
             any_expected = True
         if link:
@@ -77,11 +76,39 @@ def rate_figure(summary: list[Row], layout: Panels, looks: dict[str, Look]) -> F
     if any_expected:
         entries.append(key("Expected rate", color=_NEUTRAL.colour, **_EXPECTED))
     if apart:
-        return sheet.finish([f"Analytical rate\n{_UNIT}", f"Measured throughput\n{_UNIT}"], entries)
+        return sheet.finish([f"Analytical rate\n{unit}", f"Measured throughput\n{unit}"], entries)
     if link:
         entries.append(key("Measured throughput", **_NEUTRAL.measured()))
     name = "Rate per user" if link else "Symmetric rate"
-    return sheet.finish([name + (" " if len(sheet.panels) == 1 else "\n") + _UNIT], entries)
+    return sheet.finish([name + (" " if len(sheet.panels) == 1 else "\n") + unit], entries)
+
+
+def cost_figure(
+    summary: list[Row], layout: Panels, looks: dict[str, Look], name: str, words: str
+) -> Figure:
+    """A figure that is better when smaller, by the rates and as measured: a time or a load."""
+    measured, sheet = f"measured_{name}" in summary[0], StudySheet(layout, summary, [2.25])
+    for curve in _curves(sheet, layout, summary, looks):
+        (axes,), bars = curve.stack, f"{name}_low" in summary[0]
+        if bars and measured and np.isfinite(curve[f"measured_{name}"]).any():
+            curve.bars(axes, f"measured_{name}")
+            axes.plot(curve.x, curve[name], **curve.look.analytical() | {"ls": "none"})
+        elif bars:
+            curve.band(axes, name)
+        else:
+            axes.plot(curve.x, curve[name], **curve.look.analytical())
+            if measured:
+                axes.plot(
+                    curve.x, curve[f"measured_{name}"], **curve.look.measured() | {"ls": "none"}
+                )
+    top = max(axes.dataLim.y1 for axes in sheet.figure.axes)
+    for axes in sheet.figure.axes:
+        axes.set_ylim(0, 1.06 * top if top > 0 else 1)
+    entries = [key(label, **look.analytical()) for label, look in looks.items()]
+    if measured:
+        entries.append(key("By the rates", **_NEUTRAL.analytical() | {"ls": "none"}))
+        entries.append(key("Measured", **_NEUTRAL.measured() | {"ls": "none"}))
+    return sheet.finish([words], entries)
 
 
 def differences_figure(
@@ -105,7 +132,7 @@ def differences_figure(
     names, compared = _names(summary, layout), {row["scheme"] for row in differences}
     entries = [key(f"Baseline: {names[differences[0]['baseline']]}", color="0.45", lw=0.8)]
     entries += [key(names[each], **looks[each].analytical()) for each in looks if each in compared]
-    return sheet.finish([f"Gain in {name}\n{_UNIT}" for name in figures], entries)
+    return sheet.finish([f"Gain in {name}\n({rate_unit(summary)})" for name in figures], entries)
 
 
 def ber_figure(summary: list[Row], layout: Panels, looks: dict[str, Look]) -> Figure:
@@ -181,7 +208,9 @@ def _names(summary: list[Row], layout: Panels) -> dict[str, str]:
 
 
 def _column(rows: list[Row], name: str) -> Real:
-    return np.array([row[name] for row in rows], dtype=float)
+    """An infinite figure, as where nothing had to be sent, is left out of a plot."""
+    values = np.array([row[name] for row in rows], dtype=float)
+    return np.where(np.isinf(values), np.nan, values)
 
 
 def _positive(values: Real) -> Real:

@@ -8,8 +8,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from phy.report import _dat, _estimates, _plots, _samples, _schedule
-from phy.report._curves import Panels, Row, has_link, read_rows
+from phy.report import _dat, _estimates, _plots, _samples, _schedule, _users
+from phy.report._curves import Panels, Row, has_link, in_units, read_rows
 from phy.report._html import excerpt, page
 from phy.report._style import house_style, looks
 from phy.report._table import summary_tables
@@ -50,7 +50,7 @@ def for_notebook(folder: Path) -> str:
 
 def figures(folder: Path, run: dict[str, Any]) -> Iterator[tuple[str, Figure, str]]:
     """Each plot's name, figure and pgfplots table."""
-    summary = read_rows(folder, "summary.csv", True)
+    summary = in_units(read_rows(folder, "summary.csv", True))
     layout = Panels.of(summary, run["scenario"])
     # A sweep's own tables are as written. Those of its places have the defaults filled in.
     scenarios = [place["scenario"] for place in run.get("places", [run])]
@@ -58,9 +58,22 @@ def figures(folder: Path, run: dict[str, Any]) -> Iterator[tuple[str, Figure, st
     styles = looks(layout.labels, {"scheme": schemes})
     figure = _plots.rate_figure(summary, layout, styles)
     yield "rate", figure, _dat.dat_table(summary, layout, _dat.RATE)
-    if differences := read_rows(folder, "differences.csv"):
+    if "seconds" in summary[0]:
+        figure = _plots.cost_figure(summary, layout, styles, "seconds", "Mean delivery time (s)")
+        yield "time", figure, _dat.dat_table(summary, layout, _dat.TIME)
+    if "load" in summary[0] and layout.x in ("network.cache_files", "network.caching_gain"):
+        figure = _plots.cost_figure(summary, layout, styles, "load", "Load (files)")
+        yield "load", figure, _dat.dat_table(summary, layout, _dat.LOAD)
+    if differences := in_units(read_rows(folder, "differences.csv")):
         figure = _plots.differences_figure(differences, summary, layout, styles)
         yield "differences", figure, _dat.dat_table(differences, layout, _dat.DIFFERENCES)
+    if (folder / "users.csv").exists():
+        rows, name = _users.distributions(folder, summary, layout)
+        figure = _users.distributions_figure(rows, name, layout, styles)
+        yield "distributions", figure, _dat.dat_table(rows, layout, _dat.DISTRIBUTIONS)
+    if cell := scenarios[0].get("cell"):
+        rows = _users.first_drop(folder, summary, layout, scenarios[0]["network"]["users"])
+        yield "drop", _users.drop_figure(rows, cell), _dat.dat_table(rows, layout, _dat.DROP)
     if estimates := read_rows(folder, "estimates.csv"):
         figure = _estimates.estimates_figure(estimates, layout, "ofdm" in scenarios[0])
         yield "estimates", figure, _dat.dat_table(estimates, layout, _dat.ESTIMATES)

@@ -60,6 +60,17 @@ class Results:
             )
         return draws
 
+    @cached_property
+    def users(self) -> "pd.DataFrame":
+        """A row for each user of each point's first draws; empty for results that have none."""
+        name = "users.csv"
+        with self._snapshot.reading(self.folder, name) as folder:
+            return (
+                read_draws(folder, name)
+                if (folder / name).exists()
+                else read_frame(folder, name, False)
+            )
+
     def _repr_html_(self) -> str:
         from phy.report._render import for_notebook
 

@@ -56,7 +56,7 @@ def constellation_figure(samples: list[Row], layout: Panels, looks: dict[str, Lo
     curves = layout.curves(samples)
     panels = spread(layout.panels, max(MOST_PANELS // len(looks), 1))
     rows = [curve for curve in product(panels, looks) if curves[curve] or not samples]
-    side, gap, margin, header = 1.3, 0.06, 1.25, 0.22 if layout.x == "snr_db" else 0.36
+    side, gap, margin, header = 1.3, 0.06, 1.25, 0.22 if layout.x == layout.level else 0.36
     width = max(COLUMN_INCHES, margin + len(positions) * (side + gap))
     height = header + len(rows) * (side + gap)
     figure = Figure(figsize=(width, height))

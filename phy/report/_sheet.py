@@ -139,7 +139,7 @@ def _x_axis(axes: Axes, layout: Panels, positions: list[float], across: int) -> 
         return
     margin = 0.04 * (last - first) or 1
     axes.set_xlim(first - margin, last + margin)
-    whole = layout.x != "snr_db" and all(isinstance(each, int) for each in positions)
+    whole = layout.x != layout.level and all(isinstance(each, int) for each in positions)
     if first == last:
         axes.set_xticks([first])
     else:
@@ -149,4 +149,4 @@ def _x_axis(axes: Axes, layout: Panels, positions: list[float], across: int) -> 
 def _even(layout: Panels, positions: list[float]) -> bool:
     """Whether the values belong on a linear axis however far they range."""
     steps = np.diff(positions)
-    return layout.x.endswith("_db") or bool(steps.max() < 3 * steps.min())
+    return layout.x.endswith(("_db", "_dbm")) or bool(steps.max() < 3 * steps.min())

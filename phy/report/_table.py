@@ -12,6 +12,7 @@ from phy.report._curves import (
     Panels,
     Row,
     has_link,
+    in_units,
     is_coded,
     is_sampled,
     plain,
@@ -26,6 +27,7 @@ _SAMPLED = "* Optimistic: a rate from a sample of the intervals tends to be too 
 # A column of summary.csv, its heading, its cell, and its words where all rows of a table agree.
 _FACTS: tuple[tuple[str, str, Callable[[Any], str], str], ...] = (
     ("multiplexing", "Mean\nα", "{:.3g}".format, "α = {}"),
+    ("load", "\nLoad", "{:.3g}".format, "load: {} files"),
     ("pieces", "Pieces\na file", "{:,}".format, "pieces a file: {}"),
     ("packet_bits", "Packet\nbits", "{:,}".format, "packets of {} bits"),
     ("padding", "\nPadding", "{:.1%}".format, "{} padding"),
@@ -56,9 +58,12 @@ class TextTable:
 
 def summary_tables(folder: Path) -> tuple[list[TextTable], str]:
     """A table for each scheme, one for each scheme's gain over the first, and a caption."""
-    scenario, summary = read_run(folder)["scenario"], read_rows(folder, "summary.csv", True)
+    scenario, summary = (
+        read_run(folder)["scenario"],
+        in_units(read_rows(folder, "summary.csv", True)),
+    )
     layout, link = Panels.of(summary, scenario), "ber" in summary[0]
-    names = list(dict.fromkeys([*layout.keys, layout.x, "snr_db"]))
+    names = list(dict.fromkeys([*layout.keys, layout.x, layout.level]))
 
     def point(row: Row, scheme: str = "scheme") -> tuple[Any, ...]:
         return row[scheme], *(row[name] for name in names)
@@ -76,12 +81,14 @@ def summary_tables(folder: Path) -> tuple[list[TextTable], str]:
     for row in summary:
         row["sinrs"] = tuple(map(fmean, zip(*sinrs[point(row)], strict=True))) or (nan, nan)
     sampled = {point(row) for row in summary if is_sampled(row)}
-    differences = read_rows(folder, "differences.csv")
+    differences = in_units(read_rows(folder, "differences.csv"))
     for row in differences:
         row["sampled"] = bool({point(row), point(row, "baseline")} & sampled)
     tables = [_scheme_table(rows, names) for rows in by_scheme(summary)]
     tables += [_difference_table(rows, names) for rows in by_scheme(differences)]
-    caption = ["Rates are in bits per channel use, per user."]
+    caption = [
+        f"Rates are in {'Mbit/s' if 'seconds' in summary[0] else 'bits per channel use'}, per user."
+    ]
     if differences:
         caption.append("Gains are taken draw by draw, on the same channels.")
     if link:
@@ -116,7 +123,7 @@ def _table(
 
 def _heading(name: str) -> str:
     section, dot, key = name.rpartition(".")
-    return "SNR\ndB" if name == "snr_db" else f"{section}{dot}\n{key}"
+    return {"snr_db": "SNR\ndB", "power_dbm": "Power\ndBm"}.get(name) or f"{section}{dot}\n{key}"
 
 
 def _scheme_table(rows: list[Row], names: list[str]) -> TextTable:
@@ -129,6 +136,9 @@ def _scheme_table(rows: list[Row], names: list[str]) -> TextTable:
         own["95%\nerror bar"] = f"{low}-{high}"
         if expected:
             own["Expected\nrate"] = _rate(row["expected_rate"])
+        for name, heading in (("seconds", "\nSeconds"), ("measured_seconds", "Seconds\nmeasured")):
+            if not isnan(row.get(name, nan)):
+                own[heading] = f"{row[name]:#.3g}"
         return own | (_link_cells(row, codes) if codes else {})
 
     warnings = [_SAMPLED] if any(map(is_sampled, rows)) else []
@@ -168,6 +178,8 @@ def _difference_table(rows: list[Row], names: list[str]) -> TextTable:
                 gain, width = row[column], row[f"{column}_high"] - row[column]
                 own[f"Gain in\n{name}"] = "*" * row["sampled"] + _rate(gain, "+z")
                 own[f"95%, of\n{name}"] = f"±{_rate(width)}"
+                if ratio := [row[key] for key in row if key.startswith(f"{name}_ratio")]:
+                    own[f"Ratio of\n{name}s"] = "{:.3f} ({:.3f}-{:.3f})".format(*ratio)
         return own
 
     warnings = ["* One of the two rates is sampled, and so optimistic."]

@@ -11,11 +11,15 @@ if TYPE_CHECKING:
     from phy.results._checkpoint import Checkpoint as Checkpoint
     from phy.results._checkpoint import Point as Point
     from phy.results._checkpoint import StoredCurve as StoredCurve
+    from phy.results._columns import BY_USER as BY_USER
     from phy.results._columns import SCHEDULE_FIGURES as SCHEDULE_FIGURES
     from phy.results._columns import Columns as Columns
     from phy.results._columns import added as added
     from phy.results._columns import cut as cut
     from phy.results._columns import joined as joined
+    from phy.results._figures import Facts as Facts
+    from phy.results._figures import LinkFacts as LinkFacts
+    from phy.results._figures import Sizes as Sizes
     from phy.results._files import replacing as replacing
     from phy.results._folder import REMEDY as REMEDY
     from phy.results._folder import default_folder as default_folder
@@ -25,7 +29,9 @@ if TYPE_CHECKING:
     from phy.results._folder import plots_in as plots_in
     from phy.results._folder import publishing as publishing
     from phy.results._folder import set_aside as set_aside
+    from phy.results._folder import staged as staged
     from phy.results._folder import write_run as write_run
+    from phy.results._format import CHANNELS as CHANNELS
     from phy.results._format import RECORDED_DRAWS as RECORDED_DRAWS
     from phy.results._format import RECORDED_STREAMS as RECORDED_STREAMS
     from phy.results._labels import printable as printable
@@ -33,11 +39,9 @@ if TYPE_CHECKING:
     from phy.results._reading import read_columns as read_columns
     from phy.results._reading import read_draws as read_draws
     from phy.results._reading import read_frame as read_frame
+    from phy.results._reading import read_points as read_points
     from phy.results._reading import read_run as read_run
     from phy.results._snapshot import Snapshot as Snapshot
-    from phy.results._statistics import Facts as Facts
-    from phy.results._statistics import LinkFacts as LinkFacts
-    from phy.results._statistics import Sizes as Sizes
     from phy.results._statistics import Tally as Tally
     from phy.results._tables import Entry as Entry
     from phy.results._tables import cells as cells

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phy._errors import InputError
-from phy._types import Array, Bytes, Complex, Indices
-from phy.results._columns import Columns, added, cut, joined, length, pack, unpack
-from phy.results._format import FIRST_DRAW, FORMAT_VERSION
+from phy._types import Array, Bytes, Complex, Indices, Real
+from phy.results._columns import BY_USER, Columns, added, cut, in_all, joined, length, pack, unpack
+from phy.results._format import FIRST_DRAW, FORMAT_VERSION, listed_draws
 from phy.results._schema import CURVE_TABLES, curve_key, upgrade
 
 _BLOB_BYTES = 2**26
@@ -135,6 +135,12 @@ class Checkpoint:
 
     def add_draws(self, point: Point, first: int, columns: Columns) -> None:
         """Store finished draws, none of which is stored yet."""
+        for name in filter(columns.__contains__, BY_USER):
+            times = columns[name][: max(listed_draws(columns[name].shape[1]) - first, 0)]
+            if len(times):
+                record = (*point, name, first, zlib.compress(times.astype("<f8").tobytes(), 1))
+                self._database.execute("REPLACE INTO users VALUES (?, ?, ?, ?, ?)", record)
+        columns = {name: column for name, column in columns.items() if name not in BY_USER}
         near = f"SELECT first, count, columns FROM draws {_AT} AND first BETWEEN ? AND ?"
         span = first - _MERGED_DRAWS, first + length(columns)
         for start, count, blob in self._rows(f"{near} ORDER BY first", *point, *span):
@@ -169,6 +175,15 @@ class Checkpoint:
                 ]
             )
 
+    def by_user(self, point: Point, name: str, draws: int, users: int) -> Real:
+        """(draws, users) of a column `BY_USER`, with NaN for draws of earlier formats."""
+        times = np.full((draws, users), np.nan)
+        query = f"SELECT first, times FROM users {_AT} AND name = ? AND first < ?"
+        for first, blob in self._rows(query, *point, name, draws):
+            run = np.frombuffer(zlib.decompress(blob), "<f8").reshape(-1, users)[: draws - first]
+            times[first : first + len(run)] = run
+        return times
+
     def holds_more_than(self, draws: dict[Point, int]) -> bool:
         """Whether any finished draw lies beyond these numbers of draws."""
         query = "SELECT curve, snr_db, max(first + count) FROM draws GROUP BY curve, snr_db"
@@ -189,7 +204,7 @@ class Checkpoint:
         return set(self._rows(f"SELECT draw, part FROM parts {_AT}", *point))
 
     def finish_draws(
-        self, point: Point, among: range, parts: int, finish: Callable[[Columns], Columns]
+        self, point: Point, among: range, parts: int, finish: Callable[[Columns, Indices], Columns]
     ) -> None:
         """Replace the parts of each of those draws that has them all by `finish` of their sum."""
         query = f"SELECT draw FROM parts {_SPAN} GROUP BY draw HAVING count(*) = ? ORDER BY draw"
@@ -198,7 +213,7 @@ class Checkpoint:
         for _, run in runs:
             draws = [draw for _, draw in run]
             by_part = self._take_parts(point, draws[0], draws[-1], parts)
-            self.add_draws(point, draws[0], finish(added(by_part)))
+            self.add_draws(point, draws[0], finish(added(by_part), np.array(draws)))
 
     def take_trials(self, point: Point, draws: range, parts: int) -> list[Columns]:
         """Remove and return the parts −1, −2, ... of these draws, if each has that many."""
@@ -213,8 +228,8 @@ class Checkpoint:
         counts = [json.loads(text) for (text,) in rows]
         self._database.execute(f"DELETE FROM parts {_SPAN}", keys)
         return [
-            {name: np.array([each[name] for each in counts[part::parts]]) for name in counts[part]}
-            for part in range(parts)
+            {name: np.array([each[name] for each in own]) for name in in_all(own)}
+            for own in (counts[part::parts] for part in range(parts))
         ]
 
     def add_choice(self, point: Point, draw: int, plan: int) -> None:
@@ -289,11 +304,14 @@ class Checkpoint:
         others = f"part >= 0 AND part NOT IN (SELECT part FROM received {_AT})"
         self._database.execute(f"DELETE FROM parts {_AT} AND draw = 0 AND {others}", point * 2)
 
-    def received(self, point: Point, user: int) -> tuple[Indices, Bytes]:
-        """The (pieces,) that a user got in draw 0, and their (pieces, bytes)."""
-        query = f"SELECT part, arrays FROM received {_AT} AND user = ? ORDER BY part, chunk"
+    def received(self, point: Point, user: int, parts: range) -> tuple[Indices, Bytes]:
+        """The (pieces,) that a user got in those parts of draw 0, and their (pieces, bytes)."""
+        query = f"SELECT part, arrays FROM received {_AT} AND user = ? AND part BETWEEN ? AND ?"
+        rows = self._database.execute(
+            f"{query} ORDER BY part, chunk", (*point, user, parts[0], parts[-1])
+        )
         pieces, data = [], []
-        for _, chunks in groupby(self._database.execute(query, (*point, user)), lambda row: row[0]):
+        for _, chunks in groupby(rows, lambda row: row[0]):
             arrays = io.BytesIO(b"".join(chunk for _, chunk in chunks))
             pieces.append(np.load(arrays))
             data.append(np.load(arrays))

@@ -1,7 +1,7 @@
 """The figures of consecutive draws, as columns, and their compact stored form."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,16 @@ and `radiated` as the link counts them, its `throughput`, the files `intact`, an
 `idle` channel uses, which are part of its `uses`.
 """
 
-SCHEDULE_FIGURES = ("slots", "announcement_bits", "fixed_share")
-"""What a scheduled delivery's draws may have too. The summary gives their means."""
+SCHEDULE_FIGURES = ("load", "measured_load", "slots", "announcement_bits", "fixed_share")
+"""What a scheduled delivery's draws may have too. The summary gives their means.
+
+They also have `missing`, the files' worth that the users lacked in all.
+"""
+BY_USER = ("finished", "arrived")
+"""Columns of (draws, users), which only the first draws keep: when each user is done.
+
+The first is by the rates, in channel uses for each bit of a file, and the second on the link.
+"""
 
 
 def length(columns: Columns) -> int:
@@ -40,7 +48,13 @@ def joined(runs: Sequence[Columns]) -> Columns:
 
 def added(parts: Sequence[Columns]) -> Columns:
     """The sums over parts of the same draws, in order, so that rounding never varies."""
-    return {name: sum((part[name] for part in parts[1:]), parts[0][name]) for name in parts[0]}
+    names = in_all(parts)
+    return {name: sum((part[name] for part in parts[1:]), parts[0][name]) for name in names}
+
+
+def in_all(parts: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The names that all have. Parts of earlier formats lack those `BY_USER`."""
+    return [name for name in parts[0] if name not in BY_USER or all(name in n for n in parts)]
 
 
 def pack(columns: Columns) -> bytes:

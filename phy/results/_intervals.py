@@ -1,11 +1,12 @@
 """Running means, and 95% confidence intervals."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 from scipy.special import gammaincinv, stdtrit
 
-from phy._types import Array
+from phy._types import Array, Real
 
 TAIL = 0.025
 
@@ -41,6 +42,60 @@ class Mean:
     def half_width(self) -> float:
         """Of Student's interval; 0 for a single sample."""
         return student(max(self.count - 1, 1)) * math.sqrt(self.variance)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.value - self.half_width, self.value + self.half_width
+
+
+@dataclass
+class Moments:
+    """The running means and covariances of several columns, which are not negative."""
+
+    count: int = 0
+    _means: Real = field(default_factory=lambda: np.zeros(1))
+    _spread: Real = field(default_factory=lambda: np.zeros(1))
+
+    def add(self, *columns: Array) -> None:
+        samples = np.array(columns, dtype=float)
+        offsets, earlier, count = samples - samples[:, :1], self.count, samples.shape[1]
+        centre = offsets.mean(axis=1)
+        offsets -= centre[:, None]
+        step = samples[:, 0] + centre - self._means
+        self.count += count
+        self._means = self._means + step * (count / self.count)
+        shift = np.outer(step, step) * (earlier * count / self.count)
+        self._spread = self._spread + np.einsum("an,bn->ab", offsets, offsets) + shift
+
+    def product(self, powers: Array) -> tuple[float, Real]:
+        """That of the means to those powers, and its slope by each mean."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            value = float(np.prod(self._means**powers))
+            return value, np.nan_to_num(powers * value / self._means, posinf=0, neginf=0)
+
+    def width(self, slopes: Real) -> float:
+        """Half of Student's interval for a function of the means, by the delta method."""
+        variance = max(float(slopes @ self._spread @ slopes), 0) / max(self.count - 1, 1)
+        return student(max(self.count - 1, 1)) * math.sqrt(variance / self.count)
+
+
+class Quotient(Moments):
+    """The mean of one column over that of another. It answers as a `Mean` does."""
+
+    @property
+    def value(self) -> float:
+        return self.product(np.array([1, -1]))[0]
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        value, slopes = self.product(np.array([1, -1]))
+        return around(value, self.width(slopes))
+
+
+def around(value: float, half_width: float) -> tuple[float, float]:
+    """The interval of a time or a quotient, which is symmetric in its logarithm."""
+    factor = math.exp(min(half_width / value, 100)) if 0 < value < math.inf else 1.0
+    return value / factor, value * factor
 
 
 def gamma_interval(mean: float, variance: float, unseen: float) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from math import nan
@@ -21,6 +21,7 @@ _COLUMNS = {
     "summary.csv": "snr_db draws symmetric_rate symmetric_rate_low symmetric_rate_high "
     "expected_rate unconverged",
     "draws.csv": "snr_db draw symmetric_rate",
+    "users.csv": "snr_db draw user file gain_db finishing_time",
     "streams.csv": "snr_db draw interval user group symbols sinr_db measured_sinr_db "
     "decoder_sinr_db",
     "differences.csv": "baseline snr_db draws rate_difference rate_difference_low "
@@ -37,7 +38,7 @@ _LABELS = ("scheme", "baseline", "group", "origin", "cached_by")
 COUNTS = {
     *("draws", "draw", "interval", "sub_interval", "user", "symbols", "unconverged"),
     *("bits", "bit_errors", "packets", "packet_errors", "pieces", "packet_bits"),
-    *("row", "column", "beam", "slot", "stream", "file", "piece"),
+    *("row", "column", "beam", "slot", "stream", "file", "piece", "line_of_sight"),
 }
 
 
@@ -82,12 +83,36 @@ def read_columns(folder: Path, name: str) -> dict[str, list[Any]]:
     return columns
 
 
-def read_draws(folder: Path) -> "pd.DataFrame":
-    """draws.csv, which can have millions of rows."""
+def read_points(
+    folder: Path, name: str, wanted: Callable[[dict[str, Any]], bool], most: int
+) -> list[dict[str, Any]]:
+    """Of draws.csv or users.csv: up to `most` rows of each point whose first row is `wanted`."""
+    rows = []
+    with _reading(folder / name), (folder / name).open(encoding="utf-8-sig", newline="") as file:
+        header = next(csv.reader(file), [])
+        _require(header, _COLUMNS[name])
+        numbers, start, room = len(header) - header.index("draw"), "\n", 0
+
+        def parsed(line: str) -> dict[str, Any]:
+            cells = zip(header, next(csv.reader([line])), strict=True)
+            return {column: _parse(column, cell) for column, cell in cells}
+
+        for line in file:
+            if not line.startswith(start) and line.strip():
+                start = line.rsplit(",", numbers)[0] + ","
+                room = most if wanted(parsed(line)) else 0
+            if room and line.strip():
+                rows.append(parsed(line))
+                room -= 1
+    return rows
+
+
+def read_draws(folder: Path, table: str = "draws.csv") -> "pd.DataFrame":
+    """That table or users.csv, which can have millions of rows."""
     import numpy as np
     import pandas as pd
 
-    path = folder / "draws.csv"
+    path = folder / table
     with _reading(path), path.open(encoding="utf-8-sig", newline="") as file:
         header = next(csv.reader(file), [])
         _require(header, _COLUMNS[path.name])

@@ -38,7 +38,13 @@ _SINCE_FORMAT_3 = (
     "CREATE TABLE uncut (curve INTEGER PRIMARY KEY)",
     "INSERT INTO uncut SELECT id FROM curves",
 )
-CURVE_TABLES = ("draws", "parts", "records", "received", "choices", "uncut")
+_SINCE_FORMAT_4 = (
+    # One of the columns `BY_USER`, for a run of a point's first draws.
+    """CREATE TABLE users (
+        curve INTEGER, snr_db REAL, name TEXT, first INTEGER, times BLOB NOT NULL,
+        PRIMARY KEY (curve, snr_db, name, first))""",
+)
+CURVE_TABLES = ("users", "draws", "parts", "records", "received", "choices", "uncut")
 
 
 def curve_key(shared: Any, own: Any) -> str:
@@ -56,7 +62,7 @@ def upgrade(database: sqlite3.Connection, version: int) -> None:
                 database.execute(statement)
         elif version == 1:
             _from_format_1(database)
-        for statement in _SINCE_FORMAT_3:
+        for statement in _SINCE_FORMAT_3 * (version < 3) + _SINCE_FORMAT_4:
             database.execute(statement)
         database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     database.execute("VACUUM")

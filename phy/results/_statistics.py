@@ -2,15 +2,14 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from phy.results._columns import SCHEDULE_FIGURES, Columns
-from phy.results._intervals import TAIL, Mean, gamma_interval, student
+from phy.results._figures import LEAST_RATE, Facts, LinkFacts
+from phy.results._intervals import TAIL, Mean, Quotient, around, gamma_interval, student
 
 # A count that ends a run must be known about as well as this many independent events would make
 # it. Stopping then raises it by about one part in as many, however the errors cluster.
@@ -19,77 +18,36 @@ _EVENTS_TO_STOP = 25
 Row = dict[str, float | None]
 
 
-class Sizes(NamedTuple):
-    """Of a delivery with one α. `packet_bits` is 0 without a link."""
-
-    pieces: int
-    intervals: int
-    packet_bits: int
-
-
-@dataclass(frozen=True)
-class LinkFacts:
-    """What the statistics of a link depend on.
-
-    Attributes:
-        file_bits: the mean length of the users' files.
-        symbol_bits: the bits of a symbol on an uncoded link, and otherwise None.
-        adaptive: whether the code follows the channel.
-        repeats: whether packets may be sent again.
-        wanted: the most streams that a user decodes at once. Their errors go together.
-        streams: the most streams that are sent at once.
-        fitted: whether each packet has the size that suits its slot or block.
-    """
-
-    users: int
-    file_bits: float
-    symbol_bits: int | None
-    adaptive: bool = False
-    repeats: bool = False
-    wanted: int = 1
-    streams: int = 1
-    fitted: bool = False
-
-
-@dataclass(frozen=True)
-class Facts:
-    """What a point's statistics depend on, beside its draws.
-
-    Attributes:
-        sizes: by α.
-        fading: whether draws differ in more than their noise.
-    """
-
-    sizes: Mapping[int, Sizes]
-    fading: bool
-    link: LinkFacts | None
-
-
 @dataclass
 class Tally:
     """One point. It takes runs of draws in order, and its size does not grow."""
 
     facts: Facts
     _means: dict[str, Mean] = field(default_factory=lambda: defaultdict(Mean))
+    _rates: dict[str, Mean | Quotient] = field(default_factory=dict)
     _totals: dict[str, float] = field(default_factory=lambda: defaultdict(int))
     _alphas: Counter[int] = field(default_factory=Counter)
 
     @property
     def draws(self) -> int:
         """How many it has taken."""
-        return self._means["rate"].count
+        return self._means["load"].count
 
-    def add(self, draws: Columns) -> None:
-        for name, column in draws.items():
+    def add(self, stored: Columns) -> Columns:
+        """Returns the draws as `Facts.completed` gives them."""
+        draws = self.facts.completed(stored, self.draws)
+        for name, column in stored.items():
             self._totals[name] += column.sum().item()
         self._alphas.update(dict(enumerate(np.bincount(draws["multiplexing"]).tolist())))
-        samples = {name: draws[name] for name in ("rate", "expected_rate")}
-        if link := self.facts.link:
-            samples |= {name: draws[name] for name in ("throughput", "bit_errors", "packet_errors")}
+        for name, columns in self.facts.rates(draws).items():
+            self._rates.setdefault(name, Quotient() if self.facts.pooled else Mean()).add(*columns)
+        samples = {name: draws[name] for name in ("load", "time")}
+        if self.facts.link:
+            samples |= {name: draws[name] for name in ("uses", "bit_errors", "packet_errors")}
             samples["ber"] = draws["bit_errors"] / np.maximum(draws["bits"], 1)
-            samples["ceiling"] = link.file_bits / draws["uses"]  # if nothing were lost
         for name, column in samples.items():
             self._means[name].add(column)
+        return draws
 
     def has_errors(self, kind: str, count: int) -> bool:
         """Whether there are that many "bit_errors" or "packet_errors", from enough draws."""
@@ -111,19 +69,17 @@ class Tally:
 
     def row(self) -> Row:
         """The point's columns of summary.csv."""
-        rate, sizes = self._means["rate"], [self.facts.sizes[alpha] for alpha in +self._alphas]
+        rate, sizes = self._rates["rate"], [self.facts.sizes[alpha] for alpha in +self._alphas]
         # Each draw has its own sample, so the spread of the draws includes the sampling error.
         # With few draws that spread can come out too small, and with one there is none.
-        half_width = max(rate.half_width, self.sampling_half_width)
+        sampled = self.sampling_half_width
         row: Row = {"draws": self.draws}
-        row |= _with_interval(
-            "symmetric_rate", rate.value, rate.value - half_width, rate.value + half_width
-        )
+        row |= _with_interval("symmetric_rate", rate, rate.value - sampled, rate.value + sampled)
         if self.facts.link:
             row |= self._link_row(self.facts.link)
         every = sum(self.facts.sizes[alpha].intervals * n for alpha, n in (+self._alphas).items())
         row |= {
-            "expected_rate": self._means["expected_rate"].value,
+            "expected_rate": self._rates["expected_rate"].value,
             "unconverged": self._totals["unconverged"],
             "multiplexing": self._totals["multiplexing"] / self.draws,
             "pieces": max(each.pieces for each in sizes),
@@ -134,28 +90,48 @@ class Tally:
             if self.facts.link.fitted:
                 payload = round(self._totals["bits"] / max(self._totals["packets"], 1))
                 row["packet_bits"] = payload + (16 if payload <= 3824 else 24)
-            row["padding"] = max(1 - self._totals["bits"] / self._totals["carried"], 0.0)
-            row["overhead"] = self._totals["overhead"] / self._totals["uses"]
-        figures = (name for name in SCHEDULE_FIGURES if name in self._totals)
-        return row | {name: self._totals[name] / self.draws for name in figures}
+            carried = self._totals["carried"]
+            row["padding"] = max(1 - self._totals["bits"] / carried, 0.0) if carried else 0.0
+            row["overhead"] = self._totals["overhead"] / (self._totals["uses"] or 1)
+        total, share = self._rates["sum_rate"], sampled / (rate.value or 1)
+        if not math.isnan(total.value):  # as it is where nothing was ever missing
+            row |= _with_interval(
+                "sum_rate", total, *(total.value * (1 + n * share) for n in (-1, 1))
+            )
+        row["load"] = self._means["load"].value
+        figures = (name for name in SCHEDULE_FIGURES if name in self._totals and name != "load")
+        return row | {name: self._totals[name] / self.draws for name in figures} | self._timed()
+
+    def _timed(self) -> Row:
+        """The figures in Mbit/s and in seconds."""
+        row: Row = {}
+        if hertz := self.facts.hertz:
+            row["bandwidth_mhz"] = hertz / 1e6
+            measured = [("measured_", "throughput", "uses")] if self.facts.link else []
+            for start, rate, uses in [("", "rate", "time"), *measured]:
+                row[f"{start}megabits_per_second"] = self._rates[rate].value * hertz / 1e6
+                time = self._means[uses]
+                never = time.value * self.draws * LEAST_RATE >= 1  # a user was out of reach
+                values = time.value, *around(time.value, time.half_width)
+                for end, value in zip(("", "_low", "_high"), values, strict=True):
+                    row[f"{start}seconds{end}"] = math.inf if never else value / hertz
+        return row
 
     def _link_row(self, link: LinkFacts) -> Row:
-        totals, throughput = self._totals, self._means["throughput"]
-        bits = max(totals["bits"], 1)
-        low, high = self.throughput_by_packets()
-        low = min(low, throughput.value - throughput.half_width)
-        high = max(high, throughput.value + throughput.half_width)
+        totals, throughput = self._totals, self._rates["throughput"]
+        bits, uses = max(totals["bits"], 1), totals["uses"] or 1
+        ber, (low, high) = totals["bit_errors"] / bits, self._ber_interval(link)
         return {
             "bits": totals["bits"],
             "bit_errors": totals["bit_errors"],
-            **_with_interval("ber", totals["bit_errors"] / bits, *self._ber_interval(link)),
+            **{"ber": ber, "ber_low": min(low, ber), "ber_high": max(high, ber)},
             "ber_predicted": totals["predicted_errors"] / bits if link.symbol_bits else None,
             "packets": totals["packets"],
             "packet_errors": totals["packet_errors"],
-            **_with_interval("throughput", throughput.value, low, high),
+            **_with_interval("throughput", throughput, *self.throughput_by_packets()),
             "files_intact": totals["intact"] / (self.draws * link.users),
-            "transmissions": totals["attempts"] / totals["offered"],
-            "transmit_power_db": 10 * math.log10(max(totals["radiated"] / totals["uses"], 1e-30)),
+            "transmissions": totals["attempts"] / (totals["offered"] or 1),
+            "transmit_power_db": 10 * math.log10(max(totals["radiated"] / uses, 1e-30)),
         }
 
     @property
@@ -178,8 +154,10 @@ class Tally:
         """The throughput's error bar from the counts of packets, which needs no spread of draws."""
         link, totals = self.facts.link, self._totals
         assert link is not None
-        ceiling = self._means["ceiling"].value
-        arrived = min(self._means["throughput"].value / ceiling, 1.0)
+        ceiling = self._rates["ceiling"].value  # if nothing were lost
+        if not totals["uses"]:
+            return ceiling, ceiling
+        arrived = min(self._rates["throughput"].value / ceiling, 1.0)
         cluster = link.wanted / max(totals["packets"], link.wanted)
         # A fade that no draw met would cost a link of fixed rate the whole draw.
         whole_draws = unseen_fades and self._fades and not link.adaptive
@@ -200,5 +178,7 @@ class Tally:
         return low, high
 
 
-def _with_interval(name: str, value: float, low: float, high: float) -> Row:
-    return {name: value, f"{name}_low": max(min(low, value), 0.0), f"{name}_high": max(high, value)}
+def _with_interval(name: str, mean: Mean | Quotient, *ends: float) -> Row:
+    """The mean in its interval, which reaches at least to those `ends`."""
+    ends = (mean.value, *mean.interval, *ends)
+    return {name: mean.value, f"{name}_low": max(min(ends), 0.0), f"{name}_high": max(ends)}

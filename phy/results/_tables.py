@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice, repeat
 from pathlib import Path
@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from phy._types import Array
+from phy._types import Array, Indices
 from phy.results._checkpoint import Checkpoint, Point
-from phy.results._columns import Columns, length
+from phy.results._columns import BY_USER, Columns, length
 from phy.results._differences import difference_row
+from phy.results._figures import Facts
 from phy.results._folder import staged
-from phy.results._format import FIRST_DRAW, RECORDED_DRAWS, RECORDED_STREAMS
+from phy.results._format import FIRST_DRAW, RECORDED_DRAWS, RECORDED_STREAMS, listed_draws
 from phy.results._labels import to_cell
 from phy.results._reading import COUNTS
-from phy.results._statistics import Facts, Tally
+from phy.results._statistics import Tally
 
 Row = Mapping[str, Any]
 _STREAM_COLUMNS = "interval user group symbols sinr_db measured_sinr_db decoder_sinr_db"
@@ -31,6 +32,9 @@ class Entry:
     Attributes:
         coordinates: the value of each swept key.
         draws: how many it rests on.
+        users: gives the first columns of users.csv for some draws, each (draws or 1, users).
+        mean_bytes: of the library's files. Times in channel uses are for each bit of such a file.
+        power_dbm: that of its SNR, in a cell with a bandwidth.
         baseline: the point that it is compared with, draw by draw.
     """
 
@@ -39,12 +43,16 @@ class Entry:
     point: Point
     draws: int
     facts: Facts
+    users: Callable[[Indices], Columns]
+    mean_bytes: float
+    power_dbm: float | None = None
     baseline: "Entry | None" = field(default=None, repr=False)
 
     @property
     def start(self) -> dict[str, Any]:
         """The cells that lead each of its rows."""
-        return {"scheme": to_cell(self.label), "snr_db": self.point[1], **cells(self.coordinates)}
+        start = {"scheme": to_cell(self.label), "snr_db": self.point[1], **cells(self.coordinates)}
+        return start if self.power_dbm is None else start | {"power_dbm": self.power_dbm}
 
 
 def cells(coordinates: Mapping[str, Any]) -> dict[str, Any]:
@@ -60,6 +68,7 @@ def write_tables(
     """Stage the tables for `publishing`. Returns the rows of summary.csv."""
     tallies = [Tally(entry.facts) for entry in entries]
     _write(folder, "draws.csv", _draws(checkpoint, entries, tallies))
+    _write(folder, "users.csv", _users(checkpoint, entries))
     _write(folder, "differences.csv", _lines(_alike(list(_differences(checkpoint, entries)))))
     _write(folder, "streams.csv", _lines(_streams(checkpoint, entries)))
     _write(folder, "constellations.csv", _lines(_samples(checkpoint, entries)))
@@ -110,14 +119,60 @@ def _draws(checkpoint: Checkpoint, entries: Sequence[Entry], tallies: list[Tally
     names["expected_rate"] = "expected_rate"
     if any(len(entry.facts.sizes) > 1 for entry in entries):
         names["multiplexing"] = "multiplexing"
+    if any(not entry.facts.padded for entry in entries):
+        names["load"] = "load"
+    link, hertz = "throughput" in names, entries[0].facts.hertz
+    # Printing takes much of a quick run's time, so a time that is just 1 / rate is left out.
+    timed = bool(hertz) or any(each.facts.pooled or _unequal(each) for each in entries)
+    times = ["delivery_time"] * timed + ["measured_delivery_time"] * link
+    times += ["seconds", *["measured_seconds"] * link] if hertz else []
+    names |= {name: name for name in times}
     yield _line([*entries[0].start, "draw", *names])
     for entry, tally in zip(entries, tallies, strict=True):
         start = _line(entry.start.values())[:-1]
-        for draws in checkpoint.draws(entry.point, range(entry.draws)):
-            numbers = map(str, range(tally.draws, tally.draws + length(draws)))
+        for stored in checkpoint.draws(entry.point, range(entry.draws)):
+            numbers = map(str, range(tally.draws, tally.draws + length(stored)))
+            draws = tally.add(stored)
+            if times:
+                uses = np.where(draws["rate"] > 0, draws["time"], np.inf), draws.get("uses")
+                draws |= _times(entry, "delivery_time", "seconds", *uses)
             rows = zip(repeat(start), numbers, *_texts(draws, names.values()))
             yield "\n".join(map(",".join, rows)) + "\n"
-            tally.add(draws)
+
+
+def _unequal(entry: Entry) -> bool:
+    return bool((entry.facts.file_bytes(np.arange(1)) != entry.mean_bytes).any())
+
+
+def _times(entry: Entry, name: str, seconds: str, uses: Array, measured: Array | None) -> Columns:
+    """From channel uses by the rates and on any link, to uses for a file bit and to seconds."""
+    own = {"": uses} if measured is None else {"": uses, "measured_": measured}
+    times = {start + name: each / (8 * entry.mean_bytes) for start, each in own.items()}
+    if hertz := entry.facts.hertz:
+        times |= {start + seconds: each / hertz for start, each in own.items()}
+    return times
+
+
+def _users(checkpoint: Checkpoint, entries: Sequence[Entry]) -> Iterator[str]:
+    link = any(entry.facts.link for entry in entries)
+    for entry in entries:
+        sizes = entry.facts.file_bytes
+        users = sizes(np.arange(1)).shape[1]
+        draws = np.arange(min(entry.draws, listed_draws(users)))
+        finished, arrived = (
+            checkpoint.by_user(entry.point, name, len(draws), users) for name in BY_USER
+        )
+        unit = 8 * (np.max if entry.facts.padded else np.mean)(sizes(draws), axis=1, keepdims=True)
+        columns = {"draw": draws[:, None], "user": 1 + np.arange(users), **entry.users(draws)}
+        uses = finished * unit, arrived if link else None
+        columns |= _times(entry, "finishing_time", "finishing_seconds", *uses)
+        if entry is entries[0]:
+            yield _line([*entry.start, *columns])
+        flat = {
+            name: np.broadcast_to(each, finished.shape).ravel() for name, each in columns.items()
+        }
+        rows = zip(repeat(_line(entry.start.values())[:-1]), *_texts(flat, flat))
+        yield "\n".join(map(",".join, rows)) + "\n"
 
 
 def _texts(draws: Columns, names: Iterable[str]) -> Iterator[list[str]]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from phy._lazy import on_first_use
 
 if TYPE_CHECKING:
+    from phy.scenario._files import Files as Files
     from phy.scenario._identity import differences as differences
     from phy.scenario._load import load_scenario as load_scenario
     from phy.scenario._load import load_study as load_study

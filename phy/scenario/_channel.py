@@ -10,7 +10,7 @@ from pydantic import BeforeValidator
 from phy._errors import InputError
 from phy._wording import shown
 from phy.channel import FIXED_PROFILES, PROFILES, DelayLine
-from phy.readers import MAX_AXES, locate
+from phy.readers import MAX_ARRAY_BYTES, MAX_AXES, locate
 from phy.scenario._table import MAX_DRAWS, MAX_USERS, PENDING, Name, Table, refuse_unused
 from phy.scenario._values import (
     MAX_SNR_POINTS,
@@ -25,6 +25,7 @@ from phy.scenario._values import (
 )
 
 CHANNEL_AXES = ("draws", "subcarriers", "users", "receive_antennas", "antennas")
+SNR_RANGE_DB = (-100, 200)
 CsitError = Annotated[float, real(0, 1)]
 
 _TDL_DEFAULTS = {
@@ -34,7 +35,7 @@ _TDL_DEFAULTS = {
     "csit_delay_ms": 0.0,
 }
 _BELOW_ONE = math.nextafter(1, 0)
-_Decibels = Annotated[float, real(-100, 200)]
+_Decibels = Annotated[float, real(*SNR_RANGE_DB)]
 _Entries = Annotated[
     tuple[Annotated[int, integer(1)], ...] | None, several(10**5), BeforeValidator(expand_range)
 ]
@@ -79,7 +80,9 @@ class Channel(Table):
     select: Annotated[Selection | None, BeforeValidator(_selection)] = None
     normalize: Annotated[bool, BeforeValidator(flag)] = False
     draws: Annotated[int, integer(1, MAX_DRAWS)] = 200
-    snr_db: Annotated[tuple[_Decibels, ...], several(MAX_SNR_POINTS), BeforeValidator(expand_range)]
+    snr_db: Annotated[
+        tuple[_Decibels, ...] | None, several(MAX_SNR_POINTS), BeforeValidator(expand_range)
+    ] = None
     csit_error: CsitError = 0.0
     path_loss_db: Annotated[tuple[_Decibels, ...], several(MAX_USERS)] = (0.0,)
     rician_factor: Annotated[float | None, real(0, 1e10, "from 0 to 1e10 (linear, not dB)")] = None
@@ -93,10 +96,11 @@ class Channel(Table):
     speed_kmh: Annotated[float | None, real(0, 10**5)] = None
     carrier_ghz: Annotated[float | None, real(0.1, 1000, "from 0.1 to 1000 (in GHz)")] = None
     csit_delay_ms: Annotated[float | None, real(0, 10**4)] = None
+    save: Annotated[bool, BeforeValidator(flag)] = False
 
 
-def resolve_channel(channel: Channel, users: int, folder: Path) -> Channel:
-    """Everything but the number of draws in a file."""
+def resolve_channel(channel: Channel, users: int, folder: Path, with_carrier: bool) -> Channel:
+    """Everything but the number of draws in a file. A cell may need a carrier on any model."""
     model = channel.model or ("file" if channel.file else "rayleigh")
     if channel.file and model != "file":
         raise InputError(f"channel.file: contradicts model = {model!r}. Keep one of the two keys.")
@@ -114,8 +118,11 @@ def resolve_channel(channel: Channel, users: int, folder: Path) -> Channel:
             timing["delay_spread_ns"] = None
     else:
         reason = f'with model = "{model}", which is still. Choose one of "tdl-a" to "tdl-e"'
-        refuse_unused(channel, "channel", [key for key in timing if timing[key]], reason)
-        timing = dict.fromkeys(timing)
+        kept = {"carrier_ghz": channel.carrier_ghz or _TDL_DEFAULTS["carrier_ghz"]}
+        kept = kept if with_carrier else {}
+        unused = [key for key in timing if timing[key] and key not in kept]
+        refuse_unused(channel, "channel", unused, reason)
+        timing = dict.fromkeys(timing) | kept
     if model != "rician":
         reason = f'with model = "{model}". Set model = "rician"'
         direct = model in PROFILES and DelayLine(model, 0).direct_power
@@ -127,9 +134,9 @@ def resolve_channel(channel: Channel, users: int, folder: Path) -> Channel:
         refuse_unused(channel, "channel", ["correlation", "fading"], reason)
     _check_blocks(channel)
 
-    snr, count = Counter(channel.snr_db).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"channel.snr_db: lists {snr:g} more than once. Give each SNR once.")
+    for snr, count in Counter(channel.snr_db).most_common(1):
+        if count > 1:
+            raise InputError(f"channel.snr_db: lists {snr:g} more than once. Give each SNR once.")
     losses = channel.path_loss_db * (users if len(channel.path_loss_db) == 1 else 1)
     for key, values in (("path_loss_db", losses), ("angles_deg", channel.angles_deg)):
         if values and len(values) != users:
@@ -140,6 +147,20 @@ def resolve_channel(channel: Channel, users: int, folder: Path) -> Channel:
     return channel.model_copy(
         update={"model": model, "file": file, "path_loss_db": losses, **timing}
     )
+
+
+def check_saving(channel: Channel, entries: int) -> None:
+    """The channels must fit a file that `channel.file` reads. A draw has so many `entries`."""
+    if channel.fading != "draw" or channel.speed_kmh:
+        raise InputError(
+            "channel.save: a file holds one still channel for each draw, and these change within "
+            "one. Remove the key, or remove channel.fading and channel.speed_kmh."
+        )
+    if channel.draws > (most := MAX_ARRAY_BYTES // (16 * entries)):
+        raise InputError(
+            f"channel.save: the file would be over the limit of {MAX_ARRAY_BYTES / 1e9:g} GB. "
+            f"Lower channel.draws to {most:,}, or remove the key."
+        )
 
 
 def _check_blocks(channel: Channel) -> None:

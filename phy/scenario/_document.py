@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, ValidationError
 
 from phy._errors import InputError
 from phy._wording import nearest, shown
+from phy.scenario._cell import CellTable
 from phy.scenario._channel import Channel
 from phy.scenario._library import Library
 from phy.scenario._link import Link
@@ -28,6 +29,7 @@ class Document(Table):
     title: Annotated[str, BeforeValidator(text)] = ""
     network: Network
     channel: Channel
+    cell: CellTable | None = None
     library: Library = Library()
     link: Link | None = None
     pilots: PilotsTable | None = None
@@ -42,6 +44,7 @@ _TABLES: dict[str, type[Table]] = {
     "": Document,
     "network": Network,
     "channel": Channel,
+    "cell": CellTable,
     "library": Library,
     "link": Link,
     "pilots": PilotsTable,
@@ -51,7 +54,7 @@ _TABLES: dict[str, type[Table]] = {
     "scheme.coefficients": MatrixFile,
     "scheme.delivery": ArrayFile,
 }
-_EXAMPLES = {"users": "5", "antennas": "4", "snr_db": "[0, 10, 20]", "file": '"a.npy"'}
+_EXAMPLES = {"users": "5", "antennas": "4", "file": '"a.npy"'}
 # The paper's symbols, which no likeness of spelling would find.
 _SYMBOLS = {"k": "users", "l": "antennas", "t": "caching_gain", "m": "cache_files", "n": "files"}
 _SYMBOLS |= {"alpha": "multiplexing", "q": "field_order", "g": "receive_antennas", "name": "label"}

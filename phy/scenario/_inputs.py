@@ -1,18 +1,25 @@
 """Reads the matrices, arrays and library that a scenario names."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from math import comb
 from pathlib import Path
 
+import numpy as np
+
 from phy._errors import InputError
 from phy._types import Complex, Indices
+from phy._user_code import digest
 from phy._wording import shown
 from phy.readers import read_array, read_slots, reading
+from phy.scenario._files import Files
 from phy.scenario._library import MAX_FILE_BYTES, Library
 from phy.scenario._network import Network
 from phy.scenario._scheme import MATRIX_AXES, ArrayFile, MatrixFile
 from phy.schemes import Size
 from scheduler import singular_users
+
+_DEMANDS_AT_ONCE = 2**20
 
 
 def read_matrix(source: MatrixFile, size: Size, name: str) -> Complex:
@@ -38,36 +45,54 @@ def read_array_file(source: ArrayFile, name: str) -> Indices:
         return read_slots(Path(source.file), source.variable, source.star)
 
 
-def file_sizes(network: Network, library: Library) -> list[int]:
-    """The sizes of the files that a link will send, without reading them."""
-    if library.file_bytes:
-        return [library.file_bytes] * network.files
-    sizes = []
-    for path in map(Path, library.paths or ()):
+def files_of(seed: int, network: Network, library: Library, with_link: bool) -> Files:
+    """The library, without reading any of it."""
+    zipf, demands = 0.0, None
+    if isinstance(network.demands, dict):
+        zipf = network.demands["zipf"]
+    else:
+        demands = tuple(demand - 1 for demand in network.demands)
+    files = Files(seed, network.files, network.users, demands, zipf, library.file_bytes or 0)
+    if not library.paths:
+        return files
+    paths, sizes = list(map(Path, library.paths)), list[int]()
+    for path in paths:
         with reading("library.paths", path):
             sizes.append(path.stat().st_size)
-            if sizes[-1] > MAX_FILE_BYTES:
+            if with_link and sizes[-1] > MAX_FILE_BYTES:
                 raise InputError("is over the limit of 1 GB a file. Use a smaller one.")
-    if not any(sizes[demand - 1] for demand in network.demands):
+            if files.drawn and not sizes[-1]:
+                raise InputError("is empty, and a draw could ask for nothing else. Leave it out.")
+    files = replace(files, names=tuple(path.name for path in paths), sizes=tuple(sizes))
+    if any(files.demanded_bytes):
+        return files
+    if with_link:
         raise InputError(
             "library.paths: every demanded file is empty, so there is nothing to send. "
             "Demand a file with some content."
         )
-    return sizes
+    return replace(files, sizes=(1,) * files.count)  # they stand for files of any one size
 
 
-def read_library(library: Library) -> tuple[bytes, ...] | None:
-    files = []
-    for path in map(Path, library.paths or ()):
-        with reading("library.paths", path):
-            files.append(path.read_bytes())
-    return tuple(files) or None
+def read_library(files: Files, paths: Sequence[str], draws: int) -> tuple[Files, str]:
+    """With the contents of the files that any draw asks for, and a hash of all of them."""
+    asked, contents = set[int](), dict[int, bytes]()
+    step = max(_DEMANDS_AT_ONCE // files.users, 1)
+    for start in range(0, draws if files.drawn else 1, step):
+        if len(asked) < files.count:
+            asked.update(
+                np.unique(files.asked(np.arange(start, min(start + step, draws)))).tolist()
+            )
 
+    def each() -> Iterator[bytes]:
+        for number, path in enumerate(map(Path, paths)):
+            with reading("library.paths", path):
+                data = path.read_bytes()
+            if number in asked:
+                contents[number] = data
+            yield data
 
-def file_names(network: Network, library: Library) -> tuple[str, ...]:
-    if library.paths:
-        return tuple(Path(path).name for path in library.paths)
-    return tuple(f"file{number}.bin" for number in range(1, network.files + 1))
+    return replace(files, contents=contents), digest(each())
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +101,9 @@ class Inputs:
 
     Attributes:
         channels: (draws, users, antennas): every draw of the file, even if fewer are used.
-        files: the user's library; None for random files, and without a link.
-        file_names: one for each file of the library.
+        files_digest: of the user's own library, if a link sends it.
     """
 
     channels: Complex | None = field(repr=False)
-    files: tuple[bytes, ...] | None = field(repr=False)
-    file_names: tuple[str, ...]
+    files: Files
+    files_digest: str | None

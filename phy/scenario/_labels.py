@@ -5,7 +5,8 @@ from typing import Any
 
 from phy.scenario._scheme import SchemeTable, scheme_of, with_defaults
 
-_LABELLED = ("multiplexing", "csit_error", "backoff_db", "user_streams", "profile")
+_LABELLED: tuple[str, ...] = ("multiplexing", "csit_error", "backoff_db", "user_streams", "profile")
+_LABELLED += ("caches", "cached_files")
 
 
 def label_parts(written: SchemeTable, shared: dict[str, Any]) -> list[str]:

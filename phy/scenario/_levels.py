@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from phy._types import Complex
+from phy.channel import Cell
 from phy.readers import FAR_FROM_UNIT_DB, mean_gain_db
 from phy.scenario._channel import Channel
 from phy.scenario._units import unit_notes
@@ -15,7 +16,12 @@ _USUAL_SNR_DB = (0, 40)
 
 
 def level_notes(
-    channel: Channel, channels: Complex | None, link: bool, csit_errors: Sequence[float]
+    channel: Channel,
+    cell: Cell | None,
+    snrs_db: Sequence[float],
+    channels: Complex | None,
+    link: bool,
+    csit_errors: Sequence[float],
 ) -> list[str]:
     """On units, on a file's gain beside the SNRs and errors, and on the precision of a link.
 
@@ -29,21 +35,24 @@ def level_notes(
         by_user = np.moveaxis(channels[: channel.draws], 2 if channels.ndim == 5 else 1, 0)
         gains_db = np.array([mean_gain_db(user) for user in by_user])
         if math.isfinite(gain_db := mean_gain_db(by_user)):
-            notes += _gain_note(channel, gain_db)
+            notes += _gain_note(channel, snrs_db, gain_db)
             notes += _error_note(max(csit_errors, default=0), gain_db)
-    received_db = max(channel.snr_db) + (gains_db - channel.path_loss_db).max()
+    received_db = max(snrs_db) + (gains_db - channel.path_loss_db).max()
+    received_db += cell.nearest_gain_db if cell else 0
     if link and received_db > _SINGLE_PRECISION_DB:
         notes.append(
-            f"channel.snr_db: a user receives {received_db:.0f} dB. The link works in single "
-            f"precision, so above {_SINGLE_PRECISION_DB} dB rounding shows in the measured SINR."
+            f"{'channel.snr_db' if channel.snr_db else 'cell.power_dbm'}: a user "
+            f"{'may receive' if cell else 'receives'} {received_db:.0f} dB. The link works in "
+            f"single precision, so above {_SINGLE_PRECISION_DB} dB rounding shows in the measured "
+            "SINR."
         )
     return notes
 
 
-def _gain_note(channel: Channel, gain_db: float) -> list[str]:
+def _gain_note(channel: Channel, snrs_db: Sequence[float], gain_db: float) -> list[str]:
     """Unless the SNRs or the path loss make up for the gain."""
     shift = gain_db - float(np.mean(channel.path_loss_db))
-    low, high = min(channel.snr_db) + shift, max(channel.snr_db) + shift
+    low, high = min(snrs_db) + shift, max(snrs_db) + shift
     weak = gain_db < -FAR_FROM_UNIT_DB and (low + high) / 2 < _USUAL_SNR_DB[0]
     strong = gain_db > FAR_FROM_UNIT_DB and (low + high) / 2 > _USUAL_SNR_DB[1]
     if not (weak or strong):

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from phy._errors import InputError
 from phy._wording import shown
 from phy.channel import SLOT_SYMBOLS, ChannelModel, Grid
@@ -16,8 +18,8 @@ MAX_DELIVERY_BYTES = 8 * 10**9
 MAX_FRAME_BYTES = 4 * 10**9
 
 
-def intervals_used(plan: Plan, sample: int | None, name: str, warnings: list[str]) -> int:
-    """How many intervals of a draw are computed: all, or the `sample` asked for."""
+def sample_size(plan: Plan, sample: int | None, name: str, warnings: list[str]) -> int | None:
+    """The `sample` of a draw's intervals that is asked for, or None where all are computed."""
     intervals = plan.schedule.count
     may_sample = plan.cost.may_sample or (plan.scheme.extension and intervals > MAX_INTERVALS)
     if intervals > (MAX_SAMPLED_INTERVALS if sample and may_sample else MAX_INTERVALS):
@@ -34,13 +36,13 @@ def intervals_used(plan: Plan, sample: int | None, name: str, warnings: list[str
             f"{limit}. Lower users, caching_gain or multiplexing{other}."
         )
     if not sample or sample >= intervals:
-        return intervals
+        return None
     if not may_sample:
         warnings.append(
             f"{name} ignores network.sample_intervals: a sample could overestimate its rate by "
             f"far, so all {intervals:,} intervals are used."
         )
-        return intervals
+        return None
     warnings.append(
         f"{name} has an optimistic rate: a sample of {sample:,} of its {intervals:,} intervals "
         "tends to miss the rare slow ones, and the 95% error bar does not allow for that. The "
@@ -51,9 +53,13 @@ def intervals_used(plan: Plan, sample: int | None, name: str, warnings: list[str
 
 
 def stored_bytes(plan: Plan, files: int, file_bytes: int) -> int:
-    """The library, the caches and the rebuilt files, each padded to whole pieces."""
-    padded = int(plan.piece_bytes(file_bytes) * plan.file_pieces)
-    return int((plan.size.caching_gain + 2) * files * padded)
+    """So many files, their cached copies and the rebuilt ones, each padded to whole pieces."""
+    padded = int(plan.piece_bytes(file_bytes) * plan.file_pieces * plan.share)
+    copies: float = float(plan.size.caching_gain)
+    if plan.scheme.kind != "fixed":  # users with the same cache share one copy
+        placement = plan.subfiles
+        copies = float((placement.shares @ np.unique(placement.cached, axis=1)).sum(axis=1).max())
+    return int((copies + 2) * files * padded)
 
 
 def packet_memory(plan: Plan, link: LinkSettings, file_bytes: int) -> int:
@@ -72,16 +78,19 @@ def check_memory(
     plan: Plan, label: str, link: LinkSettings, files: int, key: str, file_bytes: int
 ) -> None:
     """The files must fit, and so must the packets in flight. `key` sets the files' size."""
-    if (total := stored_bytes(plan, files, file_bytes)) > MAX_DELIVERY_BYTES:
-        remedy, pieces = "Use smaller or fewer files", plan.schedule.placement.pieces
+    total = sum(stored_bytes(each, files, file_bytes) for each in plan.segments)
+    if total > MAX_DELIVERY_BYTES:
+        remedy = "Use smaller or fewer files"
+        pieces = sum(each.schedule.placement.pieces for each in plan.segments)
         if pieces >= file_bytes:
             key = "network.users"
             remedy = f"A file has {shown(pieces)} pieces of at least a byte: use fewer users"
         raise InputError(
-            f"{key}: (t+2) × files × padded file size is {total / 1e9:.4g} GB, and the limit "
-            f"with a link is 8 GB. {remedy}, or remove [link]."
+            f"{key}: (t+2) × files asked for × padded file size is {total / 1e9:.4g} GB, and the "
+            f"limit with a link is 8 GB. {remedy}, or remove [link]."
         )
-    if (total := packet_memory(plan, link, file_bytes)) > MAX_DELIVERY_BYTES:
+    total = max(packet_memory(each, link, file_bytes) for each in plan.segments)
+    if total > MAX_DELIVERY_BYTES:
         raise InputError(
             f"link.packet_bits: at the lowest code rate in use, the packets of "
             f"{label} may take {total / 1e9:.4g} GB, and the limit is 8 GB. Use shorter "
@@ -110,7 +119,15 @@ def fitting(
     warnings: list[str],
 ) -> tuple[Plan, ...]:
     """The plans whose frames have room for data, and fit in memory. At least one must."""
-    faults = [_frame_fault(plan, plan.framing(pilots, grid, model), model, name) for plan in plans]
+
+    def fault(plan: Plan) -> str | None:
+        own = (
+            _frame_fault(each, each.framing(pilots, grid, model), model, name)
+            for each in plan.segments
+        )
+        return next(filter(None, own), None)
+
+    faults = list(map(fault, plans))
     kept = tuple(plan for plan, fault in zip(plans, faults, strict=True) if not fault)
     if not kept:
         raise InputError(faults[0])

@@ -24,9 +24,9 @@ def batch_intervals(curve: Curve, plan: Plan, over_draws: bool = False) -> int:
     return max(most if curve.link and not over_draws else min(most, _BATCH_CHANNELS // channels), 1)
 
 
-def worker_memory(curve: Curve, number: int, libraries: int) -> int:
-    """The most bytes while it works on that plan, in a study that has so many in `libraries`."""
-    plan, used = curve.plans[number], curve.intervals[number]
+def worker_memory(curve: Curve, plan: Plan, libraries: int) -> int:
+    """The most bytes while it works on that segment, in a study with so many in `libraries`."""
+    used = plan.intervals
     batch = min(batch_intervals(curve, plan), used)
     together = max(batch, min(batch_intervals(curve, plan, over_draws=True), 512 * used))
     memory = _BASE_BYTES + 16 * _COPIES * together * sum(_interval_numbers(plan))
@@ -41,21 +41,23 @@ def worker_memory(curve: Curve, number: int, libraries: int) -> int:
     own = library_bytes([(curve, plan)])
     if curve.link:
         memory += packet_memory(plan, curve.link, max(curve.files.demanded_bytes))
-        memory += 2 * sum(map(len, curve.files.contents or ()))  # as sent, and as unpacked
+        memory += 2 * sum(
+            map(len, (curve.files.contents or {}).values())
+        )  # as sent, and as unpacked
         _, streams, receptions = plan.schedule.extent
         memory += 96 * batch * receptions * -(-receptions // streams)  # the terms of the XORs
     return memory + own + min(libraries - own, KEPT_LIBRARY_BYTES)
 
 
 def library_bytes(plans: Iterable[tuple[Curve, Plan]]) -> int:
-    """The libraries and the caches of those plans, with the numbers and edges of their pieces."""
+    """The libraries and the caches of those segments, with their pieces' numbers and edges."""
     total = 0
     for curve, plan in plans:
         if curve.link:
             files, pieces = curve.files, plan.schedule.placement.pieces
-            sizes = set(map(len, files.contents)) if files.contents else {files.random_bytes}
-            total += stored_bytes(plan, len(files.names), max(sizes))
-            total += int(pieces * (16 * plan.size.caching_gain + 32 * len(sizes)))
+            alike = plan.scheme.kind == "fixed" and not files.unequal
+            total += stored_bytes(plan, files.most_asked, max(files.demanded_bytes))
+            total += int(pieces * (16 * plan.size.caching_gain + 32 * (alike or files.most_asked)))
     return total
 
 

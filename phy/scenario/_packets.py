@@ -18,7 +18,11 @@ def packet_notes(
 ) -> dict[str, str]:
     """A note for each subject, on the plans in use by name. `file_bytes` are the users' files."""
     # A scheduler fits the packets to its slots.
-    plans = {name: own for name, own in plans.items() if own and own[0].scheme.kind == "fixed"}
+    plans = {
+        name: [segment for plan in own for segment in plan.segments]
+        for name, own in plans.items()
+        if own and own[0].scheme.kind == "fixed"
+    }
     if not plans:
         return {}
     longest, notes = max(file_bytes), dict[str, str]()
@@ -56,7 +60,10 @@ def _cure(plan: Plan, every: Sequence[Plan], link: LinkSettings, longest: int) -
     def whole_packets(plans: Sequence[Plan]) -> int:
         packet = Fraction(lcm(link.longest_payload, 8), 8)
         steps = (
-            packet * each.schedule.placement.pieces / (1 - each.schedule.placement.common_share)
+            packet
+            * each.schedule.placement.pieces
+            / (1 - each.schedule.placement.common_share)
+            / each.share
             for each in plans
         )
         step = lcm(*(each.numerator for each in steps))

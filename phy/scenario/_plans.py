@@ -1,6 +1,7 @@
 """From a [[scheme]] table to its plans."""
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +10,22 @@ from phy._wording import shown
 from phy.readers import locate
 from phy.scenario import _inputs
 from phy.scenario._document import Document
+from phy.scenario._files import Files
 from phy.scenario._labels import default_label, label_parts
 from phy.scenario._network import Network
 from phy.scenario._scheme import (
     SchemeTable,
     check_against_link,
+    check_against_network,
     check_keys,
     check_parameters,
     require_parameters,
     scheme_of,
     with_defaults,
+    without_nulls,
 )
-from phy.schemes import PARTS, Options, Plan, Scheme, Size
+from phy.scenario._table import MAX_ANTENNAS
+from phy.schemes import PARTS, Options, Plan, Scheme, Size, Storage
 from scheduler import expected_attempts
 
 
@@ -48,7 +53,12 @@ def inherited(document: Document, network: Network) -> dict[str, Any]:
 
 
 def resolve_scheme(
-    document: Document, number: int, network: Network, folder: Path, warnings: list[str]
+    document: Document,
+    number: int,
+    network: Network,
+    files: Files,
+    folder: Path,
+    warnings: list[str],
 ) -> Choice:
     """The scheme of that number, from 0."""
     written, name, shared = (
@@ -63,7 +73,10 @@ def resolve_scheme(
         update={key: shared[key] for key in shared.keys() - written.model_fields_set}
     )
     check_against_link(table, document.link, name)
+    check_against_network(table, network, name)
     sizes = _sizes(written, table, scheme, document.network, network, name)
+    # A whole caching_gain asks for just that scheme, so a misfit is refused.
+    shares = document.network.cache_files is not None or network.gain.denominator > 1
     update: dict[str, Any] = {"label": table.label or default_label(label_parts(written, shared))}
     if table.multiplexing != "best":
         update["multiplexing"] = sizes.multiplexing
@@ -72,7 +85,9 @@ def resolve_scheme(
             path = locate(f"{name}.{key}.file", source.file, folder)
             update[field] = source.model_copy(update={"file": str(path)})
     choice = Choice(number, table.model_copy(update=update), ())
-    choice = replace(choice, plans=_plans(choice, scheme, sizes, warnings))
+    options = _options(choice, scheme, network, files)
+    plans = _plans(choice, scheme, sizes, options, shares, warnings)
+    choice = replace(choice, plans=plans)
     check_parameters(choice.plans[0].extensions, table, name)
     plan = choice.plans[-1]
     if advice := scheme.advice(plan.size, plan.options, document.link is not None):
@@ -110,7 +125,8 @@ def _sizes(
         table.user_streams,
         network.receive_antennas,
     )
-    most = scheme.widest(size)
+    widest = replace(size, antennas=MAX_ANTENNAS) if without_nulls(table) else size
+    most = scheme.widest(widest)
     if isinstance(written.multiplexing, int):
         if written.multiplexing > most:
             raise InputError(
@@ -119,24 +135,31 @@ def _sizes(
             )
         return replace(size, multiplexing=written.multiplexing)
     free = (scheme.fills or written.multiplexing == "best") and not written_network.multiplexing
+    if free and written.multiplexing != "best":
+        most = scheme.widest(size)
     return replace(size, multiplexing=most if free else min(network.multiplexing, most))
 
 
-def _plans(choice: Choice, scheme: Scheme, size: Size, warnings: list[str]) -> tuple[Plan, ...]:
+def _options(choice: Choice, scheme: Scheme, network: Network, files: Files) -> Options:
     table, name = choice.table, f"scheme.{choice.number + 1}"
-    options = Options(
+    sizes = files.sizes if files.unequal and scheme.kind != "fixed" else None
+    plain = {"field_order", "solver", "receiver", "layers", "profile", "parameters", "robust"}
+    plain |= {"placement", "caches", "cached_files", "xor", "subtract_cached"}
+    return Options(
         **{key: PARTS[key].get(getattr(table, key), "file") for key in PARTS},  # type: ignore[arg-type]
-        **table.model_dump(
-            include={"field_order", "solver", "receiver", "layers", "profile", "parameters"}
-        ),
-        robust=table.robust,
-        placement=table.placement,
-        xor=table.xor,
-        subtract_cached=table.subtract_cached,
+        **table.model_dump(include=plain),
+        storage=Storage(files.count, sizes, network.cached_shares),
         array=_inputs.read_array_file(table.array_file, name) if table.array_file else None,
     )
+
+
+def _plans(
+    choice: Choice, scheme: Scheme, size: Size, options: Options, shares: bool, warnings: list[str]
+) -> tuple[Plan, ...]:
+    """`shares` is whether the memory may be shared between two sizes."""
+    table, name = choice.table, f"scheme.{choice.number + 1}"
     if table.multiplexing != "best" or scheme.kind != "fixed":  # a search tries fewer by itself
-        return (_plan(choice, scheme, size, options),)
+        return (_plan(choice, scheme, size, options, shares),)
     if table.matrix_file or table.array_file:
         raise InputError(
             f'{name}.multiplexing: "best" tries every α, and your file is for one. Give a number, '
@@ -145,7 +168,7 @@ def _plans(choice: Choice, scheme: Scheme, size: Size, warnings: list[str]) -> t
     plans, refusals = [], []
     for alpha in range(1, size.multiplexing + 1):
         try:
-            plans.append(_plan(choice, scheme, replace(size, multiplexing=alpha), options))
+            plans.append(_plan(choice, scheme, replace(size, multiplexing=alpha), options, shares))
         except InputError as error:
             refusals.append(error)
     if not plans:
@@ -158,18 +181,23 @@ def _plans(choice: Choice, scheme: Scheme, size: Size, warnings: list[str]) -> t
     return tuple(plans)
 
 
-def _plan(choice: Choice, scheme: Scheme, size: Size, options: Options) -> Plan:
+def _plan(choice: Choice, scheme: Scheme, size: Size, options: Options, shares: bool) -> Plan:
     table, name = choice.table, f"scheme.{choice.number + 1}"
     if scheme.extension:  # it may be called to build the schedule
         require_parameters(scheme.extension, table, name)
     try:
-        plan = Plan.of(scheme, size, options)
+        neighbours = scheme.neighbours(size, options) if shares and not table.matrix_file else None
+        if neighbours:
+            plan = Plan.sharing(scheme, size, neighbours)
+        else:  # where no size below fits, the refusal speaks of the nearest whole one
+            whole = replace(size, caching_gain=Fraction(int(size.caching_gain)))
+            plan = Plan.of(scheme, size if neighbours is None else whole, options)
     except InputError as error:
         raise InputError(f"{choice.name}: {error}") from None
-    if table.coefficients == "random":
-        gain = size.whole_gain
+    for own in (each.size for each in plan.segments if table.coefficients == "random"):
+        gain = own.whole_gain
         try:
-            expected_attempts(gain + size.multiplexing, gain + 1, table.field_order)
+            expected_attempts(gain + own.multiplexing, gain + 1, table.field_order)
         except ValueError as error:
             raise InputError(f"{name}.field_order: {error}.") from None
     if table.matrix_file:

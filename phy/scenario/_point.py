@@ -2,42 +2,16 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-from phy._seeds import Purpose, generator
 from phy._types import Complex
 from phy._user_code import digest
 from phy.channel import ChannelModel, Grid
 from phy.link import LinkSettings
 from phy.receiver import Pilots
+from phy.scenario._files import Files
 from phy.scenario._identity import FUNCTION, Identity
 from phy.schemes import Plan, fingerprint
-
-
-@dataclass(frozen=True, eq=False)
-class Files:
-    """The library: the user's `contents`, or files of `random_bytes` random bytes.
-
-    Attributes:
-        demands: the file that each user asks for, from 0.
-    """
-
-    names: tuple[str, ...]
-    demands: tuple[int, ...]
-    random_bytes: int
-    contents: tuple[bytes, ...] | None = field(repr=False)
-
-    def read(self, seed: int) -> tuple[bytes, ...]:
-        """Every file. All draws send them, each with new scrambling."""
-        return self.contents or tuple(
-            generator(seed, Purpose.LIBRARY, file).bytes(self.random_bytes)
-            for file in range(len(self.names))
-        )
-
-    @property
-    def demanded_bytes(self) -> list[int]:
-        """The size of each user's file."""
-        return [len(self.contents[n]) if self.contents else self.random_bytes for n in self.demands]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +20,11 @@ class Curve:
 
     Attributes:
         plans: one for each α. Of several, that with the highest expected rate is taken.
-        intervals: for each plan, how many of its intervals are computed: all, or a sample.
-        files: matters only with a link.
         csit_delay: the age of the transmitter's knowledge, in seconds.
     """
 
     seed: int
     plans: tuple[Plan, ...]
-    intervals: tuple[int, ...]
     channel: ChannelModel
     csit_error: float
     link: LinkSettings | None
@@ -66,7 +37,17 @@ class Curve:
     @cached_property
     def one_alpha(self) -> bool:
         """Whether its plans fill the caches differently, so that no draw can choose among them."""
-        return len({plan.scheme.caches(plan.size, plan.options) for plan in self.plans}) > 1
+
+        def caches(plan: Plan) -> object:
+            own = (each.scheme.caches(each.size, each.options) for each in plan.segments)
+            return plan.stretch, plan.size.caching_gain, *own
+
+        return len(set(map(caches, self.plans))) > 1
+
+    @property
+    def segments(self) -> list[Plan]:
+        """Those of all its plans."""
+        return [segment for plan in self.plans for segment in plan.segments]
 
     @property
     def plain(self) -> bool:
@@ -85,6 +66,13 @@ class Targets:
     ber_width: float | None = None
 
 
+class Band(NamedTuple):
+    """The channel uses in a second, and the power in dBm at which the SNR is 0 dB."""
+
+    hertz: float
+    zero_snr_dbm: float
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """A curve as the user asked for it: its label, its place in a sweep, and its points.
@@ -93,6 +81,7 @@ class Series:
         scheme: the number of its [[scheme]] table, from 0.
         channels: (draws, users, receive antennas, antennas), if they come from a file.
         shared: the identity of all that it shares with the other schemes.
+        band: that of a cell, which gives the results physical units.
         coordinates: the value of each swept key.
     """
 
@@ -105,6 +94,7 @@ class Series:
     channels: Complex | None = field(repr=False)
     shared: Identity = field(repr=False)
     _own: Identity = field(repr=False)
+    band: Band | None = None
     coordinates: dict[str, Any] = field(default_factory=dict)
 
     @cached_property

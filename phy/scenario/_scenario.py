@@ -12,22 +12,29 @@ from phy._wording import shown
 from phy.channel import ChannelModel, Grid
 from phy.receiver import Framing
 from phy.scenario import _inputs
-from phy.scenario._channel import Channel, resolve_channel
+from phy.scenario._cell import CellTable, edge_snrs, resolve_cell
+from phy.scenario._channel import Channel, check_saving, resolve_channel
 from phy.scenario._channel_file import read_channels
 from phy.scenario._document import validate
+from phy.scenario._files import Files
 from phy.scenario._identity import scheme_identity, shared_identity
 from phy.scenario._inputs import Inputs
 from phy.scenario._levels import level_notes
 from phy.scenario._library import Library, resolve_library
-from phy.scenario._limits import check_memory, fitting, intervals_used
+from phy.scenario._limits import check_memory, fitting, sample_size
 from phy.scenario._link import Link, resolve_link
 from phy.scenario._network import Network, resolve_network
 from phy.scenario._ofdm import Ofdm, delay_line, resolve_ofdm
 from phy.scenario._packets import packet_notes
 from phy.scenario._pilots import PilotsTable, check_errors, resolve_pilots
 from phy.scenario._plans import Choice, resolve_scheme
-from phy.scenario._point import Curve, Files, Series, Targets
-from phy.scenario._scheme import SchemeTable, check_against_channel
+from phy.scenario._point import Band, Curve, Series, Targets
+from phy.scenario._scheme import (
+    SchemeTable,
+    check_against_channel,
+    delivery_that_searches,
+    without_nulls,
+)
 from phy.scenario._stop import Stop, check_stop
 from phy.schemes import Plan
 
@@ -37,18 +44,20 @@ class Scenario:
     """The resolved tables. `series` is what the rest of cachelink works with.
 
     Attributes:
-        choices: each scheme, with how many intervals a draw each of its plans computes.
+        snrs_db: as they were given, or from the cell's powers.
     """
 
     seed: int
     title: str
     network: Network
     channel: Channel
+    cell: CellTable | None
+    snrs_db: tuple[float, ...]
     library: Library
     link: Link | None
     pilots: PilotsTable | None
     ofdm: Ofdm | None
-    choices: tuple[tuple[Choice, tuple[int, ...]], ...]
+    choices: tuple[Choice, ...]
     stop: Stop | None
     inputs: Inputs
     warnings: tuple[str, ...]
@@ -56,12 +65,15 @@ class Scenario:
     @property
     def schemes(self) -> tuple[SchemeTable, ...]:
         """The [[scheme]] tables."""
-        return tuple(choice.table for choice, _ in self.choices)
+        return tuple(choice.table for choice in self.choices)
 
     def resolved(self) -> dict[str, Any]:
         """Plain data in the shape of the TOML, which loads again."""
-        names = ("network", "channel", "library", "link", "pilots", "ofdm", "stop")
+        names = ("network", "channel", "cell", "library", "link", "pilots", "ofdm", "stop")
         tables = {name: table.resolved() for name in names if (table := getattr(self, name))}
+        if any(plan.share < 1 for choice in self.choices for plan in choice.plans):
+            size = self.network.gain * self.network.files / self.network.users
+            tables["network"].setdefault("cache_files", float(size))  # which allows the sharing
         schemes = [scheme.resolved() for scheme in self.schemes]
         return {"seed": self.seed, "title": self.title, **tables, "scheme": schemes}
 
@@ -70,56 +82,58 @@ class Scenario:
         """One for each scheme."""
         network, channel, inputs = self.network, self.channel, self.inputs
         names = ("network", "channel", *(("library", "link") if self.link else ()))
-        names += tuple(name for name in ("pilots", "ofdm") if getattr(self, name))
+        names += tuple(name for name in ("cell", "pilots", "ofdm") if getattr(self, name))
         shared = shared_identity(self.seed, {name: getattr(self, name) for name in names}, inputs)
-        demands = tuple(demand - 1 for demand in network.demands)
-        files = Files(inputs.file_names, demands, self.library.file_bytes or 0, inputs.files)
         shape = (-1, network.users, network.receive_antennas, network.antennas)
         given = inputs.channels
         if given is not None and given.ndim < 5:  # which have an axis of subcarriers
             given = given.reshape(shape)
         elif given is not None and all((each == each[0]).all() for each in given):
             given = given[:, 0]  # a flat channel, however it was saved
-        model = _channel_model(network, channel, self.ofdm)
+        model = _channel_model(network, channel, self.cell, self.ofdm)
         link = self.link.settings if self.link else None
         pilots = self.pilots.settings if self.pilots else None
         grid = self.ofdm.grid if self.ofdm else None
         selective = model.selective(given)
         targets = Targets(**self.stop.model_dump()) if self.stop else None
+        band = None
+        if self.cell and self.cell.bandwidth_mhz:
+            band = Band(1e6 * self.cell.bandwidth_mhz, self.cell.zero_snr_dbm(channel))
 
-        def one(choice: Choice, intervals: tuple[int, ...]) -> Series:
+        def one(choice: Choice) -> Series:
             table, plans = choice.table, choice.plans
             _on_air(plans, model, plans[0].framing(pilots, grid, model), selective)
             curve = Curve(
                 self.seed,
                 plans,
-                intervals,
                 model,
                 table.csit_error,
                 None if plans[0].scheme.kind == "bound" else link,
                 table.backoff_db,
-                files,
+                inputs.files,
                 pilots,
                 grid,
                 1e-3 * (channel.csit_delay_ms or 0),
             )
-            own = scheme_identity(table, plans[0].options, [p.size.multiplexing for p in plans])
             return Series(
                 table.label,
                 choice.number,
                 curve,
-                channel.snr_db,
+                self.snrs_db,
                 channel.draws,
                 targets,
                 given,
                 shared,
-                own,
+                scheme_identity(table, plans),
+                band,
             )
 
-        return tuple(one(*each) for each in self.choices)
+        return tuple(map(one, self.choices))
 
 
-def _channel_model(network: Network, channel: Channel, ofdm: Ofdm | None) -> ChannelModel:
+def _channel_model(
+    network: Network, channel: Channel, cell: CellTable | None, ofdm: Ofdm | None
+) -> ChannelModel:
     return ChannelModel(
         antennas=network.antennas,
         receive_antennas=network.receive_antennas,
@@ -131,6 +145,7 @@ def _channel_model(network: Network, channel: Channel, ofdm: Ofdm | None) -> Cha
         fading=channel.fading,
         coherence_uses=channel.coherence_uses,
         line=delay_line(channel, ofdm),
+        cell=cell.cell(channel) if cell else None,
     )
 
 
@@ -140,7 +155,7 @@ def _on_air(
     """Tell the plans if an interval has several designs, and if a codeword meets more than one."""
     over_band = selective and framing.grid is not None and len(framing.grid.widths) > 1
     shared = over_band or (framing.period is not None and model.fading != "block")
-    for plan in plans:
+    for plan in (segment for each in plans for segment in each.segments):
         many = shared or model.changing
         plan.options = replace(plan.options, many_designs=many, shared_orders=shared)
 
@@ -156,53 +171,53 @@ def resolve(
     With a list `left_out`, a scheme's refusal goes there, and the others go on without it.
     """
     document = validate(tables)
-    network = resolve_network(document.network, document.library.paths, bool(document.link))
+    with_nulls = not all(map(without_nulls, document.scheme))
+    paths = document.library.paths
+    network = resolve_network(document.network, paths, bool(document.link), with_nulls)
     link = document.link and resolve_link(document.link)
-    channel = resolve_channel(document.channel, network.users, folder)
+    with_carrier = bool(document.cell and document.cell.uses_carrier)
+    channel = resolve_channel(document.channel, network.users, folder, with_carrier)
     ofdm = document.ofdm and resolve_ofdm(document.ofdm)
     pilots = document.pilots and resolve_pilots(document.pilots, bool(ofdm), channel.coherence_uses)
     grid, training = ofdm.grid if ofdm else None, pilots.settings if pilots else None
-    model = _channel_model(network, channel, ofdm)
+    cell = document.cell and resolve_cell(document.cell, channel, grid, warnings)
+    snrs_db, model = edge_snrs(cell, channel), _channel_model(network, channel, cell, ofdm)
     check_errors(pilots, {"channel.csit_error": channel.csit_error})
     library = resolve_library(document.library, bool(link), folder)
     if document.stop:
         check_stop(document.stop, bool(link))
-    sizes = _inputs.file_sizes(network, library) if link else []
-    choices: list[tuple[Choice, tuple[int, ...]]] = []
+    files, choices = _inputs.files_of(document.seed, network, library, bool(link)), list[Choice]()
     for number in range(len(document.scheme)):
         try:
-            choice = resolve_scheme(document, number, network, folder, warnings)
+            choice = resolve_scheme(document, number, network, files, folder, warnings)
             check_against_channel(choice.table, model, f"scheme.{number + 1}")
-            _check_label(choice, [earlier for earlier, _ in choices])
+            _check_label(choice, choices)
             check_errors(pilots, {f"scheme.{number + 1}.csit_error": choice.table.csit_error})
             if pilots or ofdm or model.changing:
                 plans = fitting(choice.plans, training, grid, model, choice.name, warnings)
                 choice = replace(choice, plans=plans)
-            used = [
-                intervals_used(plan, network.sample_intervals, choice.name, warnings)
-                for plan in choice.plans
-            ]
+            for plan in (segment for each in choice.plans for segment in each.segments):
+                plan.sample = sample_size(plan, network.sample_intervals, choice.name, warnings)
             for plan in choice.plans:
                 if link:
                     key = "library.paths" if library.paths else "library.file_bytes"
-                    check_memory(
-                        plan, choice.table.label, link.settings, len(sizes), key, max(sizes)
-                    )
-            choices.append((choice, tuple(used)))
+                    sizes = files.most_asked, key, max(files.demanded_bytes)
+                    check_memory(plan, choice.table.label, link.settings, *sizes)
+            choices.append(choice)
         except InputError as refusal:
             if left_out is None:
                 raise
             left_out.append(refusal)
-    if library.save and choices and choices[0][0].plans[0].scheme.kind == "bound":
+    if library.save and choices and choices[0].plans[0].scheme.kind == "bound":
         raise InputError(
-            f"library.save: it writes the first scheme's files, and {choices[0][0].name} is a "
+            f"library.save: it writes the first scheme's files, and {choices[0].name} is a "
             "bound without a link. Put another scheme first."
         )
     if link and choices:
         # The others get their notes once they have chosen.
-        fixed = {choice.name: choice.plans for choice, _ in choices if len(choice.plans) == 1}
-        demanded = [sizes[n - 1] for n in network.demands]
-        warnings += packet_notes(fixed, link.settings, demanded).values()
+        fixed = {choice.name: choice.plans for choice in choices if len(choice.plans) == 1}
+        warnings += packet_notes(fixed, link.settings, files.demanded_bytes).values()
+    warnings += _repeated_demands(files, choices)
 
     # Large files come last, so that no refusal of a key waits for one.
     channels = read_channels(
@@ -215,24 +230,46 @@ def resolve(
     )
     if channels is not None and "draws" not in channel.model_fields_set:
         channel = channel.model_copy(update={"draws": len(channels)})
-    _check_bounds([choice for choice, _ in choices], model, channels, grid)
-    errors = [choice.table.csit_error for choice, _ in choices] or [0.0]
-    warnings += level_notes(channel, channels, bool(link or pilots or ofdm), errors)
-    files = _inputs.read_library(library) if link else None
+    _check_bounds(choices, model, channels, grid)
+    errors = [choice.table.csit_error for choice in choices] or [0.0]
+    warnings += level_notes(
+        channel, model.cell, snrs_db, channels, bool(link or pilots or ofdm), errors
+    )
+    if channel.save:
+        subcarriers = grid.subcarriers if grid and model.selective(channels) else 1
+        check_saving(
+            channel, subcarriers * network.users * network.receive_antennas * network.antennas
+        )
+    files_digest = None
+    if link and library.paths:
+        files, files_digest = _inputs.read_library(files, library.paths, channel.draws)
     return Scenario(
         seed=document.seed,
         title=document.title,
         network=network,
         channel=channel,
+        cell=cell,
+        snrs_db=snrs_db,
         library=library,
         link=link,
         pilots=pilots,
         ofdm=ofdm,
         choices=tuple(choices),
         stop=document.stop,
-        inputs=Inputs(channels, files, _inputs.file_names(network, library)),
+        inputs=Inputs(channels, files, files_digest),
         warnings=tuple(warnings),
     )
+
+
+def _repeated_demands(files: Files, choices: list[Choice]) -> list[str]:
+    fixed = [choice.name for choice in choices if choice.plans[0].scheme.kind == "fixed"]
+    if not fixed or (files.users == 1 if files.drawn else files.most_asked == files.users):
+        return []
+    return [
+        f"network.demands: users {'may ' * files.drawn}ask for the same file, and a fixed schedule "
+        f"sends it to each of them separately: {', '.join(fixed)}. To send shared data once, use "
+        f"{delivery_that_searches()}."
+    ]
 
 
 def _check_bounds(

@@ -11,7 +11,7 @@ from phy._wording import nearest, shown
 from phy.channel import ChannelModel
 from phy.scenario._channel import CsitError
 from phy.scenario._link import Backoff, Link
-from phy.scenario._network import MAX_RECEIVE_ANTENNAS
+from phy.scenario._network import MAX_FILES, MAX_RECEIVE_ANTENNAS, Network
 from phy.scenario._table import (
     MAX_ANTENNAS,
     MAX_USERS,
@@ -21,14 +21,22 @@ from phy.scenario._table import (
     refuse_unused,
 )
 from phy.scenario._values import choice, flag, integer, match_name, several, text
-from phy.schemes import ARRAY_FROM_FILE, PARTS, PLACEMENTS, SCHEMES, Extension, Scheme
+from phy.schemes import (
+    ARRAY_FROM_FILE,
+    PARTS,
+    PLACEMENTS,
+    SCHEMES,
+    WITHOUT_NULLS,
+    Extension,
+    Scheme,
+)
 
 MATRIX_AXES = ("sub_intervals", "groups")
 
 _ADAPTIVE_IMPLIES = {"receiver": "lmmse", "beamformer": "optimized", "solver": "native"}
 # The keys that only some schemes take.
 _OPTIONAL: tuple[str, ...] = ("coefficients", "ordering", "receiver", "profile", "user_streams")
-_OPTIONAL += ("placement", "xor", "subtract_cached")
+_OPTIONAL += ("placement", "caches", "cached_files", "xor", "subtract_cached")
 
 
 class MatrixFile(Table):
@@ -106,6 +114,8 @@ class SchemeTable(Table):
         tuple[Annotated[int, integer(1, MAX_USERS)], ...] | None, several(MAX_USERS)
     ] = None
     placement: Annotated[str, choice(*PLACEMENTS)] = "subsets"
+    caches: Annotated[int | None, integer(1, MAX_USERS)] = None
+    cached_files: Annotated[int | None, integer(1, MAX_FILES)] = None
     xor: Annotated[str, choice("pieces", "coded-bits")] = "pieces"
     subtract_cached: Annotated[bool, BeforeValidator(flag)] = False
     parameters: Annotated[dict[str, Any], BeforeValidator(_parameters)] = Field(default={})
@@ -126,6 +136,16 @@ class SchemeTable(Table):
 
 def scheme_of(table: SchemeTable) -> Scheme:
     return ARRAY_FROM_FILE if table.array_file else SCHEMES[table.delivery]
+
+
+def delivery_that_searches() -> str:
+    """The setting, for a remedy."""
+    return next(f'delivery = "{name}"' for name in SCHEMES if SCHEMES[name].kind == "searched")
+
+
+def without_nulls(table: SchemeTable) -> bool:
+    """Whether its beams let α exceed the antennas. A user's own may have taken their name."""
+    return PARTS["beamformer"][table.beamformer] in WITHOUT_NULLS
 
 
 def with_defaults(written: SchemeTable) -> SchemeTable:
@@ -153,8 +173,19 @@ def check_keys(written: SchemeTable, scheme: Scheme, name: str) -> None:
         refuse_unused(
             written, name, ["beamformer"], f'with delivery = "{table.delivery}". Choose another'
         )
-    if scheme.kind == "searched" and table.placement != "shared":
-        refuse_unused(table, name, ["profile"], 'here. Set placement = "shared"')
+    if scheme.kind == "searched":
+        for key in sorted(
+            {"profile", "caches", "cached_files"} - {*PLACEMENTS[table.placement].keys}
+        ):
+            refuse_unused(table, name, [key], 'here. Set placement = "shared"')
+        if table.profile:
+            refuse_unused(table, name, ["caches"], "beside a profile. Remove the profile")
+    if without_nulls(table) and not scheme.unicast:
+        able = ", ".join(each for each in SCHEMES if SCHEMES[each].unicast)
+        raise InputError(
+            f'{name}.beamformer: "{table.beamformer}" is for a stream to each user. Use it with '
+            f'one of the deliveries {able}, or use beamformer = "zf".'
+        )
     if table.receiver == "successive" and "receiver" not in scheme.defaults:
         raise InputError(
             f'{name}.receiver: this delivery takes "zf" or "lmmse". For a successive decoder, '
@@ -180,6 +211,16 @@ def check_keys(written: SchemeTable, scheme: Scheme, name: str) -> None:
         raise InputError(
             f'{name}.solver: cvxpy designs only these deliveries, with receiver = "zf": {able}. '
             'Use solver = "native".'
+        )
+
+
+def check_against_network(table: SchemeTable, network: Network, name: str) -> None:
+    searched = scheme_of(table).kind == "searched"
+    if network.cached_shares and not (searched and PLACEMENTS[table.placement].unequal):
+        able = ", ".join(f'"{key}"' for key, each in PLACEMENTS.items() if each.unequal)
+        raise InputError(
+            f"network.cache_files: {name} needs caches of one size. Give one number, or use "
+            f"{delivery_that_searches()} with one of the placements {able}."
         )
 
 

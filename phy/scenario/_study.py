@@ -22,6 +22,7 @@ class Study:
         swept: the swept keys.
         resolved: plain data in the shape of the TOML, which loads again.
         saves_files: whether the first series' received files are written out.
+        saves_channels: the same for its channels.
         places: with a sweep, the `coordinates` and the resolved `scenario` of each place.
     """
 
@@ -29,36 +30,42 @@ class Study:
     resolved: dict[str, Any]
     warnings: tuple[str, ...]
     saves_files: bool
+    saves_channels: bool
     swept: tuple[str, ...] = ()
     places: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Study":
         """The study of a scenario without a sweep."""
-        return cls(scenario.series, scenario.resolved(), scenario.warnings, scenario.library.save)
+        return cls(
+            scenario.series,
+            scenario.resolved(),
+            scenario.warnings,
+            scenario.library.save,
+            scenario.channel.save,
+        )
 
     def describe(self) -> str:
         """The sizes that `--dry-run` prints."""
         places, lines = self._by_place(), []
         curves = [series.curve for series in self.series]
-        libraries = library_bytes((curve, plan) for curve in curves for plan in curve.plans)
+        libraries = library_bytes((curve, plan) for curve in curves for plan in curve.segments)
         for schemes in list(places.values())[:_DESCRIBED_PLACES]:
             first = schemes[0]
-            size = first.curve.plans[0].size
+            size, segments = first.curve.plans[0].size, first.curve.plans[0].segments
+            gain = size.users - sum(n.share * (size.users - n.size.caching_gain) for n in segments)
             lines += [f"At {place_name(first.coordinates)}:"] if self.swept else []
             lines.append(
-                f"K = {size.users} users, L = {size.antennas} antennas, t = {size.caching_gain}; "
+                f"K = {size.users} users, L = {size.antennas} antennas, t = {gain}; "
                 f"{len(first.snrs_db)} SNRs, {first.draws:,} draws"
             )
             for series in schemes:
-                for number in range(len(series.curve.plans)):
-                    lines += _plan_lines(series, number, libraries)
+                for plan in series.curve.segments:
+                    lines += _plan_lines(series, plan, libraries)
         if len(places) > _DESCRIBED_PLACES:
             lines.append(f"... and {len(places) - _DESCRIBED_PLACES:,} more places of the sweep")
             most = max(
-                worker_memory(curve, number, libraries)
-                for curve in curves
-                for number in range(len(curve.plans))
+                worker_memory(curve, plan, libraries) for curve in curves for plan in curve.segments
             )
             lines.append(f"At any place, a worker takes {_at_most(most)}")
         points = f"{sum(len(series.snrs_db) for series in self.series):,} points"
@@ -115,11 +122,11 @@ def place_name(coordinates: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in coordinates.items())
 
 
-def _plan_lines(series: Series, number: int, libraries: int) -> list[str]:
-    curve = series.curve
-    plan, used = curve.plans[number], curve.intervals[number]
-    schedule = plan.schedule
+def _plan_lines(series: Series, plan: Plan, libraries: int) -> list[str]:
+    curve, used, schedule = series.curve, plan.intervals, plan.schedule
     choice = f", with α = {plan.size.multiplexing}" if len(curve.plans) > 1 else ""
+    if plan.share < 1:
+        choice += f", on {float(plan.share):.1%} of each file as for t = {plan.size.caching_gain}"
     sampled = f" ({used:,} sampled)" if used < schedule.count else ""
     lines = [
         f"{series.label}{choice}:",
@@ -142,7 +149,7 @@ def _plan_lines(series: Series, number: int, libraries: int) -> list[str]:
         lines.append(
             f"  bits a packet        {curve.link.sent_packet_bits(plan.piece_bytes(longest)):,}"
         )
-    return [*lines, f"  memory a worker      {_at_most(worker_memory(curve, number, libraries))}"]
+    return [*lines, f"  memory a worker      {_at_most(worker_memory(curve, plan, libraries))}"]
 
 
 def _at_most(memory: int) -> str:

@@ -61,7 +61,13 @@ def swept_study(tables: dict[str, Any], folder: Path, warnings: list[str]) -> St
         "sweep": axes,
     }
     return Study(
-        tuple(series), resolved, tuple(warnings), first.library.save, tuple(grid[0]), places
+        tuple(series),
+        resolved,
+        tuple(warnings),
+        first.library.save,
+        first.channel.save,
+        tuple(grid[0]),
+        places,
     )
 
 
@@ -91,7 +97,9 @@ def _axes(table: Any) -> dict[str, list[Any]]:
         if len({_cell(value if len(keys) == 1 else value[0]) for value in values}) < len(values):
             raise InputError(f"sweep: {shown(keys[0])} lists a value twice. Give each value once.")
         for each in keys:
-            fixed = each in ("title", "scheme", "library.save") or each.endswith(".label")
+            fixed = each in ("title", "scheme", "library.save", "channel.save") or each.endswith(
+                ".label"
+            )
             if fixed or each.startswith("sweep"):
                 raise InputError(f"sweep: {shown(each)} cannot be swept. Set it in its own table.")
         axes[key] = values
@@ -161,7 +169,9 @@ def _shared(series: Series, coordinates: dict[str, Any], inputs: dict[str, Any])
         channels = inputs.setdefault(f"{contents}{channels.shape}", channels)
     files = series.curve.files
     if files.contents is not None:
-        files = replace(files, contents=inputs.setdefault(contents, files.contents))
+        known = inputs.setdefault(contents, {})
+        own = {number: known.setdefault(number, data) for number, data in files.contents.items()}
+        files = replace(files, contents=own)
     curve = replace(series.curve, files=files)
     return replace(series, curve=curve, channels=channels, coordinates=coordinates)
 
@@ -170,7 +180,7 @@ def _with_paths(tables: dict[str, Any], first: Scenario) -> dict[str, Any]:
     """The tables as written, since defaults differ from place to place, but with full paths."""
     tables, resolved = deepcopy(tables), first.resolved()
     pairs = [(tables.get(name, {}), resolved[name]) for name in ("channel", "library")]
-    for choice, _ in first.choices:
+    for choice in first.choices:
         written, full = tables["scheme"][choice.number], choice.table.resolved()
         pairs += [(written.get(key), full[key]) for key in ("delivery", "coefficients")]
     for written, full in pairs:

@@ -22,10 +22,12 @@ _PATH_VALUE = re.compile(
 )
 # Setting one of these takes the place of its alternatives in the file.
 _REPLACES = {
-    "network.caching_gain": ["cache_files"],
-    "network.cache_files": ["caching_gain"],
-    "channel.file": ["model"],
-    "library.paths": ["file_bytes"],
+    "network.caching_gain": ["network.cache_files"],
+    "network.cache_files": ["network.caching_gain"],
+    "channel.file": ["channel.model"],
+    "library.paths": ["library.file_bytes"],
+    "channel.snr_db": ["cell.power_dbm"],
+    "cell.power_dbm": ["channel.snr_db"],
 }
 
 
@@ -174,9 +176,10 @@ def set_key(tables: dict[str, Any], key: str, value: Any, origin: str) -> None:
             if not isinstance(table.get(parent), dict):
                 table[parent] = {}
             table = table[parent]
-        for alternative in _REPLACES.get(key, []):
-            table.pop(alternative, None)
         table[last] = deepcopy(value)
+    for section, other in (each.split(".") for each in _REPLACES.get(key, [])):
+        if isinstance(tables.get(section), dict):
+            tables[section].pop(other, None)
 
 
 def _override_value(key: str, text: str) -> Any:

@@ -39,7 +39,7 @@ def _suspects(channel: Channel) -> Iterator[tuple[str, str, str, Sequence[float]
     angles = channel.angles_deg or ()
     if any(angle % 1 for angle in angles) and max(map(abs, angles)) <= 2 * math.pi:
         yield "angles_deg", "degrees", "radians", angles, list(map(math.degrees, angles))
-    if _are_decades(snrs := channel.snr_db):
+    if _are_decades(snrs := channel.snr_db or ()):
         yield "snr_db", "dB", "linear ratios", snrs, [10 * math.log10(snr) for snr in snrs]
     losses = channel.path_loss_db if len({*channel.path_loss_db}) > 1 else channel.path_loss_db[:1]
     if 0 < min(losses) < 1 and max(losses) <= 1:

@@ -13,7 +13,7 @@ from phy._wording import letters, nearest, shown
 MAX_SNR_POINTS = 1000
 
 
-def _number(value: Any) -> int | float | None:
+def number_in(value: Any) -> int | float | None:
     """The finite number that a value spells, also as text such as "5" or "1/2"."""
     if isinstance(value, str):
         above, slash, below = value.replace("−", "-").partition("/")
@@ -36,7 +36,7 @@ def integer(low: int, high: float = math.inf, word: str = "") -> BeforeValidator
     def read(value: Any) -> int | str:
         if word and isinstance(value, str) and letters(value) == word:
             return word
-        number = _number(value)
+        number = number_in(value)
         if number is None or number % 1 or not low <= number <= high:
             raise ValueError(f"{shown(value)} is not allowed. Give an integer {span}.")
         return int(number)
@@ -49,7 +49,7 @@ def real(low: float, high: float, span: str = "") -> BeforeValidator:
     span = span or f"from {low:g} to {high:g}"
 
     def read(value: Any) -> float:
-        number = _number(value)
+        number = number_in(value)
         if number is None or not low <= number <= high:
             raise ValueError(f"{shown(value)} is not allowed. Give a number {span}.")
         return number + 0.0  # turns -0.0 into 0.0
@@ -135,9 +135,9 @@ def expand_range(value: Any) -> Any:
                 f"{shown(key)} is unknown. Did you mean {nearest(key, keys)!r}? {example}"
             )
     for key in keys:
-        if _number(value.get(key)) is None:
+        if number_in(value.get(key)) is None:
             raise ValueError(f"the range needs a number for {key}. {example}")
-    start, stop, step = (Decimal(repr(_number(value[key]))) for key in keys)
+    start, stop, step = (Decimal(repr(number_in(value[key]))) for key in keys)
     if step == 0 or (stop - start) * step < 0:
         raise ValueError(f"a step of {shown(step)} never reaches stop. {example}")
     # The slack keeps the stop of a range whose step, such as 10/3, was rounded up.

@@ -10,6 +10,7 @@ from phy._lazy import on_first_use
 if TYPE_CHECKING:
     from phy.scheduling._allotment import allot as allot
     from phy.scheduling._allotment import shared_terms as shared_terms
+    from phy.scheduling._allotment import soonest_first as soonest_first
     from phy.scheduling._allotment import without_slivers as without_slivers
     from phy.scheduling._column_generation import Delivery as Delivery
     from phy.scheduling._column_generation import shortest_delivery as shortest_delivery

@@ -1,4 +1,4 @@
-"""Which part of each need goes into which slot."""
+"""Which part of each need goes into which slot, and in which order the slots are sent."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -46,6 +46,21 @@ def without_slivers(slots: Sequence[Slot], lengths: Real, needs: Needs) -> list[
         return replace(slot, rates=np.where(small & weak, 0, slot.rates))
 
     return list(map(trimmed, slots, lengths))
+
+
+def soonest_first(slots: Sequence[Slot], lengths: Real, needs: Needs) -> Indices:
+    """The slots in use, in an order that always goes on with the user who can be done soonest."""
+    used = np.flatnonzero(lengths)
+    serves = np.zeros((len(used), needs.users), bool)
+    for row, slot in zip(serves, (slots[n] for n in used.tolist()), strict=True):
+        row[needs.user[slot.needs[slot.rates > 0]]] = True
+    left, turns = lengths[used] @ serves, np.full(len(used), needs.users)
+    for turn in range(needs.users):
+        user = left.argmin()
+        own = np.flatnonzero(serves[:, user] & (turns > turn))
+        left -= lengths[used[own]] @ serves[own]
+        left[user], turns[own] = np.inf, turn
+    return used[np.argsort(turns, kind="stable")]
 
 
 def allot(slots: Sequence[Slot], lengths: Real, needs: Needs) -> list[Portions]:

@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from phy.schemes._scheme import Options as Options
     from phy.schemes._scheme import Scheme as Scheme
     from phy.schemes._scheme import Size as Size
+    from phy.schemes._scheme import Storage as Storage
+    from phy.schemes._slots import WITHOUT_NULLS as WITHOUT_NULLS
     from phy.schemes._values_read import UNTRACKED as UNTRACKED
 else:
     __getattr__ = on_first_use(__name__)

@@ -17,6 +17,7 @@ from phy.schemes import (
 )
 from phy.schemes._extension import Extension
 from phy.schemes._scheme import Scheme
+from phy.schemes._slots import WITHOUT_NULLS
 
 SCHEMES: dict[str, Scheme] = {
     "linear": _linear.SCHEME,
@@ -37,7 +38,7 @@ PARTS: dict[str, dict[str, str | Extension]] = {
     for key, names in {
         "coefficients": ("sparse", "equal-distance", "random", "adaptive"),
         "ordering": ("index", "successive-projection", "search"),
-        "beamformer": ("optimized", "zf", "zf-equal-power"),
+        "beamformer": ("optimized", "zf", "zf-equal-power", *WITHOUT_NULLS),
     }.items()
 }
 """For each of these fields of `Options`, its value by name."""

@@ -2,6 +2,7 @@
 
 from math import gcd
 
+from phy.schemes._memory_sharing import whole_gains
 from phy.schemes._scheme import Options, Size
 from phy.schemes._slots import array_scheme, misfit
 from scheduler import Cyclic
@@ -18,4 +19,4 @@ def _caches(size: Size, options: Options) -> int:
     return size.whole_gain and gcd(size.users, size.whole_gain, size.multiplexing)
 
 
-SCHEME = array_scheme(_array, caches=_caches)
+SCHEME = array_scheme(_array, caches=_caches, neighbours=whole_gains(Cyclic.fits))

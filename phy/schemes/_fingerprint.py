@@ -9,7 +9,6 @@ from phy._user_code import digest, source_of
 from phy.channel import Knowledge
 from phy.schemes._plan import Plan
 from phy.schemes._values_read import UNTRACKED, values_read
-from scheduler import Needs, Subfiles
 
 _HASHED_INTERVALS = 10_000
 
@@ -63,12 +62,13 @@ def _scheduled_trial(plan: Plan, rng: np.random.Generator) -> list[bytes]:
     from phy.scheduling import Problem
     from phy.schemes._proposals import proposed_slots  # which needs the kernels
 
-    size, placement, most = plan.size, plan.schedule.placement, plan.schedule.extent.streams
-    assert isinstance(placement, Subfiles) and plan.scheme.extension
+    size, placement, most = plan.size, plan.subfiles, plan.schedule.extent.streams
+    assert plan.scheme.extension
     shape = (1, size.users, size.receive_antennas, size.antennas, 2)
     channels = rng.normal(size=shape).view(complex)[..., 0]
     receiver = (False, plan.options.subtract_cached)
     problem = Problem(channels, np.zeros(shape[:2]), 10.0, *receiver, most, np.ones(most + 1))
-    needs = Needs.of(placement.cached, placement.shares, range(size.users))
+    files = np.arange(size.users) + placement.firsts[-1]  # which no placement caches whole
+    needs = placement.picked(rng).needs(files)
     slots = proposed_slots(plan.scheme.extension, plan.options.parameters, problem, needs)
     return [slot.needs.tobytes() for slot in slots]

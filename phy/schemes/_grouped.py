@@ -1,5 +1,6 @@
 """Grouped caching: α users share each cache's contents, and act as one user."""
 
+from phy.schemes._memory_sharing import whole_gains
 from phy.schemes._scheme import Options, Size, by_multiplexing
 from phy.schemes._slots import array_scheme, misfit
 from scheduler import SharedCaches
@@ -15,4 +16,4 @@ def _array(size: Size, options: Options) -> SharedCaches:
     return SharedCaches.grouped(size.users, size.whole_gain, size.multiplexing)
 
 
-SCHEME = array_scheme(_array, caches=by_multiplexing)
+SCHEME = array_scheme(_array, caches=by_multiplexing, neighbours=whole_gains(_fits))

@@ -10,6 +10,7 @@ from phy._errors import InputError
 from phy._types import Complex
 from phy.schemes import _beams, _seating
 from phy.schemes._extension import Extension
+from phy.schemes._memory_sharing import whole_gains
 from phy.schemes._multicast import DELTA, streams_a_user, subsets
 from phy.schemes._scheme import Aim, Cost, Options, Scheme, Setting, Size, limit, linear_aim
 from scheduler import (
@@ -101,6 +102,7 @@ SCHEME = Scheme(
     _beams.design,
     _cost,
     keys=frozenset({"coefficients", "ordering", "receiver", "solver", "user_streams"}),
+    neighbours=whole_gains(),
     aim=_aim,
     matrix=_matrix,
     drawn_matrix=_drawn_matrix,

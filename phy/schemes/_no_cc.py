@@ -4,8 +4,10 @@ Its beams are those of the linear scheme with one sub-interval and groups of one
 """
 
 from cc import Placement
-from phy.schemes import _beams
-from phy.schemes._scheme import Cost, Options, Scheme, Size
+from phy._types import Complex
+from phy.receiver import Transmission
+from phy.schemes import _beams, _slots
+from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size
 from scheduler import RoundRobin, Schedule
 
 
@@ -14,8 +16,13 @@ def _schedule(size: Size, options: Options) -> Schedule:
     return RoundRobin(placement, size.users)
 
 
+def _design(setting: Setting, channels: Complex, power: float) -> Transmission:
+    design = _slots.design if setting.options.beamformer in _slots.WITHOUT_NULLS else _beams.design
+    return design(setting, channels, power)
+
+
 def _cost(size: Size, options: Options) -> Cost:
-    return Cost(closed_form=options.beamformer != "optimized", slow=options.solver != "native")
+    return Cost(closed_form=_slots.cost(size, options).closed_form, slow=options.solver != "native")
 
 
 def _widest(size: Size) -> int:
@@ -24,8 +31,9 @@ def _widest(size: Size) -> int:
 
 SCHEME = Scheme(
     _schedule,
-    _beams.design,
+    _design,
     _cost,
     keys=frozenset({"solver", "user_streams"}),
     widest=_widest,
+    unicast=True,
 )

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property, partial
+from math import ceil, floor
 
 import numpy as np
 
-from phy._types import Complex
+from phy._types import Complex, Indices
 from phy.channel import ChannelModel, Grid, Knowledge
 from phy.receiver import Framing, Pilots, Transmission
 from phy.schemes import _adaptive, _combining, _robust, _seating, _streams
 from phy.schemes._extension import Extension
-from phy.schemes._scheme import Cost, Design, Options, Scheme, Setting, Size
-from scheduler import Array, Listed, Pattern, Schedule, Split, Subfiles
+from phy.schemes._memory_sharing import stretches
+from phy.schemes._scheme import Cost, Design, Neighbours, Options, Scheme, Setting, Size
+from scheduler import Array, Listed, Pattern, Schedule, Split, Subfiles, last_intervals
 
 DESIGN_BYTES = 2**26
 """A batch is designed in runs whose working memory stays within this, or else one by one."""
@@ -20,13 +23,24 @@ DESIGN_BYTES = 2**26
 
 @dataclass(eq=False)
 class Plan:
-    """Make one with `Plan.of`. Sizes are asked of its `schedule`, and never worked out again."""
+    """Make one with `Plan.of`. Sizes are asked of its `schedule`, and never worked out again.
+
+    With memory sharing it is only the first of its `segments`, and all else here is of that one.
+
+    Attributes:
+        sample: how many intervals of a draw are computed, if not all.
+        stretch: where in every file its segment starts and ends. Everyone caches what none has.
+        rest: the plan of the second segment.
+    """
 
     scheme: Scheme
     size: Size
     options: Options
     schedule: Schedule
     cost: Cost
+    sample: int | None = None
+    stretch: tuple[Fraction, Fraction] = (Fraction(0), Fraction(1))
+    rest: "Plan | None" = None
     _latest: Setting | None = field(default=None, repr=False)
 
     @classmethod
@@ -47,6 +61,39 @@ class Plan:
             cost = replace(cost, closed_form=False, slow=True)
         return cls(scheme, size, options, schedule, cost)
 
+    @classmethod
+    def sharing(cls, scheme: Scheme, size: Size, neighbours: Neighbours) -> "Plan":
+        """For a size that lies between those `neighbours`."""
+        first, *rest = (
+            replace(cls.of(scheme, *neighbour), stretch=stretch)
+            for neighbour, stretch in zip(neighbours, stretches(size, neighbours), strict=True)
+        )
+        return replace(first, rest=rest[0] if rest else None)
+
+    @property
+    def segments(self) -> tuple["Plan", ...]:
+        """The plans that a draw goes through, one after another."""
+        return (self, self.rest) if self.rest else (self,)
+
+    @property
+    def share(self) -> Fraction:
+        """That of a file which its segment has."""
+        return self.stretch[1] - self.stretch[0]
+
+    @property
+    def intervals(self) -> int:
+        """How many of a draw are computed."""
+        return min(self.sample or self.schedule.count, self.schedule.count)
+
+    @cached_property
+    def last_intervals(self) -> Indices | None:
+        """(users,): the last that serves each, counting through all segments. A sample has none."""
+        *earlier, last = self.segments
+        if any(each.intervals < each.schedule.count for each in self.segments):
+            return None
+        before = sum(each.intervals for each in earlier)
+        return before + last_intervals(last.schedule, self.size.users)
+
     @cached_property
     def effort(self) -> int:
         """About how many quick designs one of its own is worth, up to 16."""
@@ -59,15 +106,15 @@ class Plan:
         (served, streams, receptions), size = self.schedule.extent, self.size
         nulls = 0 if self.scheme.extension else (size.multiplexing - 1) * size.user_streams
         # A basis of each stream's null space, which the beams of an array do without.
-        free = 1 if isinstance(self.schedule, Array) else size.antennas - nulls
+        free = 1 if isinstance(self.schedule, Array) else max(size.antennas - nulls, 1)
         frames = receptions * size.receive_antennas * (size.antennas + size.receive_antennas)
         return 48 * ((streams * size.antennas + receptions) * free + served * streams + frames)
 
     @property
     def file_pieces(self) -> float:
-        """The length of a file, in pieces. It counts any share that everyone caches."""
+        """The length of a whole file, in pieces. It counts any share that everyone caches."""
         placement = self.schedule.placement
-        return float(placement.pieces / (1 - placement.common_share))
+        return float(placement.pieces / (1 - placement.common_share) / self.share)
 
     @property
     def missing_pieces(self) -> int:
@@ -75,17 +122,26 @@ class Plan:
         placement = self.schedule.placement
         return int(placement.pieces * (1 - self.size.cached_share) / (1 - placement.common_share))
 
-    @property
+    @cached_property
     def needs(self) -> int:
-        """How many subfiles the users of a scheduled delivery lack in all."""
+        """The most subfiles that the users of a scheduled delivery lack in all."""
+        return self.subfiles.most_needs
+
+    @property
+    def subfiles(self) -> Subfiles:
+        """The placement of a scheduled delivery."""
         placement = self.schedule.placement
         assert isinstance(placement, Subfiles)
-        return int(np.count_nonzero(~placement.cached))
+        return placement
+
+    def span(self, file_bytes: int) -> range:
+        """The bytes of a file that are in its segment. Two may share a byte, so none is empty."""
+        return range(floor(self.stretch[0] * file_bytes), ceil(self.stretch[1] * file_bytes))
 
     def piece_bytes(self, file_bytes: int) -> int:
         """The length of a codeword, when the longest file asked for has `file_bytes`."""
-        placement = self.schedule.placement
-        return -(-(file_bytes - int(file_bytes * placement.common_share)) // placement.pieces)
+        placement, size = self.schedule.placement, len(self.span(file_bytes))
+        return -(-(size - int(size * placement.common_share)) // placement.pieces)
 
     @property
     def extensions(self) -> list[Extension]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from functools import lru_cache
 from math import comb
 from typing import Any
@@ -43,13 +44,15 @@ def fixed_slots(
     `data_share(beams, sub_intervals)` is the airtime that pilots leave.
     """
     size, slots = plan.size, []
-    if plan.options.placement != "subsets" or size.caching_gain.denominator != 1:
+    if plan.options.placement != "subsets":
         return []
+    gains = np.unique(needs.cached[needs.subfile].sum(axis=1)).tolist()
+    sizes = (replace(size, caching_gain=Fraction(gain)) for gain in gains)
     by_holders = {
         (user, needs.cached[subfile].tobytes()): need
         for need, (user, subfile) in enumerate(zip(needs.user.tolist(), needs.subfile, strict=True))
     }
-    for linear in _linear_plans(size, plan.options.robust):
+    for linear in (each for own in sizes for each in _linear_plans(own, plan.options.robust)):
         (batch,) = linear.schedule.batches(np.arange(linear.schedule.count))
         pattern, subbands = batch.pattern, len(known.mean)
         if not (share := data_share(pattern.streams, linear.cost.sub_intervals)):

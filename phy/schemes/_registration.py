@@ -20,6 +20,7 @@ from phy.schemes._interfaces import (
     ScheduleBuilder,
     Scheduler,
 )
+from phy.schemes._slots import WITHOUT_NULLS
 
 # Each interface is the least that a function must take. With `parameters` it takes more.
 _More = Callable[..., Any]
@@ -136,6 +137,7 @@ def register_ordering(name: str, ordering: Ordering | _More) -> None:
 
 def _register_part(key: str, name: str, function: _More, arguments: int) -> None:
     built_in = [each for each in PARTS[key].values() if isinstance(each, str)]
+    built_in = [each for each in built_in if key != "beamformer" or each not in WITHOUT_NULLS]
     extension = _extension(name, function, arguments, [*built_in, "file"])
     PARTS[key][extension.name] = extension
 

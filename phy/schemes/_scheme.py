@@ -1,9 +1,11 @@
 """What a scheme is, and what it is given."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import accumulate
 from math import ceil
 from typing import Any, NamedTuple
 
@@ -35,9 +37,9 @@ class Size:
         if self.caching_gain.denominator != 1:
             raise InputError(
                 f"the caching gain t = users × cache_files / files = "
-                f"{float(self.caching_gain):.10g} is not an integer, which this delivery needs. "
-                f"Make network.cache_files a multiple of 1/{self.users} of network.files, or set "
-                "network.caching_gain instead."
+                f"{float(self.caching_gain):.10g} is not an integer, which your own matrix or "
+                f"precoder needs. Make network.cache_files a multiple of 1/{self.users} of "
+                "network.files, or set a whole network.caching_gain."
             )
         return int(self.caching_gain)
 
@@ -45,6 +47,38 @@ class Size:
     def cached_share(self) -> Fraction:
         """M/N."""
         return self.caching_gain / self.users
+
+
+@dataclass(frozen=True)
+class Storage:
+    """A library whose most popular files come first, and the users' room for it.
+
+    Attributes:
+        sizes: of the files, in any unit; None if they are equal.
+        shares: of the library's bytes, that each user can cache; None if all have M/N.
+    """
+
+    files: int = 1
+    sizes: tuple[int, ...] | None = None
+    shares: tuple[Fraction, ...] | None = None
+
+    def share_of(self, files: int) -> Fraction:
+        """That of the first so many files."""
+        if self.sizes is None:
+            return Fraction(files, self.files)
+        return Fraction(sum(self.sizes[:files]), sum(self.sizes))
+
+    def files_in(self, share: Fraction) -> Fraction:
+        """How many files, from the first, fill that share.
+
+        >>> Storage(3, sizes=(1, 4, 1)).files_in(Fraction(1, 2))
+        Fraction(3, 2)
+        """
+        if self.sizes is None or share == 1:
+            return share * self.files
+        starts = [0, *accumulate(self.sizes)]
+        whole = bisect_right(starts, share * starts[-1]) - 1
+        return whole + (share * starts[-1] - starts[whole]) / self.sizes[whole]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +89,9 @@ class Options:
         matrix: (sub-intervals, streams), the user's own coefficients.
         array: (pieces, users), the user's own placement delivery array.
         robust: whether the design and the link allow for the error of the transmitter's estimate.
-        placement, xor, subtract_cached: of a scheduled delivery, as a scenario names them.
+        placement, caches, cached_files, xor, subtract_cached: of a scheduled delivery, as a
+            scenario names them.
+        storage: what such a placement must know of the library and the caches.
         parameters: keyword arguments for the user's functions.
         many_designs: whether an interval has several designs, over its band or its time.
         shared_orders: whether one codeword meets them, so that they must agree on any order of
@@ -72,6 +108,9 @@ class Options:
     robust: bool = False
     profile: tuple[int, ...] | None = None
     placement: str = "subsets"
+    caches: int | None = None
+    cached_files: int | None = None
+    storage: Storage = Storage()
     xor: str = "pieces"
     subtract_cached: bool = False
     matrix: Complex | None = None
@@ -141,6 +180,10 @@ A scheme's own design sees users with one antenna. `Plan` wraps it in designs th
 """
 
 
+Neighbours = list[tuple[Size, Options]]
+"""The sizes next to a given one that a scheme takes: that below, and any above. Or just itself."""
+
+
 class Aim(NamedTuple):
     """The max-min problem on which combiners are optimized together with beams.
 
@@ -188,6 +231,8 @@ class Scheme:
         defaults: its own defaults for those.
         widest: the largest α that it takes in a network.
         fills: whether α defaults to `widest`, and not to the network's.
+        neighbours: for a size whose α is only a limit. Without any, it shares no memory.
+        unicast: whether each user of an interval has a stream of its own, in one sub-interval.
         caches: a value that is equal for any two α that leave the caches as they are.
         matrix: its coefficients, where they are the same in every draw.
         drawn_matrix: for options whose coefficients change, what draws them from a generator.
@@ -204,6 +249,8 @@ class Scheme:
     defaults: Mapping[str, Any] = field(default_factory=dict)
     widest: Callable[[Size], int] = coded_multiplexing
     fills: bool = False
+    neighbours: Callable[[Size, Options], Neighbours | None] = _nothing
+    unicast: bool = False
     caches: Callable[[Size, Options], Hashable] = _nothing
     matrix: Callable[[Size, Options], Complex | None] = _nothing
     drawn_matrix: Callable[[Size, Options], Callable[[np.random.Generator], Complex] | None] = (

@@ -10,6 +10,7 @@ from phy.receiver import Transmission
 from phy.schemes import _multicast
 from phy.schemes._beams import at_once, users_beams
 from phy.schemes._extension import Extension
+from phy.schemes._memory_sharing import whole_gains
 from phy.schemes._scheme import Aim, Cost, Options, Scheme, Setting, Size, limit
 from scheduler import Schedule
 
@@ -60,7 +61,13 @@ def multiple_access_aim(setting: Setting, channels: Complex, power: float) -> Ai
 
 
 SCHEME = Scheme(
-    _schedule, _design, _cost, keys=frozenset({"solver"}), advice=_advice, aim=multiple_access_aim
+    _schedule,
+    _design,
+    _cost,
+    keys=frozenset({"solver"}),
+    advice=_advice,
+    neighbours=whole_gains(),
+    aim=multiple_access_aim,
 )
 
 

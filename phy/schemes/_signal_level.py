@@ -10,6 +10,7 @@ from phy import beamforming
 from phy._types import Complex
 from phy.receiver import Transmission
 from phy.schemes import _slots
+from phy.schemes._memory_sharing import whole_gains
 from phy.schemes._multicast import limit_streams, streams_a_user, subsets
 from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size
 from scheduler import Schedule, Terms, TermSlots, groups, membership
@@ -55,5 +56,11 @@ def _cost(size: Size, options: Options) -> Cost:
 
 
 SCHEME = Scheme(
-    _schedule, _design, _cost, keys=frozenset({"user_streams"}), defaults={"beamformer": "zf"}
+    _schedule,
+    _design,
+    _cost,
+    keys=frozenset({"user_streams"}),
+    defaults={"beamformer": "zf"},
+    neighbours=whole_gains(),
+    unicast=True,
 )

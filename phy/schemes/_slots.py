@@ -16,6 +16,9 @@ from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size, limit
 from scheduler import Array
 
 MAX_PIECES = 2**62
+SHARING = " Or give the size as network.cache_files, to share the memory between two that fit."
+WITHOUT_NULLS = ("mf", "rzf")
+"""The beamformers that take more streams than there are antennas."""
 
 
 def design(setting: Setting, channels: Complex, power: float) -> Transmission:
@@ -26,6 +29,11 @@ def design(setting: Setting, channels: Complex, power: float) -> Transmission:
         beams = users_beams(beamformer, setting, channels, power)
     elif beamformer == "optimized":
         beams, converged = beamforming.unicast_max_min(channels, disturbs, power)
+    elif beamformer == "mf":
+        beams = beamforming.matched_filter(channels) / np.sqrt(len(disturbs))
+    elif beamformer == "rzf":
+        unit = beamforming.regularised_zero_forcing(channels, disturbs, len(disturbs) / power)
+        beams = unit / np.sqrt(len(disturbs))
     else:
         unit, gains = beamforming.unicast_zero_forcing(channels, disturbs)
         powers = np.ones(len(disturbs))
@@ -38,7 +46,7 @@ def design(setting: Setting, channels: Complex, power: float) -> Transmission:
 def cost(size: Size, options: Options) -> Cost:
     """Every design is quick."""
     optimized = options.beamformer == "optimized"
-    return Cost(closed_form=not optimized, may_sample=optimized)
+    return Cost(closed_form=options.beamformer not in ("optimized", "rzf"), may_sample=optimized)
 
 
 def array_scheme(array: Callable[[Size, Options], Array], *keys: str, **more: Any) -> Scheme:
@@ -60,7 +68,8 @@ def array_scheme(array: Callable[[Size, Options], Array], *keys: str, **more: An
             )
         return built
 
-    return Scheme(schedule, design, cost, keys=frozenset({"user_streams", *keys}), **more)
+    own = frozenset({"user_streams", *keys})
+    return Scheme(schedule, design, cost, keys=own, unicast=True, **more)
 
 
 def misfit(size: Size, rule: str, fits: Callable[[int, int, int], bool]) -> InputError:
@@ -84,5 +93,5 @@ def misfit(size: Size, rule: str, fits: Callable[[int, int, int], bool]) -> Inpu
     ]
     return InputError(
         f"{rule}, and here K = {users}, t = {gain} and α = {alpha}. The nearest sizes that fit "
-        f"each change one key: {'; '.join(filter(None, changes))}."
+        f"each change one key: {'; '.join(filter(None, changes))}.{SHARING * fits(users, 0, alpha)}"
     )

@@ -15,6 +15,7 @@ from phy.receiver import Transmission
 from phy.schemes._choice import best_on
 from phy.schemes._extension import Extension
 from phy.schemes._scheme import Options, Setting, Size
+from phy.schemes._slots import WITHOUT_NULLS
 from scheduler import Pattern
 
 
@@ -24,6 +25,7 @@ def check(size: Size, options: Options) -> None:
         (options.coefficients == "adaptive", "adaptive coefficients", 'coefficients = "sparse"'),
         (options.solver != "native", "cvxpy", 'solver = "native"'),
         (isinstance(options.beamformer, Extension), "a registered beamformer", "a built-in one"),
+        (options.beamformer in WITHOUT_NULLS, f'"{options.beamformer}"', 'beamformer = "zf"'),
     ):
         if unfit:
             raise InputError(

@@ -12,6 +12,7 @@ from phy._types import Complex, Flags
 from phy.receiver import Transmission
 from phy.schemes._beams import at_once, users_beams
 from phy.schemes._extension import Extension
+from phy.schemes._memory_sharing import whole_gains
 from phy.schemes._multicast import subsets
 from phy.schemes._scheme import Cost, Options, Scheme, Setting, Size, limit
 from phy.schemes._sic import multiple_access_aim
@@ -48,4 +49,4 @@ def _cost(size: Size, options: Options) -> Cost:
     return Cost(slow=True, may_sample=options.beamformer == "optimized")
 
 
-SCHEME = Scheme(_schedule, _design, _cost, aim=multiple_access_aim)
+SCHEME = Scheme(_schedule, _design, _cost, neighbours=whole_gains(), aim=multiple_access_aim)

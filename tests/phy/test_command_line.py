@@ -32,7 +32,7 @@ def test_a_run_prints_its_table_and_writes_the_documented_files(command, root, t
     [
         (["--help"], 0, "--cluster"),
         ([K5, "--set", "network.antenas=3"], 2, "'antennas'"),
-        ([K5, "--set", "network.cache_files=1.5"], 2, "cache_files"),
+        ([K5, "--set", "network.cache_files=5.5"], 2, "cache_files"),
         ([K5, "--set", "link.modulation=adaptive"], 2, "nr-ldpc"),
         ([K5, "--workers", "0"], 2, "--workers"),
         ([K5, "--plugin", "absent.py"], 2, "--plugin"),

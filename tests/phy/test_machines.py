@@ -122,7 +122,7 @@ def test_the_command_and_its_results_show_themselves_in_a_jupyter_kernel(tiny, r
         client.stop_channels()
         manager.shutdown_kernel(now=True)
     (page,) = (each["data"]["text/html"] for each in outputs if "data" in each)
-    assert "<h3>Mine</h3>" in page and page.count("data:image/png") == 1
+    assert "<h3>Mine</h3>" in page and page.count("data:image/png") == 2
     assert not list(tmp_path.rglob("*.png"))
 
 

@@ -49,16 +49,15 @@ def test_the_paper_at_twenty_users_with_the_best_alpha_has_short_parts(tables):
     curve = load_study(tables((20, 8, 2), schemes=[{"multiplexing": "best"}])).series[0].curve
     assert _parts.in_stages(curve)
     # An interval takes about 0.07 s with α = 8, and a fraction of a millisecond with α = 1.
-    assert _parts.part_intervals(curve, 7) * 0.07 < 10
-    assert _parts.part_intervals(curve, 0) == 2048
+    assert _parts.part_intervals(curve, curve.plans[7]) * 0.07 < 10
+    assert _parts.part_intervals(curve, curve.plans[0]) == 2048
 
 
 def test_intervals_that_each_need_their_own_long_run_have_short_parts(tables):
     def part(**channel):
         channel |= {"fading": "block", "coherence_uses": 500}
-        return _parts.part_intervals(
-            load_study(tables((9, 4, 2), channel=channel)).series[0].curve, 0
-        )
+        curve = load_study(tables((9, 4, 2), channel=channel)).series[0].curve
+        return _parts.part_intervals(curve, curve.plans[0])
 
     assert part() == 32  # like users share one
     assert part(path_loss_db=list(range(9))) == 1
@@ -140,7 +139,7 @@ def test_a_dry_run_scales_its_samples_up_to_every_interval_draw_and_snr(tables, 
     now = [0]
 
     def run(simulator, item):
-        now[0] += len(item.draws) * len(item.snrs_db) * simulator.curves[0].intervals[0]
+        now[0] += len(item.draws) * len(item.snrs_db) * simulator.curves[0].plans[0].intervals
 
     monkeypatch.setattr(Simulator, "run", run)
     schemes = [{}, {"label": "the same"}, {"delivery": "no-cc"}]

@@ -28,8 +28,8 @@ MOVING = {"model": "tdl-c", "delay_spread_ns": 100, "speed_kmh": 5}
 @pytest.fixture
 def brief(monkeypatch):
     """For tests that look only at the link of a changing channel."""
-    monkeypatch.setattr("phy.campaign._scheduled._PERIODS", 30)
-    monkeypatch.setattr("phy.campaign._scheduled._NEED_PERIODS", 1)
+    monkeypatch.setattr("phy.campaign._scheduled_rate._PERIODS", 30)
+    monkeypatch.setattr("phy.campaign._scheduled_rate._NEED_PERIODS", 1)
 
 
 def received(results):

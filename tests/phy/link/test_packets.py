@@ -56,5 +56,5 @@ def test_files_of_unequal_sizes_get_a_note_on_padding(load, tmp_path):
     paths = [tmp_path / name for name in "ab"]
     for path, size in zip(paths, (64_000, 16_000), strict=True):
         path.write_bytes(bytes(size))
-    (note,) = load(library={"paths": paths}, link={}).warnings
+    note, _ = load(library={"paths": paths}, link={}).warnings  # and one on repeated demands
     assert "spends 30% of its airtime on padding" in note  # three long files and two short ones

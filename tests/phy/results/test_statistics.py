@@ -7,7 +7,7 @@ from phy.results import Facts, LinkFacts, Sizes, Tally
 from phy.results._intervals import gamma_interval
 from phy.scenario import Targets
 
-BPSK = Facts({1: Sizes(1, 1, 1024)}, fading=True, link=LinkFacts(1, 10**5, symbol_bits=1))
+BPSK = Facts({1: Sizes(1, 1, 1024)}, True, LinkFacts(1, 1), lambda _: np.array([[10**5 // 8]]))
 
 
 def rayleigh_bpsk(rng, power, draws, bits=10**5):

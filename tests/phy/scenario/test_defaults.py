@@ -23,8 +23,10 @@ def test_four_keys_make_the_papers_scheme_on_rayleigh_channels(load):
     assert (network.files, network.demands, network.multiplexing) == (5, (1, 2, 3, 4, 5), 4)
     assert (channel.model, channel.draws, channel.path_loss_db) == ("rayleigh", 200, (0,) * 5)
     assert scenario.library.file_bytes == 40000
-    assert scenario.inputs.file_names[-1] == "file5.bin"
+    assert scenario.inputs.files.name(4) == "file5.bin"
     assert scheme.settings() == {
+        "caches": None,
+        "cached_files": None,
         "delivery": "linear",
         "coefficients": "sparse",
         "field_order": 257,
@@ -184,7 +186,7 @@ def test_a_scenario_survives_json_and_pickle(load, tmp_path, monkeypatch):
         assert copy.schemes[0].coefficients == "file"
         assert copy.series[0].curve.plans[0].matrix.tolist() == [[1, 0, 1], [0, 1, 1]]
         assert (copy.channel.draws, copy.inputs.channels.shape) == (4, (7, 3, 2))
-        assert (copy.inputs.files, copy.inputs.file_names) == ((b"abc",), ("data",))
+        assert (copy.inputs.files.contents, copy.inputs.files.names) == ({0: b"abc"}, ("data",))
 
 
 def test_the_manual_names_every_key_and_its_example_loads():

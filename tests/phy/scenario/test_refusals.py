@@ -12,6 +12,7 @@ from phy.scenario._load import load_scenario
 
 CODED = "link.code=nr-ldpc"
 ZF = "scheme.beamformer=zf"
+SCHEDULED = "scheme.delivery=scheduled"
 
 
 def network(users, antennas, gain):
@@ -40,12 +41,50 @@ def network(users, antennas, gain):
         ("seed=-1", "seed", "at least 0"),
         ("network.users=true", "network.users", "from 1 to 4,096"),
         ("network.antennas=257", "network.antennas", "from 1 to 256"),
-        ("network.caching_gain=1.5", "network.caching_gain", "integer"),
+        ("network.caching_gain=-0.5", "network.caching_gain", "from 0"),
+        ("network.cache_files=[1,2]", "network.cache_files", "[sweep]"),
+        ("network.cache_files=[1,2,3,4,6]", "network.cache_files", "from 0 to 5"),
+        ("network.cache_files=[1,2,3,4,0]", "network.cache_files", '"popular"'),
+        (f"network.cache_files=[1,2,3,4,0]; {SCHEDULED}", "network.cache_files", "one size"),
+        ("network.demands={zipf=-1}", "network.demands", "from 0 to 10"),
+        ("network.demands={zpif=1}", "network.demands", "{ zipf = 0.8 }"),
+        ("scheme.beamformer=mf", "scheme.1.beamformer", "no-cc"),
+        ("scheme.caches=2", "scheme.1.caches", '"scheduled"'),
+        (f"{SCHEDULED}; scheme.caches=2", "scheme.1.caches", '"shared"'),
         (
-            "network.cache_files=1; network.files=3",
-            "scheme.1 (sparse-optimized)",
-            "multiple of 1/5",
+            f"{SCHEDULED}; scheme.placement=popular; scheme.cached_files=2",
+            "scheme.1.cached_files",
+            "no effect",
         ),
+        (
+            f"{SCHEDULED}; network.caching_gain=3; scheme.cached_files=2",
+            "scheme.1 (scheduled cached_files=2)",
+            "from 3 to 5",
+        ),
+        (
+            f"{SCHEDULED}; scheme.placement=decentralized; network.users=11",
+            "scheme.1 (scheduled-decentralized)",
+            '"shared"',
+        ),
+        (
+            f"{SCHEDULED}; scheme.placement=shared; scheme.caches=40",
+            "scheme.1 (scheduled-shared caches=40)",
+            "fewer caches",
+        ),
+        ("cell.radius_m=100; channel.path_loss_db=3", "channel.path_loss_db", "remove [cell]"),
+        ("cell.radius_m=20", "cell.min_distance_m", "at most 20"),
+        ("cell.radius_m=9000", "cell.radius_m", "from 10 to 5,000"),
+        ("cell.path_loss=rma", "cell.path_loss", "exponent"),
+        ("cell.path_loss=-2", "cell.path_loss", "from 0 to 10"),
+        ("cell.shadowing_db=6", "cell.shadowing_db", "exponent"),
+        ("cell.path_loss=umi; channel.carrier_ghz=200", "channel.carrier_ghz", "from 0.5 to 100"),
+        ("cell.power_dbm=40", "cell.bandwidth_mhz", "missing"),
+        ("cell.noise_figure_db=5", "cell.noise_figure_db", "bandwidth_mhz"),
+        ("cell.power_dbm=[9,9]; cell.bandwidth_mhz=1", "cell.power_dbm", "more than once"),
+        ("cell.power_dbm=0; cell.bandwidth_mhz=1; cell.path_loss=9", "cell.power_dbm", "SNR of"),
+        ("cell.bandwidth_mhz=2e7", "cell.bandwidth_mhz", "in MHz"),
+        ("channel.save=true; channel.fading=interval", "channel.save", "one still channel"),
+        ("channel.save=true; channel.draws=10000000", "channel.save", "6,250,000"),
         ("network.caching_gain=5", "network.caching_gain", "nothing to send"),
         ("network.cache_files=5", "network.cache_files", "nothing to send"),
         ("network.demands=[1,2,3,4,6]", "network.demands", "from 1 to 5"),
@@ -149,9 +188,9 @@ def test_both_cache_keys_must_agree(load, refusal):
         ),
         (f"{CODED}; library.file_bytes=533333330", "library.file_bytes=533333331", "8 GB"),
         (
-            f"{CODED}; {network(36, 6, 1)}",
-            f"{network(40, 6, 1)}; network.files=200",
-            "20077680 pieces",
+            f"{CODED}; {network(29, 3, 5)}",
+            network(30, 3, 5),
+            "39331656 pieces",
         ),
     ],
 )

@@ -122,7 +122,7 @@ def test_paths_start_at_the_scenario_and_may_use_backslashes(read, tmp_path, wri
     library = f"[library]\npaths = [  # Ann's\n{written},\n{written}]\n"
     scenario = read(CLEAN.replace("[channel]", f"{library}[channel]\nfile = {written}"))
     assert scenario.inputs.channels.tolist() == [[[1j], [2]]]
-    assert scenario.inputs.file_names == ("new.npy", "new.npy")
+    assert scenario.inputs.files.names == ("new.npy", "new.npy")
     assert read(CLEAN, f"channel.file={written}").channel.file == scenario.channel.file
 
 
@@ -139,7 +139,7 @@ def test_a_missing_file_is_refused_with_the_likely_cause(read, tmp_path):
 def test_library_files_may_be_empty_unless_all_demanded_ones_are(read, tmp_path):
     (tmp_path / "empty").touch()
     (tmp_path / "full").write_bytes(b"\0\1")
-    assert read(CLEAN, "library.paths=[empty,full]").inputs.files == (b"", b"\0\1")
+    assert read(CLEAN, "library.paths=[empty,full]").inputs.files.contents == {0: b"", 1: b"\0\1"}
     with pytest.raises(InputError, match="every demanded file is empty"):
         read(CLEAN, "library.paths=[empty,full]", "network.demands=[1,1]")
 

@@ -13,9 +13,9 @@ from phy.campaign._outcome import Item
 
 LINK = {"modulation": "adaptive", "code": "nr-ldpc", "packet_bits": 8448, "max_transmissions": 4}
 STAGES = {
-    "LDPC decoding and CRC": ("decode",),
-    "soft demapping": ("soft_demap", "_qpsk_llrs"),
-    "soft combining": ("soft_buffers", "combine"),
+    "LDPC decoding and CRC": ("decode_blocks",),
+    "soft demapping": ("soft_demap", "_qpsk_steps", "_looked_up"),
+    "soft combining": ("soft_buffers", "combine", "place"),
     "CRC, encoding and rate matching": ("encode",),
     "scrambling sequences and labels": ("gold_sequences", "to_labels", "_descramble"),
     "precoding, channel, noise and filters": ("transmit",),

@@ -15,8 +15,9 @@ import sys
 from pathlib import Path
 from statistics import median
 
-ROUNDS = 5
+ROUNDS = 3
 CODED = {"modulation": "adaptive", "code": "nr-ldpc", "packet_bits": 8448, "max_transmissions": 4}
+MOVING = {"model": "tdl-c", "delay_spread_ns": 100, "speed_kmh": 3}
 RUNNER = """
 import json, sys, tempfile, time, warnings
 import phy
@@ -31,9 +32,13 @@ for line in sys.stdin:
 """
 
 
-def scenario(users: int, antennas: int, snr_db: float, draws: int, **more: object) -> str:
+def scenario(
+    users: int, antennas: int, snr_db: float, draws: int, model: dict | None = None, **more: object
+) -> str:
     network = {"users": users, "antennas": antennas, "caching_gain": 1}
-    return json.dumps({"network": network, "channel": {"snr_db": snr_db, "draws": draws}} | more)
+    return json.dumps(
+        {"network": network, "channel": {"snr_db": snr_db, "draws": draws, **(model or {})}} | more
+    )
 
 
 WORK = {
@@ -44,6 +49,9 @@ WORK = {
     # Whole packets, so that both send the same ones.
     "coded, 0 dB": scenario(5, 4, 0, 8, link=CODED, library={"file_bytes": 100_035}),
     "coded, 20 dB": scenario(5, 4, 20, 16, link=CODED, library={"file_bytes": 100_035}),
+    "coded, moving TDL": scenario(
+        5, 4, 20, 3, MOVING, link=CODED, library={"file_bytes": 100_035}, ofdm={}, pilots={}
+    ),
 }
 
 
@@ -56,7 +64,9 @@ def ask(runner: subprocess.Popen, work: str) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time the chains against a checkout.")
     parser.add_argument("earlier", type=Path, help="a checkout of an earlier commit")
-    checkouts = parser.parse_args().earlier.resolve(), Path(__file__).resolve().parents[1]
+    parser.add_argument("word", nargs="?", default="", help="only the work that has it in its name")
+    arguments = parser.parse_args()
+    checkouts = arguments.earlier.resolve(), Path(__file__).resolve().parents[1]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     runners = [
         subprocess.Popen(
@@ -67,7 +77,7 @@ def main() -> None:
         )
         for path in checkouts
     ]
-    for name, work in WORK.items():
+    for name, work in (each for each in WORK.items() if arguments.word in each[0]):
         before, after = (ask(runner, work)[1] for runner in runners)
         rounds = [[ask(runner, work)[0] for runner in runners] for _ in range(ROUNDS)]
         speed = median(earlier / now for earlier, now in rounds)

@@ -62,7 +62,7 @@ class Subsets:
         """(intervals, groups, members) for the users (intervals, served)."""
         return self.placement.carried(users, self.pattern.members)
 
-    @property
+    @cached_property
     def _intervals(self) -> Intervals:
         return Intervals(self.placement.users, self.placement.caching_gain + self.multiplexing)
 

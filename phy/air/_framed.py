@@ -19,6 +19,7 @@ from phy.channel import Fading, Paths, through, through_time
 from phy.receiver import Frame, Framing, Transmission, frame_of, pooled
 
 _SAMPLES_AT_ONCE = 2**22
+_AHEAD_NUMBERS = 2**17  # in the precoders that are designed in one call
 _PREDICTED_SYMBOLS = 4096  # of a transmission, for its predicted bit errors
 
 
@@ -90,8 +91,9 @@ class Air:
         for length, starts in runs:
             frame = frame_of(framing, length)
             size = frames_at_once(frame, statistics.model.antennas)
-            for first in range(0, len(starts), size):
-                self._send(ends, frame, np.array(starts[first : first + size]), noise[0])
+            ahead = size * max(_AHEAD_NUMBERS // (size * sent.precoder.size), 1)
+            for first in range(0, len(starts), ahead):
+                self._send(ends, frame, np.array(starts[first : first + ahead]), size, noise[0])
 
         out, own = ends.output, np.s_[..., :symbols]
         samples, error = np.ascontiguousarray(out.samples[own]), out.error[own]
@@ -113,22 +115,24 @@ class Air:
         radiated = np.array([ends.radiated * stretch])
         return Heard(decided[None], samples[..., :kept], energies, radiated, beliefs, predicted)
 
-    def _send(self, ends: Transceiver, frame: Frame, starts: Indices, noise: State) -> None:
-        """The frames that start at those ticks, each with the design of its period."""
+    def _send(
+        self, ends: Transceiver, frame: Frame, starts: Indices, size: int, noise: State
+    ) -> None:
+        """The frames that start at those ticks, so many at once, each with its period's design."""
         clock = self.clock
         periods, turns = np.unique(_periods(frame, starts), return_inverse=True)
-        designs = self.designs(periods)
-        each = len(designs.precoder) // len(periods)
+        designs = Precoders.of(self.designs(periods))
+        each = len(designs.beams) // len(periods)
         in_use = turns[:, None] * each + np.arange(frame.subbands[-1] + 1) % each
-        channel = true_propagation(
-            self.fading, self.power, frame, starts, clock.latest, ends.analysed
-        )
 
-        def remembering(sent: Samples) -> tuple[Samples, Paths, Samples | None]:
-            clock.latest = sent[-1, :, -1]
-            return channel(sent)
+        def remembering(own: Indices, sent: Samples) -> tuple[Samples, Paths, Samples | None]:
+            before, clock.latest = clock.latest, sent[-1, :, -1]
+            return true_propagation(self.fading, self.power, frame, own, before, ends.analysed)(
+                sent
+            )
 
-        ends.add(frame, Precoders.of(designs), in_use, remembering, noise)
+        for run in (slice(first, first + size) for first in range(0, len(starts), size)):
+            ends.add(frame, designs, in_use[run], partial(remembering, starts[run]), noise)
 
 
 def true_propagation(

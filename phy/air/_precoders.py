@@ -88,19 +88,29 @@ class Precoders:
 def _add_data(
     sent: Samples, cells: Allocation, beams: Samples, labels: Labels, points: Samples
 ) -> None:
-    (count, spread), streams = cells.cells.shape, len(labels)
-    for frame in range(len(sent)):
+    (count, spread), antennas = cells.cells.shape, beams.shape[2]
+    turns = np.empty(count, np.uint64)
+    values, total = np.empty(count, np.complex64), np.empty((antennas, count), np.complex64)
+    for frame, d in np.ndindex(len(sent), spread):
+        total.fill(0)
         for cell in range(count):
-            turn = np.uint64(cells.start + frame * count + cells.turns[cell])
-            design = np.uint64(cells.designs[frame, np.uint64(cells.subbands[cell])])
-            for d in range(spread):
-                element = np.uint64(cells.cells[cell, d])
-                for s in range(streams):
-                    if cells.beams[d, s] >= 0:
-                        value = cells.coefficients[design, d, s] * points[labels[s, turn]]
-                        beam = np.uint64(cells.beams[d, s])
-                        for a in range(beams.shape[2]):
-                            sent[frame, a, element] += value * beams[design, beam, a]
+            turns[cell] = cells.start + frame * count + cells.turns[cell]
+        for s in range(len(labels)):
+            first, beam = 0, cells.beams[d, s]
+            for cell in range(count if beam >= 0 else 0):
+                values[cell] = points[labels[s, turns[cell]]]
+            while beam >= 0 and first < count:  # a run of cells in one subband
+                subband, stop = cells.subbands[first], first + 1
+                while stop < count and cells.subbands[stop] == subband:
+                    stop += 1
+                design = cells.designs[frame, subband]
+                for a in range(antennas):
+                    weight = cells.coefficients[design, d, s] * beams[design, beam, a]
+                    for cell in range(np.uint64(first), np.uint64(stop)):
+                        total[a, cell] += weight * values[cell]
+                first = stop
+        for a, cell in np.ndindex(antennas, count):
+            sent[frame, a, np.uint64(cells.cells[cell, d])] = total[a, cell]
 
 
 @kernel
@@ -121,15 +131,19 @@ def _add_pilots(
 @kernel
 def _gains(paths: Paths, edges: Indices, in_use: Indices, beams: Samples) -> Samples:
     _, users, outputs, antennas, rows, columns = paths.shape
-    gains = np.zeros((beams.shape[1], len(in_use), users, outputs, rows, columns), np.complex64)
-    weights = np.empty(columns, np.complex64)
-    for beam, frame, a in np.ndindex(beams.shape[1], len(in_use), antennas):
-        for subband in range(len(edges) - 1):
+    gains = np.empty((beams.shape[1], len(in_use), users, outputs, rows, columns), np.complex64)
+    weights = np.empty((antennas, columns), np.complex64)
+    for frame, beam in np.ndindex(len(in_use), beams.shape[1]):
+        for a, subband in np.ndindex(antennas, len(edges) - 1):
             for column in range(edges[subband], edges[subband + 1]):
-                weights[column] = beams[in_use[frame, subband], beam, a]
+                weights[a, column] = beams[in_use[frame, subband], beam, a]
+        own = min(frame, len(paths) - 1)
         for k, o, row in np.ndindex(users, outputs, rows):
-            path = paths[min(frame, len(paths) - 1), k, o, a, row]
             target = gains[beam, frame, k, o, row]
             for column in range(columns):
-                target[column] += weights[column] * path[column]
+                target[column] = 0
+            for a in range(antennas):
+                path, weight = paths[own, k, o, a, row], weights[a]
+                for column in range(columns):
+                    target[column] += weight[column] * path[column]
     return gains

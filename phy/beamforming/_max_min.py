@@ -9,28 +9,36 @@ from phy.beamforming._newton import maximise
 from phy.kernels import kernel
 
 _TOLERANCE = 1e-4
+_MOVING_TOLERANCE = 1e-3  # a design is stale by far more than this when it is used
 
 
 def optimize(
-    rows: Constraints, channels: Complex, budget: float, tolerance: float = _TOLERANCE
+    rows: Constraints, channels: Complex, budget: float, tolerance: float = _TOLERANCE, lag: int = 0
 ) -> tuple[Complex, Flags]:
     """Max-min beams (intervals, streams, antennas) of unit energy, and which solves converged."""
     channels = np.ascontiguousarray(channels)
     beams = regularised_start(rows, channels, budget)
-    return beams, maximise(rows, channels, budget, beams, tolerance)
+    return beams, maximise(rows, channels, budget, beams, tolerance, lag)
 
 
 def improve_on(
-    rows: Constraints, channels: Complex, budget: float, zero_forcing: Complex, group_size: int
+    rows: Constraints,
+    channels: Complex,
+    budget: float,
+    zero_forcing: Complex,
+    group_size: int,
+    lag: int = 0,
 ) -> tuple[Complex, Flags]:
     """As `optimize`, but never below `zero_forcing`.
 
     Groups of three or more users have several local optima, so they are also solved from ZF.
+    A `lag` says that the channels move, and follow those that many places earlier in time.
     """
-    beams, converged = optimize(rows, channels, budget)
+    tolerance = _MOVING_TOLERANCE if lag else _TOLERANCE
+    beams, converged = optimize(rows, channels, budget, tolerance, lag)
     if group_size > 2:
         second = zero_forcing.copy()
-        maximise(rows, np.ascontiguousarray(channels), budget, second, _TOLERANCE)
+        maximise(rows, np.ascontiguousarray(channels), budget, second, tolerance, lag)
         beams = better_of(rows, channels, budget, second, beams)
     return better_of(rows, channels, budget, beams, zero_forcing), converged
 

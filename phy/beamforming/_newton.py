@@ -26,6 +26,7 @@ from phy.beamforming._dense import backward, factor, normalise
 from phy.kernels import kernel
 
 _MAX_STEPS = 3000
+_LEAST_GAP = 0.02
 # The share of the signals' negative curvature that a block keeps while it stays definite.
 # With none of it the steps are those of SCA, and take longer to settle the users' phases.
 _CONCAVE_SHARE = 0.5
@@ -42,19 +43,45 @@ class _System(NamedTuple):
 
 @kernel
 def maximise(
-    rows: Constraints, channels: Complex, budget: float, beams: Complex, tolerance: float
+    rows: Constraints,
+    channels: Complex,
+    budget: float,
+    beams: Complex,
+    tolerance: float,
+    lag: int = 0,
 ) -> Flags:
     """Improve (intervals, streams, antennas) beams in place. Returns which solves converged.
 
-    `channels` is (intervals, users, antennas), and `tolerance` is relative to the rate.
+    `channels` is (intervals, users, antennas), and `tolerance` is relative to the rate. With a
+    `lag`, the result that many intervals earlier is the start instead, wherever it is better.
     """
     point, system = allocate(rows, channels.shape[1], channels.shape[2])
-    converged = np.empty(len(channels), np.bool_)
+    converged, reached = np.empty(len(channels), np.bool_), np.empty(len(channels))
     for i in range(len(channels)):
+        gap = 1.0
+        if 0 < lag <= i:
+            kept = _lowest_level(rows, channels[i], budget, beams[i - lag], point)
+            if kept > _lowest_level(rows, channels[i], budget, beams[i], point):
+                gap = min(max(reached[i - lag] - kept, _LEAST_GAP), 1.0)
+                own, earlier = beams[i].reshape(-1), beams[i - lag].reshape(-1)
+                for n in range(len(own)):
+                    own[n] = earlier[n]
         converged[i] = solve(
-            rows, channels[i], budget, beams[i], tolerance, 1.0, -np.inf, point, system
+            rows, channels[i], budget, beams[i], tolerance, gap, -np.inf, point, system
         )
+        if lag:
+            reached[i] = _lowest_level(rows, channels[i], budget, beams[i], point)
     return converged
+
+
+@kernel
+def _lowest_level(
+    rows: Constraints, channel: Complex, budget: float, beams: Complex, point: Point
+) -> float:
+    lowest = np.inf if evaluate(rows, channel, budget, beams, point) else -np.inf
+    for j in range(len(point.level)):
+        lowest = min(lowest, point.level[j])
+    return lowest
 
 
 @kernel

@@ -71,7 +71,7 @@ def finish(curve: Curve, plan: Plan, counts: Columns, numbers: Indices) -> Colum
     delivered = 8 * file_bytes * (1 - spoilt / np.maximum(needed, 1))
     if (carried := counts.get("carried")) is None:
         rooms = [_carried_bits(curve, plan, size) for size in file_bytes.max(axis=1).tolist()]
-        carried = np.resize(rooms, len(rate))
+        carried = np.full(len(rate), rooms)
     if "idle" in counts:  # empty resource elements are padding too
         room = counts["uses"] - counts["overhead"]
         carried = carried * np.where(room > 0, room / (room - counts["idle"]), 1.0)

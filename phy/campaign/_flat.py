@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from phy._seeds import Purpose
-from phy._types import Complex, Real
+from phy._types import Complex, Flags, Real
 from phy.air import FlatAir
 from phy.campaign._sender import Finishing, Sender
 from phy.channel import Channels, Csit, Knowledge
@@ -48,22 +48,39 @@ def flat_counts(
         known = csit.observe(true[..., None], noise)
     # Users' own LMMSE filters change with the power.
     scalable = plan.cost.closed_form and (known.exact or plan.size.receive_antennas == 1)
+    quick = plan.quality(batch.pattern, matrix, known)
     for snr_db, sender in senders.items():
         power = 10 ** (snr_db / 10)
-        if scalable:
-            unit = unit or _Designed.of(plan.design(batch.pattern, matrix, known, 1.0), true, known)
-            own, designed = (
-                unit.counts(draws, waits, power),
-                unit.boosted(power) if sender else unit,
-            )
-        else:
+        if not scalable:
             designed = _Designed.of(plan.design(batch.pattern, matrix, known, power), true, known)
             own = designed.counts(draws, waits)
+        elif sender or not quick:
+            unit = unit or _Designed.of(plan.design(batch.pattern, matrix, known, 1.0), true, known)
+            designed = unit.boosted(power) if sender else unit
+            own = {} if quick else unit.counts(draws, waits, power)
+        if quick:
+            airtime = quick.boosted(power).airtime().reshape(draws, -1)
+            own = _sums(airtime, airtime, None, waits)
         if sender:
             air = FlatAir.of(designed.sent, true, designed.filters, designed.actual.sinr())
             own |= sender.send(batch, air, partial(designed.planner, sender))
         counts.append(own)
     return counts
+
+
+def _sums(
+    airtime: Real, expected: Real, converged: Flags | None, waits: Callable[[Real], Real]
+) -> Columns:
+    """Over each draw's intervals, from their (draws, intervals) channel uses for a bit a stream."""
+    failed = np.zeros(airtime.shape, bool) if converged is None else ~converged
+    return {
+        "intervals": np.full(len(airtime), airtime.shape[1]),
+        "airtime": airtime.sum(axis=1),
+        "airtime_squared": (airtime**2).sum(axis=1),
+        "expected_airtime": expected.sum(axis=-1),
+        "finished": waits(airtime),
+        "unconverged": failed.reshape(airtime.shape).sum(axis=1),
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,21 +120,9 @@ class _Designed:
         )
 
     def counts(self, draws: int, waits: Callable[[Real], Real], boost: float = 1.0) -> Columns:
-        """Each draw's sums of the airtime: the channel uses that carry a bit on every stream.
-
-        The expected airtime of a robust design has a column for each sample.
-        """
+        """The expected airtime of a robust design has a column for each sample."""
         airtime = expected = self.actual.boosted(boost).airtime().reshape(draws, -1)
         if self.expected[0] is not self.actual:
             each = [own.boosted(boost).airtime().reshape(draws, -1) for own in self.expected]
             expected = np.stack(each, axis=1) if len(each) > 1 else each[0]
-        converged = self.sent.converged
-        failed = np.zeros(airtime.shape, bool) if converged is None else ~converged
-        return {
-            "intervals": np.full(draws, airtime.shape[1]),
-            "airtime": airtime.sum(axis=1),
-            "airtime_squared": (airtime**2).sum(axis=1),
-            "expected_airtime": expected.sum(axis=-1),
-            "finished": waits(airtime),
-            "unconverged": failed.reshape(draws, -1).sum(axis=1),
-        }
+        return _sums(airtime, expected, self.sent.converged, waits)

@@ -127,4 +127,12 @@ class Channels:
 
 
 def _box_muller(uniform: Real) -> Complex:
-    return np.asarray(np.sqrt(-np.log1p(-uniform[..., 0])) * np.exp(2j * np.pi * uniform[..., 1]))
+    """The phase's tangent is NumPy's quickest way to its sine and cosine."""
+    tangent = np.tan(np.pi * uniform[..., 1])
+    square = tangent * tangent
+    scale, values = (
+        np.sqrt(-np.log1p(-uniform[..., 0])) / (1 + square),
+        np.empty(square.shape, complex),
+    )
+    values.real, values.imag = scale * (1 - square), 2 * scale * tangent
+    return values

@@ -9,8 +9,9 @@ from phy._types import Array, Bits, Bytes, Flags, Indices, Samples
 from phy.air import Medium, noise_state
 from phy.link._adaptation import Format, Planner
 from phy.link._arrival import KEPT_SAMPLES, Arrival
-from phy.link._harq import Decoders, Round, listen
+from phy.link._harq import Decoders, listen
 from phy.link._layers import Mapper
+from phy.link._round import Round
 from phy.link.nr._scrambling import gold_sequences
 from phy.link.nr._transport import TransportCode
 

@@ -1,89 +1,16 @@
 """The users of one interval on a coded link: soft combining, decoding and cancellation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from phy._types import Bits, Flags, Indices, Labels, Real, Samples, Single
+from phy._types import Flags, Indices, Real, Samples, Single
 from phy.air import Beliefs
-from phy.kernels import kernel
 from phy.link._label_xor import XorBeliefs
-from phy.link._layers import Mapper
-from phy.link.nr._mapping import qpsk_gains
-from phy.link.nr._transport import TransportCode
+from phy.link._round import Round
+from phy.link._soft_bits import SoftBits
 from phy.receiver import Transmission
-
-
-@dataclass(frozen=True, eq=False)
-class Round:
-    """What the control channel tells everyone about one round, for the streams that share a code.
-
-    Below, a *row* is a place in `streams`.
-
-    Attributes:
-        queue: (rows, turns), the packets that each sends one after another, and then −1.
-        sequences: (rows, turns, coded bits), the scrambling.
-        filler: the symbols of layers that carry no data.
-    """
-
-    code: TransportCode
-    mapper: Mapper
-    version: int
-    streams: Indices
-    queue: Indices
-    sequences: Bits
-    filler: np.random.Generator
-
-    @property
-    def symbols(self) -> int:
-        """Of the longest queue."""
-        return int(self.queue.shape[1]) * self.code.symbols
-
-    def labels(self, payloads: Bits, rows: Indices) -> Labels:
-        """(n, layers, symbols) for payloads (n, packets, bits) of (n,) rows."""
-        queue, mapper = self.queue[rows], self.mapper
-        shape = (len(queue), mapper.layers, queue.shape[1], self.code.symbols)
-        labels = np.full(shape, len(mapper.points) - 1, dtype=np.uint16)
-        n, turn = np.nonzero(queue >= 0)
-        if len(n):
-            coded = self.code.encode(payloads[n, queue[n, turn]], self.version)
-            coded ^= self.sequences[rows[n], turn]
-            labels[n, :, turn] = mapper.labels(coded, self.streams[rows[n]], self.filler)
-        return labels.reshape(*shape[:2], self.symbols)
-
-    def soft_bits(
-        self,
-        samples: Samples,
-        variance: Real,
-        users: Indices,
-        filters: Indices,
-        turns: Indices,
-        rows: Indices,
-        xor: XorBeliefs | None = None,
-    ) -> Single:
-        """(packets, coded bits): the descrambled LLRs of some of the packets in `samples`.
-
-        Args:
-            samples: (served, wanted × layers, symbols).
-            variance: (packets, layers), or with an axis of symbols.
-            filters: (packets, layers). `users`, `turns` and `rows` are (packets,).
-            xor: what users know of the other terms, where labels are XORed.
-        """
-        if not xor and self.code.bits_per_symbol == 2 and variance.shape[1:] == (1,):
-            # QPSK has the most samples for each bit, so it is worth taking them in one pass.
-            places = np.stack([users, filters[:, 0], turns, rows], axis=1)
-            parts = np.ascontiguousarray(samples).view(np.float32)
-            return _qpsk_llrs(parts, qpsk_gains(variance[:, 0]), self.sequences, places)
-        by_turn = samples[..., : self.symbols].reshape(*samples.shape[:2], -1, self.code.symbols)
-        own = by_turn[users[:, None], filters, turns[:, None]]
-        if xor:
-            where, bits = (users, filters[:, 0], turns), self.code.bits_per_symbol
-            llrs = xor.soft_bits(own[:, 0], variance[:, 0], where, bits)
-        else:
-            llrs = self.mapper.soft_bits(own, variance, self.streams[rows])
-        _descramble(llrs, self.sequences, rows, turns)
-        return llrs
 
 
 class Decoders:
@@ -108,17 +35,30 @@ class Decoders:
         """(receptions, turns): whether each already has the packets of its queue."""
         return np.asarray(self.passed[receptions[:, None], queue] & (queue >= 0))
 
-    def decode(self, sent: Round, llrs: Single, receptions: Indices, packets: Indices) -> None:
+    def decode(self, heard: SoftBits, receptions: Indices, packets: Indices) -> None:
         """Add one more transmission of those packets to the earlier ones, and decode them."""
+        code, version = heard.sent.code, heard.sent.version
         keys = list(zip(receptions.tolist(), packets.tolist(), strict=True))
-        buffers = sent.code.soft_buffers(len(keys))
-        for row, key in enumerate(keys):
-            if key in self._buffers:
-                buffers[row] = self._buffers.pop(key)
-        sent.code.combine(buffers, llrs, sent.version)
-        self.payloads[receptions, packets], passed = sent.code.decode(buffers)
-        self.passed[receptions, packets] = passed
-        self._buffers |= {keys[row]: buffers[row].copy() for row in np.flatnonzero(~passed)}
+
+        def combined(some: Indices) -> Single:
+            buffers = code.soft_buffers(len(some))
+            for row, number in enumerate(some.tolist()):
+                if keys[number] in self._buffers:
+                    buffers[row] = self._buffers[keys[number]]
+            code.combine(buffers, heard.llrs(some), version)
+            return buffers
+
+        if not code.decodes_alone or not self._buffers.keys().isdisjoint(keys):
+            buffers = combined(np.arange(len(keys)))
+            payloads, passed = code.decode(buffers)
+            kept = buffers[~passed]
+        else:  # there is nothing to combine, so only packets that fail need their full LLRs
+            payloads, passed = code.decode_alone(heard.steps(), version, combined)
+            kept = code.soft_buffers(0) if passed.all() else combined(np.flatnonzero(~passed))
+        self.payloads[receptions, packets], self.passed[receptions, packets] = payloads, passed
+        for key in keys if self._buffers else ():
+            self._buffers.pop(key, None)
+        self._buffers |= dict(zip(compress(keys, ~passed), kept, strict=True))
 
 
 def listen(
@@ -145,10 +85,9 @@ def listen(
                     present[number] = _present(sent, own, [each for each, _ in rounds], on_air)
                 variance = beliefs.variance(filters, present[number], own.code.symbols)
                 user = users[n]
-                llrs = own.soft_bits(
-                    samples, variance[user, :, turn], user, filters[user], turn, rows[n], xor
-                )
-                decoders.decode(own, llrs, receptions[n], queue[n, turn])
+                where = user, filters[user], turn, rows[n]
+                heard = SoftBits(own, samples, variance[user, :, turn], *where, xor)
+                decoders.decode(heard, receptions[n], queue[n, turn])
             if cancelling and len(users):
                 # Only a packet that passed its CRC is subtracted. Any other stays as noise.
                 passed = decoders.has(receptions, queue)
@@ -176,26 +115,3 @@ def _present(
         sent_by = (padded.cumsum(axis=2) - padded)[..., turns] * other.code.symbols
         present[:, other.streams] = np.diff(sent_by + padded[..., turns] * rest) / own.code.symbols
     return present.repeat(sent.layers, axis=1)
-
-
-@kernel
-def _qpsk_llrs(parts: Single, gains: Single, sequences: Bits, places: Indices) -> Single:
-    """Each row of `places` is a packet's user, filter, turn and row."""
-    length = sequences.shape[2]
-    llrs = np.empty((len(places), length), np.float32)
-    for packet in range(len(places)):
-        start = places[packet, 2] * length
-        values = parts[places[packet, 0], places[packet, 1], start : start + length]
-        sequence, gain = sequences[places[packet, 3], places[packet, 2]], gains[packet]
-        for n in range(len(values)):
-            llr = values[n] * (-gain if sequence[n] else gain)
-            llrs[packet, n] = llr if gain > 0 else 0  # an unheard stream need not be finite
-    return llrs
-
-
-@kernel
-def _descramble(llrs: Single, sequences: Bits, rows: Indices, turns: Indices) -> None:
-    for packet in range(len(llrs)):
-        values, sequence = llrs[packet], sequences[rows[packet], turns[packet]]
-        for n in range(len(values)):
-            values[n] *= np.float32(1) - np.float32(2) * np.float32(sequence[n])

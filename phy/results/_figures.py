@@ -81,8 +81,8 @@ class Facts:
         """
         count = length(draws)
         sizes = 8.0 * self.file_bytes(np.arange(first, first + count))
-        mean = np.resize(sizes.mean(axis=1), count)
-        unit = np.resize(sizes.max(axis=1), count) if self.padded else mean
+        mean = np.full(count, sizes.mean(axis=1))
+        unit = np.full(count, sizes.max(axis=1)) if self.padded else mean
         more = {"file_bits": mean, "rate_bits": unit}
         more["time"] = unit / np.maximum(draws["rate"], LEAST_RATE)
         if "load" not in draws:

@@ -153,11 +153,11 @@ def _on_air(
     plans: tuple[Plan, ...], model: ChannelModel, framing: Framing, selective: bool
 ) -> None:
     """Tell the plans if an interval has several designs, and if a codeword meets more than one."""
-    over_band = selective and framing.grid is not None and len(framing.grid.widths) > 1
-    shared = over_band or (framing.period is not None and model.fading != "block")
+    subbands = len(framing.grid.widths) if selective and framing.grid else 1
+    shared = subbands > 1 or (framing.period is not None and model.fading != "block")
     for plan in (segment for each in plans for segment in each.segments):
-        many = shared or model.changing
-        plan.options = replace(plan.options, many_designs=many, shared_orders=shared)
+        many, lag = shared or model.changing, model.moving * subbands
+        plan.options = replace(plan.options, many_designs=many, shared_orders=shared, lag=lag)
 
 
 def resolve(

@@ -7,8 +7,8 @@ import numpy as np
 
 from phy import beamforming
 from phy._errors import InputError
-from phy._types import Complex, Flags
-from phy.receiver import Transmission
+from phy._types import Complex, Flags, Real
+from phy.receiver import Quality, Transmission
 from phy.schemes._choice import best_on
 from phy.schemes._extension import Extension
 from phy.schemes._interfaces import Streams
@@ -70,26 +70,49 @@ def users_beams(
     return beams
 
 
-def _beams(setting: Setting, channels: Complex, power: float) -> tuple[Complex, Flags | None]:
+def nulled_quality(setting: Setting, channels: Complex) -> Quality:
+    """Of zero-forcing `design` at unit power on exact channels, without forming any filter.
+
+    No other stream reaches a user, so inverting A_k leaves each stream its gain and a known noise.
+    """
+    rows, sub_intervals = setting.rows, len(setting.unit_matrix)
+    _, gains, powers = _zero_forcing(setting, channels)
+    streams, total = rows.signal.argmax(axis=1), powers.sum(axis=1, keepdims=True)
+    with np.errstate(divide="ignore", over="ignore"):
+        noise = (
+            rows.noise / sub_intervals * total / (gains[:, rows.user, streams] * powers[:, streams])
+        )
+    noise = noise.reshape(len(noise), setting.pattern.served, -1)
+    return Quality(np.zeros(noise.shape), noise, sub_intervals, 1, None)
+
+
+def _zero_forcing(setting: Setting, channels: Complex) -> tuple[Complex, Real, Real]:
+    """Unit beams, their gains (intervals, users, streams), and the ratios of their powers."""
+    pattern = setting.pattern
+    unit, gains = beamforming.directions(channels, pattern.member, pattern.disturbs)
+    if setting.options.beamformer == "zf-equal-power":
+        # One power for every w_T, so a stream spends in proportion to ‖a_T‖².
+        matrix = setting.unit_matrix if setting.matrix is None else setting.matrix
+        return unit, gains, np.linalg.norm(matrix, axis=0, keepdims=True) ** 2
+    noise = np.zeros(pattern.member.shape)
+    noise[pattern.member] = setting.rows.noise
+    users, streams = pattern.members.T, np.arange(pattern.streams)
+    needs = beamforming.equalising_powers(noise[users, streams], gains[:, users, streams])
+    return unit, gains, np.ascontiguousarray(needs.max(axis=1))
+
+
+def _beams(setting: Setting, channels: Complex, power: float) -> tuple[Complex, Flags, Real | None]:
     """Beams of unit energy for receivers that invert A_k, and which designs converged."""
     options, pattern = setting.options, setting.pattern
     if isinstance(options.beamformer, Extension):
         return users_beams(options.beamformer, setting, channels, power), None
     rows, budget = setting.rows, len(setting.unit_matrix) * power
-    unit, gains = beamforming.directions(channels, pattern.member, pattern.disturbs)
-    if options.beamformer == "zf-equal-power":
-        # One power for every w_T, so a stream spends in proportion to ‖a_T‖².
-        matrix = setting.unit_matrix if setting.matrix is None else setting.matrix
-        powers = np.linalg.norm(matrix, axis=0) ** 2
-    else:
-        noise = np.zeros(pattern.member.shape)
-        noise[pattern.member] = rows.noise
-        users, streams = pattern.members.T, np.arange(pattern.streams)
-        needs = beamforming.equalising_powers(noise[users, streams], gains[:, users, streams])
-        powers = needs.max(axis=1)
+    unit, _, powers = _zero_forcing(setting, channels)
     zero_forcing = beamforming.with_powers(unit, powers)
     if options.beamformer != "optimized":
         return zero_forcing, None
     if options.solver == "cvxpy":
         return beamforming.refine(rows, channels, budget, zero_forcing)
-    return beamforming.improve_on(rows, channels, budget, zero_forcing, pattern.members.shape[1])
+    return beamforming.improve_on(
+        rows, channels, budget, zero_forcing, pattern.members.shape[1], options.lag
+    )

@@ -104,6 +104,7 @@ SCHEME = Scheme(
     keys=frozenset({"coefficients", "ordering", "receiver", "solver", "user_streams"}),
     neighbours=whole_gains(),
     aim=_aim,
+    quality=_beams.nulled_quality,
     matrix=_matrix,
     drawn_matrix=_drawn_matrix,
 )

@@ -10,7 +10,7 @@ import numpy as np
 
 from phy._types import Complex, Indices
 from phy.channel import ChannelModel, Grid, Knowledge
-from phy.receiver import Framing, Pilots, Transmission
+from phy.receiver import Framing, Pilots, Quality, Transmission
 from phy.schemes import _adaptive, _combining, _robust, _seating, _streams
 from phy.schemes._extension import Extension
 from phy.schemes._memory_sharing import stretches
@@ -170,9 +170,7 @@ class Plan:
     ) -> Transmission:
         """The transmission for what is known. Each option wraps the scheme's design, here alone."""
         scheme, size, options = self.scheme, self.size, self.options
-        setting = self._latest  # it remembers its constraints, which most schemes never change
-        if setting is None or setting.pattern is not pattern or setting.matrix is not matrix:
-            setting = self._latest = Setting(size, options, pattern, matrix)
+        setting = self._setting(pattern, matrix)
         design: Design = _streams.design if size.user_streams > 1 else scheme.design
         if options.ordering != "index":
             design = partial(_seating.design, design)
@@ -188,6 +186,21 @@ class Plan:
         else:
             transmission = _robust.design(design, scheme, setting, known, power)
         return replace(transmission, one_beam=self.cost.one_beam)
+
+    def quality(self, pattern: Pattern, matrix: Complex | None, known: Knowledge) -> Quality | None:
+        """That of `design` at unit power, if a closed form spares the work of the general way."""
+        plain = self.cost.closed_form and self.options.ordering == "index" and known.exact
+        fits = self.size.antennas == self.size.multiplexing  # spare ones need `design`'s runs
+        if not (self.scheme.quality and plain and fits and self.size.receive_antennas == 1):
+            return None
+        return self.scheme.quality(self._setting(pattern, matrix), known.mean[:, :, 0])
+
+    def _setting(self, pattern: Pattern, matrix: Complex | None) -> Setting:
+        """It remembers its constraints, which most schemes never change."""
+        setting = self._latest
+        if setting is None or setting.pattern is not pattern or setting.matrix is not matrix:
+            setting = self._latest = Setting(self.size, self.options, pattern, matrix)
+        return setting
 
     def framing(self, pilots: Pilots | None, grid: Grid | None, model: ChannelModel) -> Framing:
         """That of the largest interval. A scheduler keeps to what fits, and needs just one beam."""

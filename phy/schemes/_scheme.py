@@ -15,7 +15,7 @@ from phy import beamforming
 from phy._errors import InputError
 from phy._types import Complex, Indices
 from phy._wording import shown
-from phy.receiver import Transmission
+from phy.receiver import Quality, Transmission
 from phy.schemes._extension import Extension
 from scheduler import Pattern, Schedule
 
@@ -96,6 +96,7 @@ class Options:
         many_designs: whether an interval has several designs, over its band or its time.
         shared_orders: whether one codeword meets them, so that they must agree on any order of
             decoding.
+        lag: on a moving channel, how many designs a period has. The next period's follow them.
     """
 
     coefficients: str | Extension = "sparse"
@@ -118,6 +119,7 @@ class Options:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     many_designs: bool = False
     shared_orders: bool = False
+    lag: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,6 +229,7 @@ class Scheme:
         cost: of that design.
         aim: what combiners are optimized for, given the channels behind the singular vectors.
             None keeps those.
+        quality: a shortcut to what a closed-form design in index order reaches, as `Plan.quality`.
         keys: the fields of `Options` that it reads, beside `beamformer`.
         defaults: its own defaults for those.
         widest: the largest α that it takes in a network.
@@ -259,6 +262,7 @@ class Scheme:
     advice: Callable[[Size, Options, bool], str | None] = _nothing
     extension: Extension | None = None
     aim: Callable[[Setting, Complex, float], Aim] | None = linear_aim
+    quality: Callable[[Setting, Complex], Quality] | None = None
     kind: str = "fixed"
 
 

@@ -1,5 +1,7 @@
 """The LDPC decoder: from a block's LLRs to its message, by way of 8-bit numbers."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from phy._types import Bits, Flags, Indices, Real, Single
@@ -18,7 +20,13 @@ _FEW_FLAWS = 8
 
 
 def decode_blocks(
-    llrs: Single, graph: Graph, bits: int, polynomial: int, iterations: int, stop_early: bool
+    channel: Steps,
+    llrs: Callable[[Indices], Single],
+    graph: Graph,
+    bits: int,
+    polynomial: int,
+    iterations: int,
+    stop_early: bool,
 ) -> tuple[Bits, Flags]:
     """The messages (blocks, bits), and which of them meet the core checks and their CRC.
 
@@ -31,25 +39,25 @@ def decode_blocks(
     limit on work, and allow no second attempt.
 
     Args:
-        llrs: (blocks, graph.length), zero for what was never received.
+        channel: (blocks, graph.length), `to_steps` of the LLRs: zero for what was never received.
+        llrs: gives those of some blocks, unrounded.
         bits: the length of a message, which ends in a CRC by `polynomial`. Fillers follow it.
     """
     settings = graph, bits, polynomial, iterations, stop_early
-    messages, passed, flaws = _attempt(llrs, np.ones(len(llrs)), FINE, *settings)
+    messages, passed, flaws = _attempt(channel, FINE, *settings)
     if iterations >= ITERATIONS and not passed.all():
-        failed = np.flatnonzero(~passed)
-        scales = second_scales(llrs[failed], messages[failed], CHANNEL_LIMIT / FINE.unit)
+        own = llrs(failed := np.flatnonzero(~passed))
+        scales = second_scales(own, messages[failed], CHANNEL_LIMIT / FINE.unit)
         hopeful = (scales != 1) | (flaws[failed] <= _FEW_FLAWS)
         if hopeful.any():
-            again = failed[hopeful]
-            second, rescued, _ = _attempt(llrs[again], scales[hopeful], COARSE, *settings)
+            again, coarse = failed[hopeful], to_steps(own[hopeful], COARSE.unit * scales[hopeful])
+            second, rescued, _ = _attempt(coarse, COARSE, *settings)
             messages[again[rescued]], passed[again] = second[rescued], rescued
     return messages, passed
 
 
 def _attempt(
-    llrs: Single,
-    scales: Real,
+    channel: Steps,
     resolution: Resolution,
     graph: Graph,
     bits: int,
@@ -57,15 +65,13 @@ def _attempt(
     iterations: int,
     stop_early: bool,
 ) -> tuple[Bits, Flags, Indices]:
-    lifting = graph.lifting
-    channel, seen = np.empty(llrs.shape, dtype=np.int8), np.zeros(graph.length, dtype=np.int8)
-    _quantise(llrs, (resolution.unit * scales).astype(np.float32), channel, seen)
+    lifting, seen = graph.lifting, np.bitwise_or.reduce(channel, axis=0)
     channel[:, bits : graph.message_columns * lifting] = CERTAIN  # a filler is a known zero
     # A row whose own parity column was never heard has nothing to say.
     useful = seen.reshape(-1, lifting)[graph.message_columns :].view(np.uint8).max(axis=1) > 0
     useful[:CORE_ROWS] = True
     rows = tuple(graph.schedule[useful[graph.schedule]].tolist())
-    plan = layout(graph.number, lifting, -(-bits // lifting), rows, _slots(len(llrs), lifting))
+    plan = layout(graph.number, lifting, -(-bits // lifting), rows, _slots(len(channel), lifting))
     fewest = 1 if stop_early else iterations
     return propagate(channel, plan, resolution, crc_weights(bits, polynomial), fewest, iterations)
 
@@ -77,16 +83,25 @@ def _slots(blocks: int, lifting: int) -> int:
     return (3 if blocks * lifting > 6 * LANES else 1) * LANES // lifting
 
 
+def to_steps(llrs: Single, units: Real | float = FINE.unit) -> Steps:
+    """(rows, bits) rounded and clipped, with so many steps in an LLR of 1 in each row."""
+    return _quantise(np.ascontiguousarray(llrs), np.full(len(llrs), units, np.float32))
+
+
 @kernel
-def _quantise(llrs: Single, gains: Single, channel: Steps, seen: Steps) -> None:
-    """Round the LLRs to steps, and mark in `seen` the bits of which any block has heard."""
-    limit = np.float32(CHANNEL_LIMIT)
-    for block in range(len(llrs)):
-        gain = gains[block]
+def _quantise(llrs: Single, units: Single) -> Steps:
+    steps = np.empty(llrs.shape, np.int8)
+    for row in range(len(llrs)):
+        unit = units[row]
         for n in range(llrs.shape[1]):
-            value = llrs[block, n] * gain
-            value = value if value == value else np.float32(0)  # NaN says nothing
-            value = value if value < limit else limit
-            steps = np.int32(np.rint(value if value > -limit else -limit))
-            channel[block, n] = steps
-            seen[n] |= steps
+            steps[row, n] = to_step(llrs[row, n] * unit)
+    return steps
+
+
+@kernel
+def to_step(value: np.float32) -> np.int32:
+    """Round an LLR that counts in steps already."""
+    limit = np.float32(CHANNEL_LIMIT)
+    value = value if value == value else np.float32(0)  # NaN says nothing
+    value = value if value < limit else limit
+    return np.int32(np.rint(value if value > -limit else -limit))

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from phy._types import Bits, Indices, Single
 from phy.kernels import kernel
+from phy.link.nr._decoder import CHANNEL_LIMIT
+from phy.link.nr._min_sum import Steps
 
 _U = np.uint64  # an unsigned index needs no test for counting from the end
 
@@ -59,6 +61,14 @@ def accumulate(buffers: Single, runs: Indices, bits_per_symbol: int, llrs: Singl
         _accumulate(buffers, runs, bits_per_symbol, llrs)
 
 
+def place(channel: Steps, runs: Indices, bits_per_symbol: int, steps: Steps) -> None:
+    """As `accumulate`, for the decoder's steps. Only those of QPSK may meet each other."""
+    if bits_per_symbol == 2:
+        _place_pairs(channel, runs, steps.view("<u2"))
+    else:
+        _place(channel, runs, bits_per_symbol, steps)
+
+
 @kernel
 def _select(words: Bits, runs: Indices, step: int, coded: Bits) -> None:
     for packet in range(len(words)):
@@ -75,6 +85,20 @@ def _accumulate(buffers: Single, runs: Indices, step: int, llrs: Single) -> None
             block, place, sent = _U(runs[run, 0]), runs[run, 1], runs[run, 2]
             for n in range(runs[run, 3]):
                 buffers[packet, block, _U(place + n)] += llrs[packet, _U(sent + n * step)]
+
+
+@kernel
+def _place(channel: Steps, runs: Indices, step: int, steps: Steps) -> None:
+    for packet in range(len(channel)):
+        for run in range(len(runs)):
+            own, sent = channel[packet, runs[run, 0], runs[run, 1] :], steps[packet, runs[run, 2] :]
+            for n in range(runs[run, 3]):
+                own[n] = sent[_U(n * step)]
+
+
+@kernel
+def _clipped(steps: int) -> np.int8:
+    return np.int8(max(min(np.int16(steps), np.int16(CHANNEL_LIMIT)), np.int16(-CHANNEL_LIMIT)))
 
 
 # QPSK has the longest packets. With the two values of a symbol as one integer, its loops have no
@@ -100,3 +124,16 @@ def _accumulate_pairs(buffers: Single, runs: Indices, pairs: NDArray[np.uint64])
             for n in range(runs[run, 3]):
                 llr = np.uint32(pairs[packet, _U(symbol + n)] >> shift).view(np.float32)
                 buffers[packet, block, _U(place + n)] += llr
+
+
+@kernel
+def _place_pairs(channel: Steps, runs: Indices, pairs: NDArray[np.uint16]) -> None:
+    for packet in range(len(channel)):
+        for run in range(len(runs)):
+            own, sent = (
+                channel[packet, runs[run, 0], runs[run, 1] :],
+                pairs[packet, runs[run, 2] >> 1 :],
+            )
+            shift = np.uint16(8 * (runs[run, 2] & 1))
+            for n in range(runs[run, 3]):
+                own[n] = _clipped(own[n] + np.int8(sent[n] >> shift))

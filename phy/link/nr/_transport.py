@@ -1,7 +1,7 @@
 """A packet as one transport block of 3GPP TS 38.212, section 7.2."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -11,10 +11,11 @@ from phy._errors import InputError
 from phy._types import Bits, Flags, Indices, Single
 from phy.link._settings import HIGHEST_RATE, LOWEST_RATE
 from phy.link.nr._crc import CRC16, CRC24A, CRC24B, append_crc, crc_bits, remainders
-from phy.link.nr._decoder import ITERATIONS, decode_blocks
+from phy.link.nr._decoder import ITERATIONS, decode_blocks, to_steps
 from phy.link.nr._encoder import encode_blocks
 from phy.link.nr._graph import LIFTING_SIZES, PUNCTURED_COLUMNS, Graph, lifted_graph
-from phy.link.nr._rate_matching import accumulate, select, unbroken_runs
+from phy.link.nr._min_sum import Steps
+from phy.link.nr._rate_matching import accumulate, place, select, unbroken_runs
 
 _SYMBOL_BITS = (1, 3, 9, *range(2, 41, 2))  # of one constellation, or of up to four layers in all
 _LONGEST_BLOCK = {1: 8448, 2: 3840}
@@ -146,10 +147,44 @@ class TransportCode:
         """Payloads (packets, payload_bits), and which packets passed their CRCs and core checks."""
         packets = len(buffers)
         _require_shape("buffers", buffers.shape, (packets, self.blocks, self.graph.length))
-        llrs = np.ascontiguousarray(buffers).reshape(-1, self.graph.length)
+        llrs = buffers.reshape(-1, self.graph.length)
+        return self._decoded(to_steps(llrs), llrs.__getitem__, iterations, stop_early)
+
+    def decode_alone(
+        self, steps: Steps, redundancy_version: int, buffers: Callable[[Indices], Single]
+    ) -> tuple[Bits, Flags]:
+        """As `decode`, from `to_steps` of the LLRs (packets, coded bits) of a single transmission.
+
+        `buffers` gives those of some packets, for a second attempt.
+        """
+        _require_shape("steps", steps.shape, (len(steps), self.symbols * self.bits_per_symbol))
+        channel = np.zeros((len(steps), self.blocks, self.graph.length), np.int8)
+        place(channel, _runs(self, redundancy_version), self.bits_per_symbol, steps)
+
+        def llrs(blocks: Indices) -> Single:
+            packets, places = np.unique(blocks // self.blocks, return_inverse=True)
+            return np.asarray(buffers(packets)[places, blocks % self.blocks])
+
+        return self._decoded(channel.reshape(-1, self.graph.length), llrs, ITERATIONS, True)
+
+    @cached_property
+    def decodes_alone(self) -> bool:
+        """Whether `decode_alone` will do. A transmission may go round the circular buffer.
+
+        QPSK may do so twice. With more laps, LLRs are too weak to be rounded before they are added.
+        """
+        graph = self.graph
+        unsent = (PUNCTURED_COLUMNS + graph.message_columns) * graph.lifting - self.block_bits
+        laps = -(-self.symbols // self.blocks) * self.bits_per_symbol / (graph.length - unsent)
+        return laps <= (2 if self.bits_per_symbol == 2 else 1)
+
+    def _decoded(
+        self, channel: Steps, llrs: Callable[[Indices], Single], iterations: int, stop_early: bool
+    ) -> tuple[Bits, Flags]:
+        packets = len(channel) // self.blocks
         polynomial = CRC24B if self.blocks > 1 else self._polynomial
         messages, passed = decode_blocks(
-            llrs, self.graph, self.block_bits, polynomial, iterations, stop_early
+            channel, llrs, self.graph, self.block_bits, polynomial, iterations, stop_early
         )
         if self.blocks > 1:
             segments = np.ascontiguousarray(messages[:, : self._segment_bits])

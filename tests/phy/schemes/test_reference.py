@@ -4,6 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from phy.channel import Knowledge
+from phy.receiver import quality_of
+from phy.scenario import load_scenario
+
 SCHEMES = {
     "sparse-zf": {"beamformer": "zf"},
     "sparse-optimized": {},
@@ -54,3 +58,18 @@ def test_two_layers_close_four_fifths_of_the_gap_to_sic_at_10_db(simulate, refer
     scheme = {"coefficients": "adaptive", "ordering": "index", "layers": 2}
     ours = simulate(channels=channels, snr_db=10, schemes=[scheme]).summary.symmetric_rate[0]
     assert ours >= 0.2 * means["sparse-optimized"] + 0.8 * means["sic-optimized"]
+
+
+@pytest.mark.parametrize("size", [(5, 4, 1), (6, 3, 2), (3, 1, 1), (4, 4, 0)])
+@pytest.mark.parametrize("coefficients", ["sparse", "equal-distance"])
+@pytest.mark.parametrize("beamformer", ["zf", "zf-equal-power"])
+def test_the_closed_form_of_zero_forcing_equals_the_general_analysis(
+    tables, rayleigh, size, coefficients, beamformer
+):
+    scheme = {"coefficients": coefficients, "beamformer": beamformer}
+    (plan,) = load_scenario(tables(size, schemes=[scheme])).series[0].curve.plans
+    pattern = plan.schedule.pattern
+    known = Knowledge(rayleigh(20, pattern.served, 1, size[1]))
+    general = quality_of(plan.design(pattern, plan.matrix, known, 50.0), known.mean)
+    quick = plan.quality(pattern, plan.matrix, known).boosted(50.0)
+    np.testing.assert_allclose(quick.sinr(), general.sinr(), rtol=1e-9)

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import fisher_exact
 
 from phy.link.nr._crc import CRC16, append_crc
-from phy.link.nr._decoder import CHANNEL_LIMIT, decode_blocks
+from phy.link.nr._decoder import CHANNEL_LIMIT, decode_blocks, to_steps
 from phy.link.nr._encoder import encode_blocks
 from phy.link.nr._graph import lifted_graph
 from phy.link.nr._min_sum import FINE, LARGEST_ANSWER
@@ -80,7 +80,9 @@ def test_the_kernel_makes_the_same_mistakes_as_numpy(
     words = encode_blocks(messages, graph, graph.length)
     llrs = noisy(words, np.where(random.random(words.shape) < strong, 20, 0.7), random)
     llrs[:, : 2 * lifting] = llrs[:, graph.length * 5 // 9 :] = 0
-    decoded, _ = decode_blocks(llrs, graph, bits, CRC16, iterations, False)
+    decoded, _ = decode_blocks(
+        to_steps(llrs), llrs.__getitem__, graph, bits, CRC16, iterations, False
+    )
     assert (decoded != messages).any()
     assert np.array_equal(decoded, [numpy_decoder(row, graph, bits, iterations) for row in llrs])
 

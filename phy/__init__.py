@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from phy._errors import InputError
     from phy._examples import copy_examples
     from phy._interval import Interval, design_interval
-    from phy.report import Results, load_results
+    from phy._results import Results, load_results
     from phy.schemes import (
         ArrayBuilder,
         Beamformer,

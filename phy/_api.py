@@ -8,8 +8,8 @@ from typing import Any
 
 from phy import report
 from phy._errors import InputError, naming_keywords, with_keywords
+from phy._results import Results, load_results
 from phy._study import run_study
-from phy.report import Results, load_results
 from phy.results import default_folder, locked, read_run
 from phy.scenario import load_study
 

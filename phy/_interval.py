@@ -129,6 +129,8 @@ def design_interval(
         tables["network"]["caching_gain"] = 0  # what everyone caches is no help in one interval
         scenario = load_scenario(tables)
     (plan,) = scenario.series[0].curve.plans
+    if plan.scheme.kind != "fixed":
+        raise InputError("delivery: this one has no fixed intervals to design. Use run_scenario.")
     if plan.share < 1:
         raise InputError("caching_gain must be an integer: an interval belongs to one whole gain.")
     batch = next(plan.schedule.batches(np.zeros(1, dtype=np.int64)))

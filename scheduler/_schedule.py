@@ -126,7 +126,7 @@ class Extent(NamedTuple):
 
 
 class Placement(Protocol):
-    """How a file is cut, and who caches what. All files are treated alike."""
+    """How a file is cut, and who caches what."""
 
     @property
     def pieces(self) -> int:

@@ -16,16 +16,16 @@ import phy
 
 ROOT = Path(__file__).parents[1]
 FIGURES = ROOT / "docs" / "figures"
-# Each figure's scenario, and the plot of that run.
-PLOTS = {
-    name: (name, "rate")
-    for name in (
-        *("against-sic-and-no-cc", "against-signal-level", "twenty-users"),
-        *("coefficients-and-ordering", "gap-to-sic", "throughput"),
-        *("rate-against-users", "rate-against-antennas", "receive-antennas", "robustness"),
-        *("block-length", "speed", "scheduled", "scheduled-users"),
-    )
-} | {"rare-errors": ("rare-errors", "ber"), "loads": ("loads", "load"), "cell": ("cell", "time")}
+# Each scenario of the findings, and the plot of it that the manual shows.
+PLOTS: dict[str, str | None] = {
+    **dict.fromkeys(("scheduled-users", "scheduled", "speed", "block-length"), "rate"),
+    **dict.fromkeys(("throughput", "multiplexing", "robustness", "receive-antennas"), None),
+    **dict.fromkeys(("against-sic-and-no-cc", "against-signal-level"), "rate"),
+    **dict.fromkeys(("twenty-users", "coefficients-and-ordering"), "rate"),
+    **{"loads": "load", "worst-user": None, "vector-caching": None, "conformance": None},
+    **{"rate-against-antennas": None, "short-repeats": None, "pieces": None},
+    **{"cell": "time", "popularity": "rate", "k5": "ber"},
+}
 COLOURS = {"A": "#9ecae9", "B": "#f9c08a", "C": "#9fd8b5"}
 
 

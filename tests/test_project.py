@@ -26,14 +26,14 @@ SMALL = ["channel.draws=2", "channel.snr_db=20"]
 def test_every_example_is_valid_at_every_place_and_runs_at_a_small_size(path, tmp_path):
     assert not [note for note in load_study(path).warnings if "Left out" in note]
     tables = tomllib.loads(path.read_text("utf-8"))
+    sweep = tables.get("sweep", {})
     overrides = [
-        *SMALL,
-        *(
-            f"sweep.{key}={values[1:2]!r}" if "," in key else f"{key}={values[1]!r}"
-            for key, values in tables.get("sweep", {}).items()
-        ),
+        "channel.draws=1" if tables["network"]["users"] > 10 else SMALL[0],
+        *([] if "cell" in tables else SMALL[1:]),
+        *(f"sweep.{key}={values[1:2]!r}" for key, values in sweep.items() if "," in key),
+        *(f"{key}={values[1]!r}" for key, values in sweep.items() if "," not in key),
     ]
-    if tables["network"]["users"] > 10:
+    if tables["network"]["users"] > 10 and "caching_gain" in tables["network"]:
         overrides.append(f"network.users={tables['network']['caching_gain'] + 10}")
     if "file_bytes" in tables.get("library", {}):
         overrides.append("library.file_bytes=600")

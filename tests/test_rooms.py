@@ -22,7 +22,14 @@ ORDER = ["cc", "scheduler", "phy"] + [
         *("scenario", "results", "campaign", "report"),
     )
 ]
-ENTRANCES = {"__init__", "_api", "_interval", "_study", "run"}  # these may use every room
+ENTRANCES = {
+    "__init__",
+    "_api",
+    "_interval",
+    "_results",
+    "_study",
+    "run",
+}  # these may use every room
 NEVER = {("scheduler", "cc"), ("phy.report", "phy.campaign"), ("phy.report", "phy.scenario")}
 
 

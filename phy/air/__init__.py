@@ -21,12 +21,10 @@ if TYPE_CHECKING:
     from phy.air._noise import STATE_WORDS as STATE_WORDS
     from phy.air._noise import State as State
     from phy.air._noise import noise_state as noise_state
-    from phy.air._probe import Probe as Probe
     from phy.air._probe import Rates as Rates
     from phy.air._probe import framed as framed
     from phy.air._probe import quantiles as quantiles
     from phy.air._snapshot import snapshot as snapshot
-    from phy.air._theory import bit_error_rate as bit_error_rate
     from phy.air._theory import decibels as decibels
     from phy.air._trials import LongRun as LongRun
     from phy.air._trials import Trials as Trials

@@ -84,5 +84,6 @@ class Medium(Protocol):
             bits: those of a symbol, for hard decisions and cancellation; 0 for neither.
             kept: how many equalised samples of each stream to return.
             noise: (draws, words), a state for each equal run of the intervals.
-            repeat: whether to leave the transmission out of the measurements.
+            repeat: whether it repeats packets. It is then not measured, and its silent streams
+                may get no beams.
         """

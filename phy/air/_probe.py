@@ -142,8 +142,7 @@ class Probe:
             whole: whether to use every cell.
             truth: the propagation of frames that start at some ticks, in place of the paths'.
         """
-        statistics = self.statistics
-        subbands = len(statistics.grid.widths) if statistics.grid and statistics.selective else 1
+        statistics, subbands = self.statistics, self.statistics.subbands
         channels = np.arange(len(paths) * repeats) // repeats
         if not self.framing.pilots and paths.shape[4:] == (1, 1):
             each = (
@@ -218,7 +217,8 @@ class Probe:
         if gains.shape[4] > 1:
             step = np.array(1 / grid.spacing_hz / (1 - PREFIX_SHARE))
             usual = 2 * (1 - line.time_correlation(step).real)
-            power += line.doppler_leakage(grid) / usual * heard(np.diff(gains, axis=4))
+            if usual > 0:  # or else the speed is lost in rounding
+                power += line.doppler_leakage(grid) / usual * heard(np.diff(gains, axis=4))
         return np.asarray(power)
 
 

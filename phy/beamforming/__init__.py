@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from phy.beamforming._constraints import decoded_jointly as decoded_jointly
     from phy.beamforming._constraints import row_sinr as row_sinr
     from phy.beamforming._constraints import stream_constraints as stream_constraints
+    from phy.beamforming._dice import uniform as uniform
     from phy.beamforming._frames import combiners_of as combiners_of
     from phy.beamforming._frames import singular_frames as singular_frames
     from phy.beamforming._joint import best_beams as best_beams

@@ -11,8 +11,9 @@ from phy._types import Complex, Flags, Indices, Real
 from phy.beamforming._constraints import Constraints, stream_constraints
 from phy.beamforming._dice import below, new_dice, uniform
 from phy.beamforming._newton import allocate, solve
-from phy.beamforming._orders import first_orders, sort_orders
+from phy.beamforming._orders import sort_orders
 from phy.kernels import kernel
+from scheduler import where_true
 
 # The first temperature, as a share of the log ratio between the powers of neighbouring stages.
 _HEAT = 0.02
@@ -33,7 +34,7 @@ def search_orders(
 
     Returns the best beams (intervals, streams, antennas), and whether their solves converged.
     """
-    rows, orders, beams = stream_constraints(member), first_orders(member), start.copy()
+    rows, orders, beams = stream_constraints(member), where_true(member), start.copy()
     return beams, _anneal(rows, member, orders, channels, power, beams, trials, tolerance)
 
 

@@ -8,11 +8,7 @@ import numpy as np
 
 from phy._types import Complex, Flags, Indices, Real
 from phy.kernels import kernel
-
-
-def first_orders(member: Flags) -> Indices:
-    """Each user's streams by their number, for (users, streams) flags of who wants what."""
-    return np.nonzero(member)[1].reshape(len(member), -1).copy()
+from scheduler import where_true
 
 
 def lowest_stage_sinr(channels: Complex, member: Flags, power: float, beams: Complex) -> Real:
@@ -23,7 +19,7 @@ def lowest_stage_sinr(channels: Complex, member: Flags, power: float, beams: Com
     array([2.])
     """
     received = power * np.abs(channels.conj() @ beams.swapaxes(1, 2)) ** 2
-    own = np.sort(np.take_along_axis(received, first_orders(member)[None], axis=2))
+    own = np.sort(np.take_along_axis(received, where_true(member)[None], axis=2))
     noise = 1 + received.sum(axis=2, where=~member, keepdims=True)
     floors = np.concatenate([noise, own[..., :-1]], axis=2).cumsum(axis=2)
     return np.asarray((own / floors).min(axis=(1, 2)))

@@ -13,9 +13,10 @@ from phy.beamforming._constraints import Constraints, row_sinr, stream_constrain
 from phy.beamforming._max_min import improve_on, regularised_start
 from phy.beamforming._newton import maximise
 from phy.beamforming._order_search import search_orders
-from phy.beamforming._orders import first_orders, lowest_stage_sinr
+from phy.beamforming._orders import lowest_stage_sinr
 from phy.beamforming._stacking import stacked_powers
 from phy.beamforming._zero_forcing import directions
+from scheduler import where_true
 
 _TOLERANCE = 1e-4
 _SEARCH_TOLERANCE = 1e-3
@@ -42,7 +43,7 @@ def successive_beams(
     channels, power = np.ascontiguousarray(channels, np.complex128), float(power)
     member = np.array(member, bool, order="C")
     moves, trials = (0, 0) if shared_orders else _effort(member)
-    orders = _coloured_orders(member) if shared_orders else first_orders(member)
+    orders = _coloured_orders(member) if shared_orders else where_true(member)
     zero_forcing = _zero_forcing(channels, member, power, orders, moves)
     if beamformer == "zf":
         return zero_forcing, np.ones(len(channels), bool)
@@ -92,7 +93,7 @@ def _effort(member: Flags) -> tuple[int, int]:
 
 def _coloured_orders(member: Flags) -> Indices:
     """Streams by the sum of their users' numbers, so that few levels of power serve everyone."""
-    orders, colours = first_orders(member), np.arange(len(member)) @ member % len(member)
+    orders, colours = where_true(member), np.arange(len(member)) @ member % len(member)
     return np.take_along_axis(orders, colours[orders].argsort(axis=1, kind="stable"), axis=1)
 
 

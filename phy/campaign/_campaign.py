@@ -4,7 +4,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from phy.campaign._corrections import REVISION
 from phy.campaign._dispatch import Dispatcher
@@ -12,7 +11,7 @@ from phy.campaign._figures import facts_of, users_of
 from phy.campaign._progress import Progress
 from phy.campaign._simulator import Simulator
 from phy.campaign._timing import long_waits
-from phy.campaign._workers import cluster_workers, local_workers
+from phy.campaign._workers import Cluster, cluster_workers, local_workers
 from phy.results import Checkpoint, Entry, Tally
 from phy.scenario import Series, Study, Targets
 
@@ -70,12 +69,12 @@ class Campaign:
     def complete(
         self,
         count: int | None,
-        client: Any,
+        cluster: Cluster | None,
         quiet: bool,
         notify: Callable[[str], None],
         starting: Callable[[], None],
     ) -> None:
-        """Compute what is missing, on `count` local workers or on a Dask `client`.
+        """Compute what is missing, on `count` local workers or on a Dask `cluster`.
 
         A stopping rule is tested at fixed numbers of draws, so it ends at the same one however
         the work was shared out or interrupted. `starting` is called before anything is computed.
@@ -94,8 +93,8 @@ class Campaign:
                             notify(note)
                         workers = stack.enter_context(
                             local_workers(self.simulator, count, parts, bar.compiling, notify)
-                            if client is None
-                            else cluster_workers(self.simulator, client, notify)
+                            if cluster is None
+                            else cluster_workers(self.simulator, cluster, notify)
                         )
                     bar.expect(done, done + dispatcher.load(at_most))
                     dispatcher.compute(items, workers, bar.finished_more, notify)

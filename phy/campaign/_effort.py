@@ -18,10 +18,8 @@ def interval_seconds(curve: Curve, plan: Plan, trial: bool = False) -> float:
         return _scheduled_seconds(curve, plan, trial)
     seconds = _design_seconds(plan)
     if not curve.plain:
-        subbands = len(curve.grid.widths) if curve.grid else 1
-        seconds = 0.02 + subbands * seconds + 16 * _frame_seconds(curve, plan)
-        sounded = curve.pilots and curve.pilots.sounding_loss_db is not None
-        if (curve.channel.changing or sounded) and not _shares_long_runs(curve, plan):
+        seconds = 0.02 + curve.subbands * seconds + 16 * _frame_seconds(curve, plan)
+        if (curve.channel.changing or curve.sounded) and not _shares_long_runs(curve, plan):
             seconds += _long_run_seconds(curve, plan)
     if curve.link and not trial:
         bits = 8 * plan.piece_bytes(max(curve.files.demanded_bytes))
@@ -39,9 +37,9 @@ def _scheduled_seconds(curve: Curve, plan: Plan, trial: bool) -> float:
     """Of the whole delivery, which is one interval."""
     if plan.scheme.kind == "bound":
         return 0.01 + 1e-5 * (1 << plan.size.users)
-    needs, subbands = plan.needs, len(curve.grid.widths) if curve.grid else 1
+    needs, subbands = plan.needs, curve.subbands
     seconds = 0.005 * needs * subbands + (0 if curve.plain else 0.03 * needs)
-    if curve.channel.changing or (curve.pilots and curve.pilots.sounding_loss_db is not None):
+    if curve.channel.changing or curve.sounded:
         seconds = 0.005 * subbands * max(600, 8 * needs)
     if curve.link and not trial:
         seconds += 0.02 * needs + 8 * sum(curve.files.demanded_bytes) * 4e-7
@@ -73,8 +71,7 @@ def _frame_seconds(curve: Curve, plan: Plan) -> float:
 
 def _long_run_seconds(curve: Curve, plan: Plan) -> float:
     designs = _LONG_RUN_DESIGNS / (4 if plan.cost.slow else 1)
-    subbands = len(curve.grid.widths) if curve.grid else 1
-    return designs * (_design_seconds(plan) + _frame_seconds(curve, plan) / subbands)
+    return designs * (_design_seconds(plan) + _frame_seconds(curve, plan) / curve.subbands)
 
 
 def _shares_long_runs(curve: Curve, plan: Plan) -> bool:

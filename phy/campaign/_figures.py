@@ -107,13 +107,12 @@ def _carried_bits(curve: Curve, plan: Plan, longest: int) -> int:
     )
 
 
-def facts_of(curve: Curve, hertz: float | None = None) -> Facts:
+def facts_of(curve: Curve, hertz: float | None) -> Facts:
     """What the statistics of the curve's points depend on."""
     link, files, first = curve.link, curve.files, curve.plans[0]
     fixed = first.scheme.kind == "fixed"
     sizes = {plan.size.multiplexing: _sizes(curve, plan) for plan in curve.plans}
-    sounds = bool(curve.pilots and curve.pilots.sounding_loss_db is not None)
-    varying = curve.csit_error > 0 or sounds or first.drawn_matrix is not None
+    varying = curve.csit_error > 0 or curve.sounded or first.drawn_matrix is not None
     varying |= files.drawn or bool(curve.channel.cell) or (not fixed and first.subfiles.random)
     pooled = files.drawn or not (fixed or len(first.subfiles.needs(files.asked(np.arange(1))[0])))
     link_facts = None

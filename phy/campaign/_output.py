@@ -23,12 +23,11 @@ def write_results(campaign: Campaign, folder: Path, notify: Callable[[str], None
     unconverged: dict[str, int] = {}
     for entry, row in zip(entries, rows, strict=True):
         unconverged[entry.label] = unconverged.get(entry.label, 0) + row["unconverged"]
-    for label, count in unconverged.items():
-        if count:
-            notify(
-                f'"{label}": {count} designs did not converge. They are valid, and their rates '
-                "are real, but better ones may exist."
-            )
+    if counts := [f'"{label}": {count}' for label, count in unconverged.items() if count]:
+        notify(
+            f"{' and '.join(counts)} designs did not converge. They are valid, and their rates "
+            "are real, but better ones may exist."
+        )
     if any(s.draws == 1 and s.channels is None and s.curve.channel.scattered for s in study.series):
         notify("With one draw, the error bars describe that channel only, and not the fading.")
     written: dict[Point, int] = {}

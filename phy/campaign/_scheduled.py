@@ -86,7 +86,7 @@ class Scheduling:
             return replace(first, precoder=precoder)
 
         transmitter = part.transmitter(fading, design, None)
-        transmitter.period, transmitter.latest = part.clock.turn, first
+        transmitter.adopt(first)
         return fading, transmitter
 
     @cached_property

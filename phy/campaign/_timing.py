@@ -67,7 +67,10 @@ def study_seconds(
     study: Study, notify: Callable[[str], None], clock: Callable[[], float] = time.process_time
 ) -> float:
     """On one core. The estimate from sizes carries each scheme's samples to its other sizes."""
-    unique = {json.dumps([each.shared, each.own], sort_keys=True): each for each in study.series}
+    unique = {  # of those that differ only in their draws, the one with the most
+        json.dumps([each.shared, each.own, each.snrs_db], sort_keys=True): each
+        for each in sorted(study.series, key=lambda each: each.draws)
+    }
     kinds: dict[tuple[int, bool], list[_Share]] = {}
     for series in unique.values():
         for share in _shares(series):

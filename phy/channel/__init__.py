@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from phy.channel._propagation import through_time as through_time
     from phy.channel._statistics import Paths as Paths
     from phy.channel._statistics import Statistics as Statistics
-    from phy.channel._statistics import gaussian as gaussian
 else:
     __getattr__ = on_first_use(__name__)
 

@@ -99,7 +99,7 @@ class Channels:
         return self.gaussian(purpose, None if self.model.fading == "draw" else numbers, users, size)
 
     def _fading(self, numbers: Indices, users: Indices) -> Complex:
-        model, antennas = self.model, np.arange(self.model.antennas)
+        model = self.model
         shape = (len(self.draws), *users.shape, model.receive_antennas, model.antennas)
         if self.given is not None:
             return self.given.take(users, axis=1)
@@ -107,8 +107,7 @@ class Channels:
             return np.ones(shape, dtype=complex)
         fading = self.still(Purpose.FADING, numbers, users).reshape(shape)
         if model.correlation:
-            spacing = abs(antennas[:, None] - antennas)
-            fading = fading @ np.linalg.cholesky(model.correlation**spacing).T
+            fading = fading @ model.correlation_root.T
         if (factor := model.rician_factor) is None:
             return fading
         return np.asarray((np.sqrt(factor) * self.steering(users) + fading) / np.sqrt(factor + 1))

@@ -8,11 +8,9 @@ import numpy as np
 
 from phy._types import Array, Complex, Indices, Real
 from phy.channel._statistics import Paths, Statistics, gaussian
-from phy.kernels import kernel
 
 SAMPLES = 32
 _LEAST_TRUST = 0.05  # keeps a direction to design for, where a look says nothing
-_POWER_ITERATIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +22,7 @@ class Knowledge:
     Attributes:
         mean: h (batch, served, receive antennas, antennas), while the look is in use.
         variance: (batch, served), of an entry about it; None where the mean is taken for the truth.
-        csit: how it was learnt, and how old it is; None if it is exact.
+        csit: how it was learnt, and how old it is; None for a channel that is simply given.
         estimate: h (looks, served, receive antennas, antennas, columns) at the time of the look.
         error: (looks, served), the variance of an entry about that.
     """
@@ -145,8 +143,7 @@ class Csit:
     @property
     def subbands(self) -> int:
         """The designs for a look."""
-        grid = self.statistics.grid
-        return len(grid.widths) if grid and self.statistics.selective else 1
+        return self.statistics.subbands
 
     @property
     def noise_size(self) -> int:
@@ -222,61 +219,16 @@ class Csit:
 
     def _by_subband(self, estimate: Array) -> tuple[Complex, Real | float]:
         """One channel for each subband, and the power in an entry that it leaves out."""
+        from phy.channel._principal import principal  # compiled, so not on the way to a refusal
+
         grid, shape = self.statistics.grid, (-1, *estimate.shape[1:4])
         if not grid or estimate.shape[4] == self.subbands:
             return np.ascontiguousarray(np.moveaxis(estimate, 4, 1), complex).reshape(shape), 0.0
         seen, last = estimate.reshape(*estimate.shape[:2], -1, grid.subcarriers), grid.widths[-1]
         runs = [(seen[..., :-last], grid.widths[0]), (seen[..., -last:], last)]
-        found = [_principal(run.astype(complex), int(width)) for run, width in runs if run.size]
+        found = [principal(run.astype(complex), int(width)) for run, width in runs if run.size]
         channels, spread = (np.concatenate(each, axis=1) for each in zip(*found, strict=True))
         return np.ascontiguousarray(channels).reshape(shape), spread.reshape(shape[:2])
-
-
-def _principal(seen: Complex, width: int) -> tuple[Complex, Real]:
-    """The principal component (looks, subbands, users, entries), and the power left in an entry.
-
-    The mean over a subband would not do: it cancels wherever a delay turns the phases.
-    """
-    looks, users, entries, columns = seen.shape
-    channels = np.empty((looks, columns // width, users, entries), complex)
-    rest = np.empty(channels.shape[:3])
-    _iterate_powers(np.ascontiguousarray(seen), channels, rest)
-    return channels, rest
-
-
-@kernel
-def _iterate_powers(seen: Complex, channels: Complex, rest: Real) -> None:
-    entries, width = seen.shape[2], seen.shape[3] // channels.shape[1]
-    weights = np.empty(width, np.complex128)
-    for look, band, user in np.ndindex(rest.shape):
-        own, direction = seen[look, user, :, band * width :], channels[look, band, user]
-        total, best, power = 0.0, -1.0, 0.0
-        for n in range(width):  # start from the strongest subcarrier
-            strength = 0.0
-            for e in range(entries):
-                strength += own[e, n].real ** 2 + own[e, n].imag ** 2
-            total += strength / width
-            if strength > best:
-                best = strength
-                for e in range(entries):
-                    direction[e] = own[e, n]
-        for step in range(_POWER_ITERATIONS):
-            for n in range(width):
-                weights[n] = 0
-                for e in range(entries):
-                    weights[n] += np.conj(own[e, n]) * direction[e]
-            power = 0.0
-            for e in range(entries):
-                product = 0j
-                for n in range(width):
-                    product += own[e, n] * weights[n]
-                direction[e] = product
-                power += product.real**2 + product.imag**2
-            power = np.sqrt(power) / width
-            length = np.sqrt(power) if step == _POWER_ITERATIONS - 1 else 1.0
-            for e in range(entries):
-                direction[e] *= length / max(power * width, 1e-300)
-        rest[look, band, user] = max(total - power, 0.0) / entries
 
 
 @lru_cache(maxsize=16)

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from phy._types import Complex
+import numpy as np
+
+from phy._types import Complex, Real
 from phy.channel._cell import Cell
 from phy.channel._profiles import DelayLine
 
@@ -36,6 +38,12 @@ class ChannelModel:
     coherence_uses: int | None = None
     line: DelayLine | None = None
     cell: Cell | None = None
+
+    @property
+    def correlation_root(self) -> Real:
+        """R^½, as a lower triangle."""
+        antennas = np.arange(self.antennas)
+        return np.linalg.cholesky(self.correlation ** abs(antennas[:, None] - antennas))
 
     @property
     def users(self) -> int:

@@ -44,6 +44,11 @@ class Statistics:
         return self.model.line
 
     @property
+    def subbands(self) -> int:
+        """Those that need designs of their own."""
+        return len(self.grid.widths) if self.grid and self.selective else 1
+
+    @property
     def tap_powers(self) -> Real:
         """(taps,), of the scattered part. A flat channel has one tap."""
         powers = self.line.powers.copy() if self.line else np.ones(1)
@@ -69,10 +74,9 @@ class Statistics:
         """Taps, from CN(0, 1) of the shape (frames, users, receive antennas, antennas, n, taps)."""
         scale = np.sqrt(self.gains[0, :, None, None, None, None] * self.tap_powers)
         taps = white.astype(np.complex64) * scale.astype(np.float32)
-        if correlation := self.model.correlation:
-            antennas = np.arange(self.model.antennas)
-            root = np.linalg.cholesky(correlation ** abs(antennas[:, None] - antennas))
-            taps = (root.astype(np.float32) @ taps.reshape(*taps.shape[:4], -1)).reshape(taps.shape)
+        if self.model.correlation:
+            root = self.model.correlation_root.astype(np.float32)
+            taps = (root @ taps.reshape(*taps.shape[:4], -1)).reshape(taps.shape)
         return np.asarray(taps)
 
     def with_direct(self, taps: Samples) -> Samples:

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from phy.link._delivery import intervals_at_once as intervals_at_once
     from phy.link._label_xor import Terms as Terms
     from phy.link._label_xor import XorAir as XorAir
-    from phy.link._ladder import ladder as ladder
     from phy.link._modem import Modem as Modem
     from phy.link._settings import BITS_PER_SYMBOL as BITS_PER_SYMBOL
     from phy.link._settings import HIGHEST_RATE as HIGHEST_RATE

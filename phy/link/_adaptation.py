@@ -147,9 +147,10 @@ def _choose_each(
     sizes = np.maximum(most / 2 ** (steps / 2), 1).astype(int).tolist()
     chosen = [_choose(link, size, sent, forecast, backoff_db, n) for n, size in enumerate(sizes)]
     own = np.array([loading.sum() for _, loading in chosen])
-    for n in range(len(own)) if carriers is not None else ():
-        if carriers is not None and (under := int(own[carriers == carriers[n]].max())) > own[n]:
-            chosen[n] = _choose(link, sizes[n], sent, forecast, backoff_db, n, under)
+    if carriers is not None:
+        for n in range(len(own)):
+            if (under := int(own[carriers == carriers[n]].max())) > own[n]:
+                chosen[n] = _choose(link, sizes[n], sent, forecast, backoff_db, n, under)
     return [rate for rate, _ in chosen], np.concatenate([loading for _, loading in chosen])
 
 

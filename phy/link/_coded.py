@@ -67,7 +67,7 @@ def send_coded(
 
 @dataclass
 class _Totals:
-    """Of one interval, as in `Arrival`. The lists have an entry for each burst."""
+    """Of one interval, as in `Arrival`. The lists but `samples` have an entry for each burst."""
 
     symbols: int = 0
     first_symbols: int = 0

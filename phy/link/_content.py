@@ -14,7 +14,8 @@ class Content:
 
     Attributes:
         demands: (users,), the number in this library of the file that each user asks for.
-        width: the bytes of a codeword, which are those of the longest piece asked for.
+        width: the bytes of a codeword: the longest first piece asked for. A scheduled slot has
+            its own.
     """
 
     def __init__(self, library: Library, demands: Sequence[int]) -> None:

@@ -24,10 +24,8 @@ from phy.link._settings import LinkSettings
 from phy.receiver import Framing, Transmission, quality_of
 
 _RATE_SECONDS = 0.01  # a moving channel gets a new code at least once in each of NR's radio frames
-_CODE_SHARE = 0.7  # of the rate, about what a code carries
-_FEWEST_BLOCK_BITS = (
-    100  # a block that holds fewer would be mostly CRC, so packets span such blocks
-)
+_TIMING_SHARE = 0.7  # of the rate, to guess how long a packet lasts
+_FEWEST_BLOCK_BITS = 100  # fewer would be mostly CRC, so packets span such blocks
 _MOST_SILENT_BLOCKS = 64
 _EXPECTED_FRAMES = 32
 
@@ -37,7 +35,6 @@ class Transmitter:
     """It serves `users` (served,), and can `look` up what it knows in some periods of the clock.
 
     Attributes:
-        latest: the designs that it made last, which are for that `period`.
         repeating: (streams × layers,), those on the air, while it sends repeats.
     """
 
@@ -45,22 +42,31 @@ class Transmitter:
     look: Callable[[Indices], Knowledge]
     clock: Clock
     users: Indices
-    period: int = -1
-    latest: Transmission | None = None
     repeating: Flags | None = None
+    _period: int = -1
+    _latest: Transmission | None = None  # the designs that it made last, for that period
+    _only_repeats: bool = False  # whether those leave the other streams without beams
+
+    def adopt(self, sent: Transmission) -> None:
+        """Take designs for the clock's period that were made elsewhere."""
+        self._period, self._latest = self.clock.turn, sent
 
     def announce(self, repeating: Flags | None) -> None:
         """A transmission is about to begin."""
         self.repeating = repeating
+        if repeating is None and self._only_repeats:
+            self._latest = None
 
     def designs(self, periods: Indices) -> Transmission:
         """For each subband in each of some ascending periods."""
-        kept = [self.latest] if self.latest and periods[0] == self.period else []
+        kept = [self._latest] if self._latest and periods[0] == self._period else []
         if len(new := periods[len(kept) :]):
             kept.append(self.trials.design(self.look(new)))
+            silent = not kept[-1].precoder.any(axis=(1, 2)).all()
+            self._only_repeats = silent and self.repeating is not None
         designs = Transmission.joined(kept)
-        self.period = int(periods[-1])
-        self.latest = designs.take(slice(-self.trials.csit.subbands, None))
+        self._period = int(periods[-1])
+        self._latest = designs.take(slice(-self.trials.csit.subbands, None))
         return designs
 
     def current(self) -> Transmission:
@@ -181,7 +187,7 @@ class Transmitter:
             rate = 1 / (airtime * share)
         else:
             rate = float(np.mean(1 / quality_of(sent, self._known().mean).airtime()))
-        return float(np.clip(_CODE_SHARE * rate * sent.precoder.shape[1], 0.05, 9 * sent.layers))
+        return float(np.clip(_TIMING_SHARE * rate * sent.precoder.shape[1], 0.05, 9 * sent.layers))
 
 
 def _unneeded(link: LinkSettings, sent: Transmission) -> Forecast | None:

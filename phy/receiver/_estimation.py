@@ -37,9 +37,9 @@ class Estimate:
     belief: Real
     in_time: Samples | None = None
 
-    def gains(self, frames: slice = slice(None), columns: slice = slice(None)) -> Samples:
+    def gains(self, columns: slice = slice(None)) -> Samples:
         """(beams, frames, users, outputs, rows, columns)."""
-        planes = self.planes[:, frames, ..., columns]
+        planes = self.planes[..., columns]
         return planes if self.in_time is None else self.in_time[:, None, None, None] @ planes
 
 

@@ -18,7 +18,6 @@ class Comb:
     """The pilots of neighbouring subbands of one width. An element holds one beam's pilot alone.
 
     Attributes:
-        first: the first column of the first subband.
         rows: (beams, trainings).
         columns: (beams, teeth), within a subband.
         elements: (beams, trainings, subbands, teeth), the places in the flattened frame.
@@ -26,7 +25,6 @@ class Comb:
         energy: |value|², at which the pilots have the mean power of the data.
     """
 
-    first: int
     width: int
     rows: Indices
     columns: Indices
@@ -109,7 +107,7 @@ def _comb(
     elements = rows[:, :, None, None] * row_length + starts[:, None] + columns[:, None, None]
     energy = pilot_rows.shape[1] * width / (framing.spread * teeth)
     values = np.sqrt(energy) * 1j ** np.random.default_rng(1).integers(4, size=elements.shape)
-    return Comb(first, width, rows, columns, elements, values.astype(np.complex64), energy)
+    return Comb(width, rows, columns, elements, values.astype(np.complex64), energy)
 
 
 @lru_cache(maxsize=32)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from phy._lazy import on_first_use
 
 if TYPE_CHECKING:
+    from phy.report._render import for_notebook as for_notebook
+    from phy.report._render import one_figure as one_figure
     from phy.report._render import render as render
-    from phy.report._results import Results as Results
-    from phy.report._results import load_results as load_results
     from phy.report._terminal import print_summary as print_summary
 else:
     __getattr__ = on_first_use(__name__)

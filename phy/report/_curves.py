@@ -3,25 +3,21 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isnan, nan
 from pathlib import Path
 from typing import Any
 
+from phy.report._words import setting
 from phy.results import read_columns
+from phy.schemes import LINK_REMARKS
 
 Row = dict[str, Any]
 Panel = tuple[Any, ...]
 """The values of the swept keys that are not on the x axis."""
 
+_MOST_POINTS = 6
 _RATES = re.compile(r"(\w*rate|throughput)(_difference)?(_low|_high)?")
-_SYMBOLS = {
-    "network.users": ("Users", "K"),
-    "network.antennas": ("Transmit antennas", "L"),
-    "network.caching_gain": ("Caching gain", "t"),
-    "network.cache_files": ("Cache size in files", "M"),
-    "network.receive_antennas": ("Receive antennas", "G"),
-}
 
 
 @dataclass(frozen=True)
@@ -34,6 +30,8 @@ class Panels:
         x: the column on the x axis.
         categories: the values of `x`, if any is text. They then stand at 1, 2, 3 and so on.
         keys: the other swept keys.
+        remarks: by label, what a reader must know of a scheme's link.
+        axes: what the user asked of the plot in hand, as in the scenario's [plot] table.
     """
 
     labels: list[str]
@@ -42,18 +40,19 @@ class Panels:
     categories: list[Any]
     keys: list[str]
     panels: list[Panel]
+    remarks: dict[str, str]
+    axes: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, summary: list[Row], scenario: dict[str, Any]) -> "Panels":
+    def of(cls, summary: list[Row], run: dict[str, Any]) -> "Panels":
         """Against the SNR, or where there is only one, against the first swept key."""
+        scenario = run["scenario"]
 
         def values(name: str) -> list[Any]:
             return list(dict.fromkeys(row[name] for row in summary))
 
         keys = [key for key in swept_columns(scenario) if key in summary[0]]
-        in_dbm = "power_dbm" in scenario.get("cell", {}) or "cell.power_dbm" in str(
-            scenario.get("sweep")
-        )
+        in_dbm = "power_dbm" in resolved_scenarios(run)[0].get("cell", {})
         level, key = ("power_dbm", "cell.power_dbm") if in_dbm else ("snr_db", "channel.snr_db")
         if all(row.get(key) == row[level] for row in summary):
             keys.remove(key)  # it repeats a column
@@ -66,13 +65,16 @@ class Panels:
         labels = list(dict.fromkeys([*(each for each in listed if each in labels), *labels]))
         categories = values(x) if any(isinstance(each, str) for each in values(x)) else []
         panels = list(dict.fromkeys(tuple(row[key] for key in keys) for row in summary))
-        return cls(labels, level, x, categories, keys, panels)
+        remarks = {
+            scheme.get("label"): remark
+            for scheme in resolved_schemes(run)
+            if "ber" in summary[0] and (remark := LINK_REMARKS.get(str(scheme.get("delivery"))))
+        }
+        return cls(labels, level, x, categories, keys, panels, remarks)
 
-    @property
-    def x_name(self) -> str:
-        """As the axis is labelled."""
-        levels = {"snr_db": "SNR (dB)", "power_dbm": "Transmit power (dBm)"}
-        return levels.get(self.x) or ", ".join(_SYMBOLS.get(self.x, [self.x]))
+    def named(self, label: str) -> str:
+        """With any remark that the scheme's link needs."""
+        return f"{label} ({self.remarks[label]})" if label in self.remarks else label
 
     def position(self, row: Row) -> float:
         """Where a row lies on the x axis."""
@@ -86,9 +88,29 @@ class Panels:
             curves[tuple(row[key] for key in self.keys), row["scheme"]].append(row)
         return curves
 
+    def middle_points(self, rows: Iterable[Row]) -> list[tuple[str, list[Row]]]:
+        """For each of a few curves, the name and the rows of its middle point."""
+        points = []
+        for (panel, label), own in spread(list(self.curves(rows).items()), _MOST_POINTS):
+            positions = sorted(set(map(self.position, own)))
+            own = [row for row in own if self.position(row) == positions[len(positions) // 2]]
+            place = [self.title(panel)] * bool(panel) + [setting(self.x, own[0][self.x])]
+            points.append((f"{label} at {', '.join(place)}", own))
+        return points
+
     def title(self, panel: Panel) -> str:
         """Empty without such keys."""
         return ", ".join(map(setting, self.keys, panel))
+
+
+def resolved_scenarios(run: dict[str, Any]) -> list[dict[str, Any]]:
+    """A sweep's own tables are as written. Those of its places have the defaults filled in."""
+    return [place["scenario"] for place in run.get("places", [run])]
+
+
+def resolved_schemes(run: dict[str, Any]) -> list[Any]:
+    """Those of every place, the first place's last."""
+    return [each for own in resolved_scenarios(run)[::-1] for each in own.get("scheme", [])]
 
 
 def read_rows(folder: Path, name: str, expected: bool | None = None) -> list[Row]:
@@ -114,24 +136,6 @@ def rate_unit(rows: list[Row]) -> str:
     return "Mbit/s" if "bandwidth_mhz" in rows[0] else "bits/channel use"
 
 
-def setting(key: str, value: Any) -> str:
-    """A key at a value, in few words.
-
-    >>> setting("network.users", 6), setting("snr_db", 2.0), setting("link.code", "none")
-    ('K = 6', 'SNR 2 dB', 'link.code = none')
-    """
-    if key == "snr_db":
-        return f"SNR {plain(value)} dB"
-    if key == "power_dbm":
-        return f"{plain(value)} dBm"
-    return f"{_SYMBOLS.get(key, [key])[-1]} = {plain(value)}"
-
-
-def plain(value: Any) -> str:
-    """A swept value or an SNR as text."""
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
 def spread(values: Sequence[Any], most: int) -> list[Any]:
     """At most that many of the values, evenly from the first to the last."""
     count = min(len(values), most)
@@ -151,6 +155,11 @@ def has_link(row: Row) -> bool:
 def is_coded(row: Row) -> bool:
     """Whether a point's link has a channel code. Only then is there no predicted BER."""
     return isnan(row["ber_predicted"])
+
+
+def packet_error_rate(row: Row) -> float:
+    """At the first transmission."""
+    return float(row["packet_errors"] / row["packets"]) if row["packets"] else nan
 
 
 def swept_columns(scenario: Mapping[str, Any]) -> list[str]:

@@ -2,7 +2,8 @@
 
 from itertools import product, zip_longest
 
-from phy.report._curves import Panels, Row, plain
+from phy.report._curves import Panels, Row
+from phy.report._words import plain
 from phy.results import printable
 
 # A header is TeX input, so its names are letters and digits only.

@@ -5,10 +5,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from phy.report._curves import Panels, Row, setting, spread
-from phy.report._style import write
+from phy.report._curves import Panels, Row
+from phy.report._style import StyledFigure, write
 
-_MOST_CURVES = 6
 _COLOURS = ListedColormap(["#f0f0f0", "#7fa8d1", "#1f4e79"])
 _TRUE, _ESTIMATE = "black", "#d55e00"
 _WIDTH, _HEIGHT = 7.16, 1.85
@@ -16,12 +15,10 @@ _WIDTH, _HEIGHT = 7.16, 1.85
 
 def estimates_figure(rows: list[Row], layout: Panels, with_ofdm: bool) -> Figure:
     """A row of panels for each of a few curves, at its middle point."""
-    curves = spread([item for item in layout.curves(rows).items() if item[1]], _MOST_CURVES)
-    figure = Figure(figsize=(_WIDTH, _HEIGHT * len(curves)))
+    curves = layout.middle_points(rows)
+    figure = StyledFigure(figsize=(_WIDTH, _HEIGHT * len(curves)))
     across, down = ("Subcarrier", "OFDM symbol") if with_ofdm else ("Channel use", "Block")
-    for number, ((panel, label), own) in enumerate(curves):
-        positions = sorted(set(map(layout.position, own)))
-        own = [row for row in own if layout.position(row) == positions[len(positions) // 2]]
+    for number, (title, own) in enumerate(curves):
         shape = (own[-1]["row"], own[-1]["column"])
         table = {name: np.reshape([row[name] for row in own], shape) for name in list(own[0])[-5:]}
         true = table["true_real"] + 1j * table["true_imag"]
@@ -41,8 +38,7 @@ def estimates_figure(rows: list[Row], layout: Panels, with_ofdm: bool) -> Figure
         grid.set(xlabel=across, ylabel=down)
         grid.grid(False)
         grid.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-        place = [layout.title(panel)] * bool(panel) + [setting(layout.x, own[0][layout.x])]
-        write(grid.set_title("", loc="left", pad=4), f"{label} at {', '.join(place)}", 100)
+        write(grid.set_title("", loc="left", pad=4), title, 100)
         middle = shape[0] // 2, shape[1] // 4
         lines = ((across, np.s_[middle[0], :]), (down, np.s_[:, middle[1]]))
         for axes, (name, line) in zip(cuts, lines, strict=True):

@@ -11,14 +11,15 @@ import numpy as np
 from matplotlib.image import imsave
 
 from phy._types import Complex
-from phy.report._curves import Row, setting, swept_columns
+from phy.report._curves import Row, swept_columns
 from phy.report._table import TextTable
+from phy.report._words import setting
 from scheduler import coherence
 
 _FIGURES = {
     "rate": (
         "Rate",
-        "Open markers and bands: the analytical symmetric rate and its 95% error bar. Filled "
+        "Open markers: the analytical symmetric rate, with its 95% error bar. Filled "
         "markers, with a link: the measured throughput.",
     ),
     "time": ("Delivery time", "The mean time until every user has its file, with 95% error bars."),
@@ -73,7 +74,7 @@ figure { margin: 0; width: min-content; max-width: 100% }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
 th, td { padding: .15rem .7rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
-th { vertical-align: bottom; font-weight: 600 }
+th { vertical-align: bottom; font-weight: 600; white-space: normal; overflow-wrap: normal }
 .matrix { font-size: .85rem }
 .matrix td, .matrix th { text-align: center; padding: .15rem .4rem }
 img.matrix { width: 100%; image-rendering: pixelated; border: 1px solid #ddd }
@@ -148,7 +149,7 @@ def _figure(name: str, png: bytes) -> str:
 
 
 def _table(headings: list[str], rows: list[str], kind: str) -> str:
-    head = "".join(f"<th>{escape(heading)}</th>" for heading in headings).replace("\n", "<br>")
+    head = "".join(f"<th>{escape(heading)}</th>" for heading in headings)
     body = "\n".join(f"<tr>{row}</tr>" for row in rows)
     return f'<div class="scroll"><table class="{kind}"><tr>{head}</tr>\n{body}</table></div>'
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from phy._types import Real
 from phy.report._curves import Panels, Row, is_coded, is_sampled, rate_unit
@@ -17,6 +18,8 @@ from phy.report._style import Look, key
 _NEUTRAL = Look("0.35", "-", "o")
 _EXPECTED: dict[str, Any] = {"ls": (0, (6, 1.5, 1, 1.5)), "lw": 0.6, "marker": "+"}
 _MOST_SHARING = 3  # with more schemes, rate and throughput get axes of their own
+_MOST_BANDS = 2  # more would overlap, and get thin bars
+_SHIFT, _MOST_SHIFT = 1.2, 8.0
 _MANY_MORE_PIECES = 10
 
 
@@ -28,6 +31,8 @@ class _Curve:
     rows: list[Row]
     x: Real
     look: Look
+    shift: float  # of its error bars to the right, in points, so that none hides another
+    banded: bool
 
     def __getitem__(self, name: str) -> Real:
         return _column(self.rows, name)
@@ -36,16 +41,21 @@ class _Curve:
         """An analytical figure in its interval."""
         axes.plot(self.x, self[name], **self.look.analytical())
         low, high, colour = self[f"{name}_low"], self[f"{name}_high"], self.look.colour
-        if len(self.x) > 1 and self.look.dashes != "none":
+        if self.banded and len(self.x) > 1 and self.look.dashes != "none":
             axes.fill_between(self.x, low, high, color=colour, alpha=0.16, lw=0)
         else:
-            axes.vlines(self.x, low, high, color=colour, alpha=0.3, lw=5)
+            self.whiskers(axes, low, high)
+
+    def whiskers(self, axes: Axes, low: Real, high: Real) -> None:
+        """From those ends, where neither is NaN."""
+        shift = ScaledTranslation(self.shift / 72, 0, axes.figure.dpi_scale_trans)
+        lines = axes.vlines(self.x, low, high, color=self.look.colour, lw=0.6, zorder=1.9)
+        lines.set_transform(axes.transData + shift)
 
     def bars(self, axes: Axes, name: str) -> None:
         """A measured figure with its interval."""
         axes.plot(self.x, self[name], **self.look.measured())
-        low, high = self[f"{name}_low"], self[f"{name}_high"]
-        axes.vlines(self.x, low, high, color=self.look.colour, lw=0.7)
+        self.whiskers(axes, self[f"{name}_low"], self[f"{name}_high"])
 
 
 def rate_figure(summary: list[Row], layout: Panels, looks: dict[str, Look]) -> Figure:
@@ -104,7 +114,7 @@ def cost_figure(
     top = max(axes.dataLim.y1 for axes in sheet.figure.axes)
     for axes in sheet.figure.axes:
         axes.set_ylim(0, 1.06 * top if top > 0 else 1)
-    entries = [key(label, **look.analytical()) for label, look in looks.items()]
+    entries = [key(layout.named(label), **look.analytical()) for label, look in looks.items()]
     if measured:
         entries.append(key("By the rates", **_NEUTRAL.analytical() | {"ls": "none"}))
         entries.append(key("Measured", **_NEUTRAL.measured() | {"ls": "none"}))
@@ -112,7 +122,7 @@ def cost_figure(
 
 
 def differences_figure(
-    differences: list[Row], summary: list[Row], layout: Panels, looks: dict[str, Look]
+    differences: list[Row], layout: Panels, summary: list[Row], looks: dict[str, Look]
 ) -> Figure:
     """Each scheme's gain over the first on the same draws: in rate, and below in throughput."""
     figures = [name for name in ("rate", "throughput") if f"{name}_difference" in differences[0]]
@@ -156,9 +166,11 @@ def ber_figure(summary: list[Row], layout: Panels, looks: dict[str, Look]) -> Fi
             axes.plot(x, curve["ber_predicted"].clip(min=1e-300), **line)
         axes.plot(x, _positive(curve["ber"]), **points)
         low, high = curve["ber_low"].clip(min=floor), curve["ber_high"]
-        axes.vlines(x[wrong], low[wrong], high[wrong], color=look.colour, lw=0.7)
+        curve.whiskers(axes, np.where(wrong, low, np.nan), high)
         axes.plot(x[~wrong], high[~wrong], ls="none", color=look.colour, **_bound(14))
-    entries: Entries = [key(each, **look.measured() | {"lw": 1.1}) for each, look in looks.items()]
+    entries: Entries = [
+        key(layout.named(each), **look.measured() | {"lw": 1.1}) for each, look in looks.items()
+    ]
     if not all(coded):
         entries.append(key("Predicted", color=_NEUTRAL.colour))
         entries.append(key("Measured", **_NEUTRAL.measured() | {"ls": "none"}))
@@ -181,10 +193,11 @@ def _curves(
         for number, (label, look) in enumerate(looks.items()):
             if own := curves[panel, label]:
                 x = np.array(list(map(layout.position, own)), dtype=float)
+                shift = (number - (len(looks) - 1) / 2) * min(_SHIFT, _MOST_SHIFT / len(looks))
                 if layout.categories:  # nothing lies between them, so points stand side by side
                     x += 0.5 * ((number + 0.5) / len(looks) - 0.5)
-                    look = replace(look, dashes="none")
-                yield _Curve(stack, own, x, look)
+                    look, shift = replace(look, dashes="none"), 0.0
+                yield _Curve(stack, own, x, look, shift, len(looks) <= _MOST_BANDS)
 
 
 def _names(summary: list[Row], layout: Panels) -> dict[str, str]:
@@ -196,7 +209,8 @@ def _names(summary: list[Row], layout: Panels) -> dict[str, str]:
     unequal = any(max(each) >= _MANY_MORE_PIECES * min(each) for each in pieces.values())
     names = {}
     for label in layout.labels:
-        rows, remarks = [row for row in summary if row["scheme"] == label], []
+        rows = [row for row in summary if row["scheme"] == label]
+        remarks = [layout.remarks[label]] if label in layout.remarks else []
         if unequal:
             fewest, most = (end(row["pieces"] for row in rows) for end in (min, max))
             count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"

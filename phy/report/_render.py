@@ -1,19 +1,33 @@
 """From a results folder to its plots, their tables and the report."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from math import nan
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from phy._errors import InputError
 from phy.report import _dat, _estimates, _plots, _samples, _schedule, _users
-from phy.report._curves import Panels, Row, has_link, in_units, read_rows
+from phy.report._curves import (
+    Panels,
+    Row,
+    has_link,
+    in_units,
+    packet_error_rate,
+    read_rows,
+    resolved_scenarios,
+    resolved_schemes,
+)
 from phy.report._html import excerpt, page
 from phy.report._style import house_style, looks
 from phy.report._table import summary_tables
 from phy.results import plots_in, read_run, replacing
+
+_AGAINST_X = ("rate", "differences", "time", "load", "ber")
 
 
 def render(folder: str | Path) -> None:
@@ -24,7 +38,7 @@ def render(folder: str | Path) -> None:
     """
     folder = Path(folder)
     run, files, images = read_run(folder), {}, {}
-    with house_style():
+    with house_style(_plot_table(run)):
         for name, figure, table in figures(folder, run):
             files[f"{name}.png"] = images[name] = _saved(figure, "png")
             files[f"{name}.pdf"] = _saved(figure, "pdf")
@@ -43,57 +57,110 @@ def for_notebook(folder: Path) -> str:
     run = read_run(folder)
     images = {path.stem: path.read_bytes() for path in plots_in(folder) if path.suffix == ".png"}
     if not images:
-        with house_style():
+        with house_style(_plot_table(run)):
             images = {name: _saved(figure, "png") for name, figure, _ in figures(folder, run)}
     return excerpt(run, images, summary_tables(folder))
 
 
+def one_figure(
+    folder: Path,
+    name: str,
+    settings: dict[str, Any],
+    checked: Callable[[dict[str, Any], list[str]], dict[str, Any]],
+) -> Figure:
+    """That plot, with those `settings` over the scenario's [plot] table, once `checked`."""
+    run = read_run(folder)
+    plot, own = _plot_table(run), {"x_label", "x_limits", "y_label", "y_limits"}
+    plot |= {key: value for key, value in settings.items() if key not in own}
+    if axes := {key: value for key, value in settings.items() if key in own}:
+        plot[name] = plot.get(name, {}) | axes
+    plot = checked(plot, [each.get("label", "") for each in resolved_schemes(run)])
+    with house_style(plot):
+        plots = _plots_of(folder, run, plot)
+        if name not in plots:
+            raise InputError(
+                f"These results have no plot {name!r}. Choose from {', '.join(plots)}."
+            )
+        figure, _ = plots[name]()
+        figure.draw_without_rendering()  # which makes its ticks while the style holds
+    return figure
+
+
 def figures(folder: Path, run: dict[str, Any]) -> Iterator[tuple[str, Figure, str]]:
     """Each plot's name, figure and pgfplots table."""
-    summary = in_units(read_rows(folder, "summary.csv", True))
-    layout = Panels.of(summary, run["scenario"])
-    # A sweep's own tables are as written. Those of its places have the defaults filled in.
-    scenarios = [place["scenario"] for place in run.get("places", [run])]
-    schemes = [scheme for each in reversed(scenarios) for scheme in each.get("scheme", [])]
-    styles = looks(layout.labels, {"scheme": schemes})
-    figure = _plots.rate_figure(summary, layout, styles)
-    yield "rate", figure, _dat.dat_table(summary, layout, _dat.RATE)
+    for name, draw in _plots_of(folder, run, _plot_table(run)).items():
+        yield name, *draw()
+
+
+def _plot_table(run: dict[str, Any]) -> dict[str, Any]:
+    return dict(resolved_scenarios(run)[0].get("plot", {}))
+
+
+def _plots_of(
+    folder: Path, run: dict[str, Any], plot: dict[str, Any]
+) -> dict[str, Callable[[], tuple[Figure, str]]]:
+    """What draws each plot that the folder has the tables for."""
+    summary, scenario = in_units(read_rows(folder, "summary.csv", True)), resolved_scenarios(run)[0]
+    whole, plots = Panels.of(summary, run), dict[str, Callable[[], tuple[Figure, str]]]()
+    styles = looks(whole.labels, {"scheme": resolved_schemes(run)})
+
+    def add(
+        name: str,
+        columns: dict[str, str],
+        read: Callable[[], list[Row]],
+        draw: Callable[[list[Row], Panels], Figure],
+    ) -> None:
+        shared = {
+            key: plot[key] for key in ("x_label", "x_limits") if key in plot and name in _AGAINST_X
+        }
+        layout = replace(whole, axes=shared | plot.get(name, {}))
+        plots[name] = lambda: (draw(rows := read(), layout), _dat.dat_table(rows, layout, columns))
+
+    def table(name: str) -> Callable[[], list[Row]]:
+        return lambda: in_units(read_rows(folder, f"{name}.csv", True))
+
+    def has(name: str) -> bool:
+        return (folder / f"{name}.csv").exists()
+
+    add("rate", _dat.RATE, summary.copy, partial(_plots.rate_figure, looks=styles))
+    cost = partial(_plots.cost_figure, looks=styles)
     if "seconds" in summary[0]:
-        figure = _plots.cost_figure(summary, layout, styles, "seconds", "Mean delivery time (s)")
-        yield "time", figure, _dat.dat_table(summary, layout, _dat.TIME)
-    if "load" in summary[0] and layout.x in ("network.cache_files", "network.caching_gain"):
-        figure = _plots.cost_figure(summary, layout, styles, "load", "Load (files)")
-        yield "load", figure, _dat.dat_table(summary, layout, _dat.LOAD)
-    if differences := in_units(read_rows(folder, "differences.csv")):
-        figure = _plots.differences_figure(differences, summary, layout, styles)
-        yield "differences", figure, _dat.dat_table(differences, layout, _dat.DIFFERENCES)
-    if (folder / "users.csv").exists():
-        rows, name = _users.distributions(folder, summary, layout)
-        figure = _users.distributions_figure(rows, name, layout, styles)
-        yield "distributions", figure, _dat.dat_table(rows, layout, _dat.DISTRIBUTIONS)
-    if cell := scenarios[0].get("cell"):
-        rows = _users.first_drop(folder, summary, layout, scenarios[0]["network"]["users"])
-        yield "drop", _users.drop_figure(rows, cell), _dat.dat_table(rows, layout, _dat.DROP)
-    if estimates := read_rows(folder, "estimates.csv"):
-        figure = _estimates.estimates_figure(estimates, layout, "ofdm" in scenarios[0])
-        yield "estimates", figure, _dat.dat_table(estimates, layout, _dat.ESTIMATES)
-    if slots := read_rows(folder, "slots.csv"):
-        figure = _schedule.schedule_figure(slots, layout)
-        yield "slots", figure, _dat.dat_table(slots, layout, _dat.SLOTS)
-    if not (errors := list(map(_with_error_columns, filter(has_link, summary)))):
-        return
-    yield "ber", _plots.ber_figure(errors, layout, styles), _dat.dat_table(errors, layout, _dat.BER)
-    streams = read_rows(folder, "streams.csv", True)
-    yield "sinr", _samples.sinr_figure(streams, styles), _dat.dat_table(streams, layout, _dat.SINR)
-    samples = read_rows(folder, "constellations.csv", True)
-    figure = _samples.constellation_figure(samples, layout, styles)
-    yield "constellations", figure, _dat.dat_table(samples, layout, _dat.CONSTELLATIONS)
+        add(
+            "time",
+            _dat.TIME,
+            summary.copy,
+            partial(cost, name="seconds", words="Mean delivery time (s)"),
+        )
+    if "load" in summary[0] and whole.x in ("network.cache_files", "network.caching_gain"):
+        add("load", _dat.LOAD, summary.copy, partial(cost, name="load", words="Load (files)"))
+    if has("differences"):
+        gains = partial(_plots.differences_figure, summary=summary, looks=styles)
+        add("differences", _dat.DIFFERENCES, table("differences"), gains)
+    if has("users"):
+        times = partial(_users.distributions, folder, summary, whole)
+        spread = partial(_users.distributions_figure, summary=summary, looks=styles)
+        add("distributions", _dat.DISTRIBUTIONS, times, spread)
+    if cell := scenario.get("cell"):
+        users = partial(_users.first_drop, folder, summary, whole, scenario["network"]["users"])
+        add("drop", _dat.DROP, users, lambda rows, _: _users.drop_figure(rows, cell))
+    if has("estimates"):
+        estimates = partial(_estimates.estimates_figure, with_ofdm="ofdm" in scenario)
+        add("estimates", _dat.ESTIMATES, table("estimates"), estimates)
+    if has("slots"):
+        add("slots", _dat.SLOTS, table("slots"), _schedule.schedule_figure)
+    if errors := list(map(_with_error_columns, filter(has_link, summary))):
+        add("ber", _dat.BER, errors.copy, partial(_plots.ber_figure, looks=styles))
+    if any(row["bits"] for row in errors):
+        add("sinr", _dat.SINR, table("streams"), partial(_samples.sinr_figure, looks=styles))
+        samples = partial(_samples.constellation_figure, looks=styles)
+        add("constellations", _dat.CONSTELLATIONS, table("constellations"), samples)
+    return plots
 
 
 def _with_error_columns(row: Row) -> Row:
     return row | {
         "ber_bound": nan if row["bit_errors"] else row["ber_high"],
-        "packet_error_rate": row["packet_errors"] / row["packets"] if row["packets"] else nan,
+        "packet_error_rate": packet_error_rate(row),
     }
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from phy.report._curves import Panels, Row, setting, spread
+from phy.report._curves import Panels, Row, spread
 from phy.report._sheet import MOST_PANELS, Sheet
-from phy.report._style import COLUMN_INCHES, Look, key, write
+from phy.report._style import COLUMN_INCHES, Look, StyledFigure, key, write
+from phy.report._words import setting
 
 _CLIPPED_DB = 300
 _LAYERS = 8
@@ -17,9 +18,9 @@ _CONSTELLATION_COLUMNS = 4
 _DOTS: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 1.4, "mew": 0}
 
 
-def sinr_figure(streams: list[Row], looks: dict[str, Look]) -> Figure:
+def sinr_figure(streams: list[Row], layout: Panels, looks: dict[str, Look]) -> Figure:
     """Each stream's measured SINR against its analytical one, and the difference below."""
-    sheet = Sheet([2.0, 0.95])
+    sheet = Sheet([2.0, 0.95], layout.axes)
     ((axes, below),) = sheet.stacks
     pairs = np.array([(row["sinr_db"], row["measured_sinr_db"]) for row in streams]).reshape(-1, 2)
     # One dead or noiseless stream would squeeze all the others into a corner.
@@ -59,7 +60,7 @@ def constellation_figure(samples: list[Row], layout: Panels, looks: dict[str, Lo
     side, gap, margin, header = 1.3, 0.06, 1.25, 0.22 if layout.x == layout.level else 0.36
     width = max(COLUMN_INCHES, margin + len(positions) * (side + gap))
     height = header + len(rows) * (side + gap)
-    figure = Figure(figsize=(width, height))
+    figure = StyledFigure(figsize=(width, height))
     # One pair of axes, in inches, holds every square: forty of them would take a second.
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height))
     axes.set_axis_off()

@@ -7,10 +7,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from phy.report._curves import Panels, Row, setting, spread
-from phy.report._style import write
+from phy.report._curves import Panels, Row
+from phy.report._style import StyledFigure, write
 
-_MOST_CURVES = 6
 _WIDTH, _HEIGHT = 7.16, 1.9
 _MOST_NAMED_USERS, _NAME_WIDTH = 10, 0.012  # the share of the airtime that a character needs
 _COLOURS = colormaps["Set2"]
@@ -18,16 +17,13 @@ _COLOURS = colormaps["Set2"]
 
 def schedule_figure(rows: list[Row], layout: Panels) -> Figure:
     """A panel for each of a few curves, at its middle point."""
-    curves = spread([item for item in layout.curves(rows).items() if item[1]], _MOST_CURVES)
-    figure = Figure(figsize=(_WIDTH, _HEIGHT * len(curves)))
-    for number, ((panel, label), own) in enumerate(curves):
-        positions = sorted(set(map(layout.position, own)))
-        own = [row for row in own if layout.position(row) == positions[len(positions) // 2]]
+    curves = layout.middle_points(rows)
+    figure = StyledFigure(figsize=(_WIDTH, _HEIGHT * len(curves)))
+    for number, (title, own) in enumerate(curves):
         bottom, height = (len(curves) - number - 0.77) / len(curves), 0.62 / len(curves)
         axes = figure.add_axes((0.07, bottom, 0.9, height))
         _draw(axes, own)
-        place = [layout.title(panel)] * bool(panel) + [setting(layout.x, own[0][layout.x])]
-        write(axes.set_title("", loc="left", pad=4), f"{label} at {', '.join(place)}", 100)
+        write(axes.set_title("", loc="left", pad=4), title, 100)
     return figure
 
 

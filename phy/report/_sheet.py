@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -10,8 +11,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from phy.report._curves import Panel, Panels, Row, plain, spread
-from phy.report._style import COLUMN_INCHES, write
+from phy.report._curves import Panel, Panels, Row, spread
+from phy.report._style import COLUMN_INCHES, StyledFigure, type_scale, write
+from phy.report._words import plain, words
 
 Entries = list[tuple[str, Artist]]
 MOST_PANELS = 12
@@ -24,11 +26,19 @@ class Sheet:
     """A figure with a grid of panels, each a stack of axes, and a legend under them all."""
 
     def __init__(
-        self, heights: Sequence[float], titles: Sequence[str] = ("",), across: int = 1
+        self,
+        heights: Sequence[float],
+        asked: dict[str, Any],
+        titles: Sequence[str] = ("",),
+        across: int = 1,
     ) -> None:
-        """`heights` are those of a stack's axes, and `across` is how many panels fill a row."""
+        """`heights` are those of a stack's axes, and `across` is how many panels fill a row.
+
+        What the user has `asked` of the axes takes the place of their labels and limits.
+        """
+        self._asked, self._remark = asked, ""
         self._heights, self._titles, self._across = heights, titles, across
-        self.figure = Figure(figsize=(COLUMN_INCHES if across == 1 else _PAGE_INCHES, 1))
+        self.figure = StyledFigure(figsize=(COLUMN_INCHES if across == 1 else _PAGE_INCHES, 1))
         FigureCanvasAgg(self.figure)
         self.stacks = [[self.figure.add_axes((0, 0, 1, 1)) for _ in heights] for _ in titles]
 
@@ -36,24 +46,34 @@ class Sheet:
         """The axes at one height of every stack, counted from the top."""
         return [stack[number] for stack in self.stacks]
 
-    def finish(self, y_labels: Sequence[str], entries: Entries, remark: str = "") -> Figure:
+    def finish(self, y_labels: Sequence[str], entries: Entries) -> Figure:
         """Label and place everything. The axes of a level must have the same limits."""
-        figure, across = self.figure, self._across
+        figure, across, asked, line = self.figure, self._across, self._asked, _LINE * type_scale()
+        own_labels = asked.get("y_label", [])
+        y_labels = [*own_labels, *y_labels[len(own_labels) :]][: len(y_labels)]
+        self._follow_limits()
         ticks = max(self._tick_inches(axes) for axes in self.stacks[0])
-        left = _EDGE + ticks + 0.08 + _LINE * max(label.count("\n") + 1 for label in y_labels)
-        width = (figure.get_figwidth() - left - _EDGE + _GAP) / across - _GAP
+        left = _EDGE + ticks + 0.08 + line * max(label.count("\n") + 1 for label in y_labels)
+        right = _EDGE + line * (
+            "x_limits" in asked
+        )  # half of a tick's label may stand past the end
+        width = (figure.get_figwidth() - left - right + _GAP) / across - _GAP
         for number, (stack, title) in enumerate(zip(self.stacks, self._titles, strict=True)):
             write(stack[0].set_title("", y=1, pad=3), title, int(width * 15))
-            for axes, label in zip(stack, y_labels, strict=True):
+            if "x_label" in asked:
+                write(stack[-1].xaxis.label, asked["x_label"], 80)
+            for level, (axes, label) in enumerate(zip(stack, y_labels, strict=True)):
                 axes.tick_params(labelleft=number % across == 0, labelbottom=axes is stack[-1])
                 axes.set_ylabel("" if number % across else label)
+                if level < len(own_labels) and not number % across:
+                    write(axes.yaxis.label, label, 80)
                 axes.yaxis.set_label_coords(-(ticks + 0.08) / width, 0.5)
         lines = max(len(axes.get_title().splitlines()) for axes in self.level(0))
-        head = _EDGE + _LINE * lines
+        head = _EDGE + line * lines
         below = max(label.get_text().count("\n") for label in self.stacks[0][-1].get_xticklabels())
-        foot = 0.38 + _LINE * below
+        foot = 0.38 * type_scale() + line * below
         step = head + sum(self._heights) + _GAP * (len(self._heights) - 1) + foot
-        height = step * -(-len(self.stacks) // across) + self._legend(entries, remark)
+        height = step * -(-len(self.stacks) // across) + self._legend(entries)
         figure.set_figheight(height)
         size = np.tile(figure.get_size_inches(), 2)
         for (number, stack), level in product(enumerate(self.stacks), range(len(self._heights))):
@@ -63,13 +83,21 @@ class Sheet:
             stack[level].set_position(tuple(box / size))
         return figure
 
+    def _follow_limits(self) -> None:
+        limits = {f"{axis}lim": self._asked.get(f"{axis}_limits") for axis in "xy"}
+        if limits := {name: ends for name, ends in limits.items() if ends}:
+            for axes in self.figure.axes:
+                axes.set(**limits)
+                for line in axes.lines:
+                    line.set_clip_on(True)
+
     def _tick_inches(self, axes: Axes) -> float:
         low, high = axes.get_ylim()
         axes.set_position((0, 0, 1, self._heights[self.stacks[0].index(axes)]))  # ticks follow it
         shown = (text for text in axes.get_yticklabels() if low <= text.get_position()[1] <= high)
         return max((text.get_window_extent().width for text in shown), default=0) / self.figure.dpi
 
-    def _legend(self, entries: Entries, remark: str) -> float:
+    def _legend(self, entries: Entries) -> float:
         """Add the legend, in as many columns as fit. Returns its height."""
         figure, (labels, handles) = self.figure, zip(*entries, strict=True)
         shapes = [(4, 48), (3, 48)] if self._across > 1 else []
@@ -78,7 +106,9 @@ class Sheet:
                 earlier.remove()
             # The labels go in afterwards: matplotlib may drop one that starts with an underscore.
             blanks = [""] * len(handles)
-            legend = figure.legend(handles, blanks, loc="lower center", ncols=columns, title=remark)
+            legend = figure.legend(
+                handles, blanks, loc="lower center", ncols=columns, title=self._remark
+            )
             for text, label in zip(legend.get_texts(), labels, strict=True):
                 write(text, label, characters)
             width, height = (side / figure.dpi for side in legend.get_window_extent().size)
@@ -97,18 +127,14 @@ class StudySheet(Sheet):
         across = last if 1 < last <= 4 and count % last == 0 else min(count, 3 if count < 10 else 4)
         scale = 1 if across == 1 else 0.8
         titles = list(map(layout.title, self.panels))
-        super().__init__([scale * height for height in heights], titles, across)
-        self._left_out = len(layout.panels) - count
+        super().__init__([scale * height for height in heights], layout.axes, titles, across)
+        if left_out := len(layout.panels) - count:
+            self._remark = f"{left_out:,} more panels are in the .dat file."
         positions = sorted(set(map(layout.position, summary)))
         for stack in self.stacks:
             for axes in stack:
                 _x_axis(axes, layout, positions, across)
-            write(stack[-1].xaxis.label, layout.x_name, 80)
-
-    def finish(self, y_labels: Sequence[str], entries: Entries, remark: str = "") -> Figure:
-        if self._left_out:
-            remark += f"{self._left_out:,} more panels are in the .dat file."
-        return super().finish(y_labels, entries, remark)
+            write(stack[-1].xaxis.label, words(layout.x).axis, 80)
 
 
 def _x_axis(axes: Axes, layout: Panels, positions: list[float], across: int) -> None:
@@ -135,6 +161,7 @@ def _x_axis(axes: Axes, layout: Panels, positions: list[float], across: int) -> 
             axes.set_xscale("log")
         else:
             axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.6)
+        axes.xaxis.set_major_formatter("{x:g}")
         axes.set_xlim(first / 1.25 or -0.1 * least, last * 1.25)
         return
     margin = 0.04 * (last - first) or 1

@@ -1,17 +1,21 @@
 """How figures look: type, and each scheme's colour and dashes."""
 
+import io
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from itertools import cycle
+from types import MappingProxyType
 from typing import Any
 
 import matplotlib.style
 from fontTools.subset import Options
 from matplotlib import font_manager
 from matplotlib.artist import Artist
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
@@ -27,10 +31,11 @@ _COLOURS = (
 _MARKERS = "os^Dv<>pXPh*"
 _DASHES = ("-", (0, (4, 1.6)), (0, (1, 1.3)))
 _BEAMFORMERS = ("optimized", "zf", "zf-equal-power")
-_SETTINGS = {
-    "font.family": _FONT,
-    "font.size": 8,
-    "axes.titlesize": 8,
+_POINTS = 8
+_SIZES = {"font.size": 8, "axes.titlesize": 8, "legend.fontsize": 7, "legend.title_fontsize": 7}
+_MATH_FONTS = {_FONT: "dejavusans", "DejaVu Serif": "dejavuserif", "cmr10": "cm"}
+_TYPE = ContextVar[Mapping[str, Any]]("type", default=MappingProxyType({}))
+_SETTINGS: dict[str, Any] = {
     "axes.linewidth": 0.6,
     "axes.formatter.useoffset": False,
     "axes.grid": True,
@@ -42,8 +47,6 @@ _SETTINGS = {
     "lines.linewidth": 1.1,
     "lines.markersize": 3.8,
     "lines.markeredgewidth": 0.7,
-    "legend.fontsize": 7,
-    "legend.title_fontsize": 7,
     "legend.frameon": False,
     "legend.handlelength": 2.6,
     "legend.handletextpad": 0.5,
@@ -72,19 +75,48 @@ class Look:
         return self.analytical() | {"mfc": self.colour, "lw": 0.6, "ms": 3.2}
 
 
+class StyledFigure(Figure):
+    """It is saved and shown in the style that it was made in, wherever it goes."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._type = dict(_TYPE.get())
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with house_style(self._type):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(content := io.BytesIO(), format="png", dpi=150)
+        return content.getvalue()
+
+
+def type_scale() -> float:
+    """The size of the type in use, over the default."""
+    return float(_TYPE.get().get("font_size", _POINTS) / _POINTS)
+
+
 @contextmanager
-def house_style() -> Iterator[None]:
-    """Settings to draw and save under. The user's own, such as TeX for text, come back after."""
+def house_style(plot: Mapping[str, Any] = {}) -> Iterator[None]:
+    """Settings to draw and save under, with the type that a [plot] table asks for.
+
+    The user's own matplotlib settings, such as TeX for text, come back after.
+    """
+    token, font = _TYPE.set(plot), plot.get("font", _FONT)
+    settings = _SETTINGS | {name: type_scale() * size for name, size in _SIZES.items()}
+    settings["font.family"] = list(dict.fromkeys([font, _FONT]))
+    settings["mathtext.fontset"] = _MATH_FONTS.get(font, "stix")
     # A PDF's glyphs are already in place, so its font needs no tables for placing them. Cutting
     # those down to the glyphs in use would take longer than the drawing.
     dropped = getattr(Options, "_drop_tables_default", [])
     count = len(dropped)
     dropped += ["GPOS", "GSUB", "GDEF", "MATH", "kern"]
     try:
-        with matplotlib.style.context(_SETTINGS, after_reset=True):
+        with matplotlib.style.context(settings, after_reset=True):
             yield
     finally:
         del dropped[count:]
+        _TYPE.reset(token)
 
 
 def looks(labels: list[str], scenario: dict[str, Any]) -> dict[str, Look]:
@@ -120,12 +152,18 @@ def key(label: str, **options: Any) -> tuple[str, Artist]:
 
 
 def write(text: Text, label: str, characters: int) -> None:
-    """Show a label literally, in lines of that many characters, in fonts that have its glyphs."""
+    """Show a label in fonts that have its glyphs, and in lines of that many characters.
+
+    It stays literal, unless the user has asked for formulas between dollars.
+    """
     shown = printable(label, lambda character: _font_with(character) is not None)
-    text.set_text(textwrap.fill(shown, characters))
-    text.set_parse_math(False)
+    formula = bool(_TYPE.get().get("math")) and "$" in shown
+    text.set_text(
+        shown if formula else textwrap.fill(shown, max(int(characters / type_scale()), 1))
+    )
+    text.set_parse_math(formula)
     others = {font for character in shown if (font := _font_with(character))} - {_FONT}
-    text.set_fontfamily([_FONT, *sorted(others)])
+    text.set_fontfamily([*matplotlib.rcParams["font.family"], *sorted(others)])
 
 
 @cache

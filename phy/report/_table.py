@@ -1,9 +1,9 @@
-"""The summary and the differences as tables of text, for the terminal and for HTML."""
+"""The summary and the differences as tables of text: in full for HTML, in brief for a terminal."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from math import floor, isclose, isnan, nan
+from dataclasses import dataclass, replace
+from math import floor, isclose, isinf, isnan, nan
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -15,10 +15,10 @@ from phy.report._curves import (
     in_units,
     is_coded,
     is_sampled,
-    plain,
+    packet_error_rate,
     read_rows,
-    setting,
 )
+from phy.report._words import plain, setting, words
 from phy.results import read_run
 
 _MOST_ROWS = 200
@@ -26,71 +26,131 @@ _FEW_ERRORS = 100
 _SAMPLED = "* Optimistic: a rate from a sample of the intervals tends to be too high."
 # A column of summary.csv, its heading, its cell, and its words where all rows of a table agree.
 _FACTS: tuple[tuple[str, str, Callable[[Any], str], str], ...] = (
-    ("multiplexing", "Mean\nα", "{:.3g}".format, "α = {}"),
-    ("load", "\nLoad", "{:.3g}".format, "load: {} files"),
-    ("pieces", "Pieces\na file", "{:,}".format, "pieces a file: {}"),
-    ("packet_bits", "Packet\nbits", "{:,}".format, "packets of {} bits"),
-    ("padding", "\nPadding", "{:.1%}".format, "{} padding"),
-    ("overhead", "Over-\nhead", "{:.1%}".format, "{} overhead"),
-    ("slots", "\nSlots", "{:.1f}".format, "slots: {}"),
-    ("fixed_share", "Fixed\nslots", "{:.0%}".format, "{} of the airtime in the paper's intervals"),
-    ("announcement_bits", "Control\nbits", "{:,.0f}".format, "{} bits announce the schedule"),
-    ("draws", "\nDraws", "{:,}".format, "draws: {}"),
-    ("bits", "Bits\ncounted", "{:,}".format, "{} bits counted"),
+    ("multiplexing", "Mean α", "{:.3g}".format, "α = {}"),
+    ("pieces", "Pieces a file", "{:,}".format, "pieces a file: {}"),
+    ("packet_bits", "Packet bits", "{:,}".format, "packets of {} bits"),
+    ("padding", "Padding", "{:.1%}".format, "{} padding"),
+    ("overhead", "Overhead", "{:.1%}".format, "{} overhead"),
+    ("load", "Load", "{:.3g}".format, "load: {} files"),
+    ("slots", "Slots", "{:.1f}".format, "slots: {}"),
+    ("fixed_share", "Fixed slots", "{:.0%}".format, "{} of the airtime in the paper's intervals"),
+    ("announcement_bits", "Control bits", "{:,.0f}".format, "{} bits announce the schedule"),
+    ("draws", "Draws", "{:,}".format, "draws: {}"),
+    ("bits", "Bits counted", "{:,}".format, "{} bits counted"),
 )
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """A row for each point of a scheme, under headings of two lines.
+    """A row for each point of a scheme.
 
     Attributes:
-        facts: what holds for every row.
         leading: how many of the columns say which point a row is.
+        facts: what holds for every row.
     """
 
     label: str
-    facts: str
     columns: dict[str, list[str]]
     leading: int
     warnings: list[str]
+    facts: str = ""
+
+
+class _Points:
+    """The rows of a folder's summary and differences. `names` are the columns that name a point."""
+
+    def __init__(self, folder: Path) -> None:
+        self.summary = in_units(read_rows(folder, "summary.csv", True))
+        self.differences = in_units(read_rows(folder, "differences.csv"))
+        self.layout = layout = Panels.of(self.summary, read_run(folder))
+        self.names = list(dict.fromkeys([*layout.keys, layout.x, layout.level]))
+        sampled = {self.key(row) for row in self.summary if is_sampled(row)}
+        for row in self.differences:
+            row["sampled"] = bool({self.key(row), self.key(row, "baseline")} & sampled)
+
+    def key(self, row: Row, scheme: str = "scheme") -> tuple[Any, ...]:
+        return row[scheme], *(row[name] for name in self.names)
+
+    def by_scheme(self, rows: list[Row]) -> Iterator[list[Row]]:
+        curves = self.layout.curves(rows)
+        for label in self.layout.labels:
+            if own := [row for panel in self.layout.panels for row in curves[panel, label]]:
+                yield own
+
+    @property
+    def unit(self) -> str:
+        unit = "Mbit/s" if "seconds" in self.summary[0] else "bits per channel use"
+        return f"Rates are in {unit}, per user."
+
+
+def brief_tables(folder: Path) -> tuple[list[TextTable], str]:
+    """A table for each scheme, all with the same columns, the most telling first; and a caption."""
+    points = _Points(folder)
+    summary, gains = points.summary, {points.key(row): row for row in points.differences}
+    link = [row for row in summary if has_link(row)]
+    coded = any(map(is_coded, link))
+    compared = "throughput" if coded else "rate"  # a fixed modulation's throughput says little
+    errors = any(row["bit_errors"] or not is_coded(row) for row in link)
+    times = "measured_seconds" if coded else "seconds"
+
+    def cells(row: Row) -> dict[str, str]:
+        own = {"Rate": "*" * is_sampled(row) + _rate(row["symmetric_rate"])}
+        bar = {
+            "±": _rate(_reach(row, "throughput" if coded and has_link(row) else "symmetric_rate"))
+        }
+        sent = {"Throughput": _rate(row["throughput"]) if has_link(row) else ""} if link else {}
+        own |= sent | bar if coded else bar | sent
+        if errors:
+            own["BER"] = _ber(row) if has_link(row) else ""
+        if not all(map(is_coded, link)):
+            own["Predicted"] = "" if is_coded(row) else _predicted(row)
+        if coded and any(each["files_intact"] < 1 for each in link):
+            own["Intact"] = _intact(row) if has_link(row) else ""
+        if "seconds" in row:
+            own["Seconds"] = "" if isnan(row[times]) else f"{row[times]:#.3g}"
+        if any(f"{compared}_ratio" in each for each in points.differences[:1]):
+            gain = gains.get(points.key(row), {})
+            own["Ratio"] = _ratio(gain, compared)
+        return own
+
+    fixed = [name for name in points.names if len({row[name] for row in summary}) == 1]
+    names = [name for name in points.names if name not in fixed or name == points.layout.x]
+    tables = [
+        _table(points.layout.named(rows[0]["scheme"]), rows, names, cells, [])
+        for rows in points.by_scheme(summary)
+    ]
+    warnings = [_SAMPLED] * any(map(is_sampled, summary)) + _few_errors(summary, ["scheme", *names])
+    tables[0] = replace(tables[0], warnings=tables[0].warnings + warnings)
+    draws = " to ".join(
+        dict.fromkeys(f"{end(row['draws'] for row in summary):,}" for end in (min, max))
+    )
+    shared = [setting(name, summary[0][name]) for name in fixed if name not in names]
+    caption = [f"{each}." for each in (*shared, f"Draws: {draws}")] + [points.unit]
+    caption.append(f"± is the 95% error bar of the {compared}.")
+    if "Ratio" in tables[0].columns:
+        first = points.differences[0]["baseline"]
+        caption.append(f'Ratio is the {compared} over that of "{first}", on the same draws.')
+    return tables, " ".join([*caption, *(_bounds(summary) if errors else ())])
 
 
 def summary_tables(folder: Path) -> tuple[list[TextTable], str]:
     """A table for each scheme, one for each scheme's gain over the first, and a caption."""
-    scenario, summary = (
-        read_run(folder)["scenario"],
-        in_units(read_rows(folder, "summary.csv", True)),
-    )
-    layout, link = Panels.of(summary, scenario), "ber" in summary[0]
-    names = list(dict.fromkeys([*layout.keys, layout.x, layout.level]))
-
-    def point(row: Row, scheme: str = "scheme") -> tuple[Any, ...]:
-        return row[scheme], *(row[name] for name in names)
-
-    def by_scheme(rows: list[Row]) -> Iterator[list[Row]]:
-        curves = layout.curves(rows)
-        for label in layout.labels:
-            if own := [row for panel in layout.panels for row in curves[panel, label]]:
-                yield own
-
-    sinrs = defaultdict(list)
+    points, sinrs = _Points(folder), defaultdict(list)
+    summary, names, link = points.summary, points.names, "ber" in points.summary[0]
     for stream in read_rows(folder, "streams.csv", link):
         if not isnan(sum(pair := (stream["measured_sinr_db"], stream["sinr_db"]))):
-            sinrs[point(stream)].append(pair)
+            sinrs[points.key(stream)].append(pair)
     for row in summary:
-        row["sinrs"] = tuple(map(fmean, zip(*sinrs[point(row)], strict=True))) or (nan, nan)
-    sampled = {point(row) for row in summary if is_sampled(row)}
-    differences = in_units(read_rows(folder, "differences.csv"))
-    for row in differences:
-        row["sampled"] = bool({point(row), point(row, "baseline")} & sampled)
-    tables = [_scheme_table(rows, names) for rows in by_scheme(summary)]
-    tables += [_difference_table(rows, names) for rows in by_scheme(differences)]
-    caption = [
-        f"Rates are in {'Mbit/s' if 'seconds' in summary[0] else 'bits per channel use'}, per user."
+        means = map(fmean, zip(*sinrs[points.key(row)], strict=True))
+        row["sinrs"] = tuple(means) or (nan, nan)
+    tables = [
+        _scheme_table(points.layout.named(rows[0]["scheme"]), rows, names)
+        for rows in points.by_scheme(summary)
     ]
-    if differences:
-        caption.append("Gains are taken draw by draw, on the same channels.")
+    tables += [_difference_table(rows, names) for rows in points.by_scheme(points.differences)]
+    caption = [points.unit]
+    if points.differences:
+        caption.append("Gains and ratios are taken on the same draws.")
     if link:
         caption += ["SINRs are means in dB over the recorded streams.", *_bounds(summary)]
     return tables, " ".join(caption)
@@ -103,70 +163,65 @@ def _table(
     cells: Callable[[Row], dict[str, str]],
     warnings: list[str],
 ) -> TextTable:
-    """Adds the columns that name a point, and the facts: in a line, or in columns if they vary."""
+    """Led by the columns that name a point."""
     if len(rows) > _MOST_ROWS:
-        warnings = [*warnings, f"{len(rows) - _MOST_ROWS:,} more rows are in the CSV file."]
-    rows = rows[:_MOST_ROWS]
-    columns = {_heading(name): [plain(row[name]) for row in rows] for name in names}
+        warnings = [*warnings, f"Rows after the first {_MOST_ROWS} are in the CSV file."]
+    rows, headings = rows[:_MOST_ROWS], [words(name).heading for name in names]
+    headings = headings if len(set(headings)) == len(names) else names
+    columns = {
+        heading: [plain(row[name]) for row in rows]
+        for heading, name in zip(headings, names, strict=True)
+    }
     every = list(map(cells, rows))
-    columns |= {heading: [each[heading] for each in every] for heading in every[0]}
-    facts = []
-    for name, heading, form, words in _FACTS:
-        if any(row.get(name, 0) > 0 for row in rows):
-            texts = [form(row[name]) for row in rows]
+    for heading in dict.fromkeys(heading for each in every for heading in each):
+        columns[heading] = [each.get(heading, "") for each in every]
+    return TextTable(label, columns, len(names), warnings)
+
+
+def _with_facts(table: TextTable, rows: list[Row]) -> TextTable:
+    """In a line, or in columns if they vary."""
+    columns, facts = dict(table.columns), []
+    for name, heading, form, phrase in _FACTS:
+        if any(row.get(name, 0) > 0 for row in rows) and heading not in columns:
+            texts = [form(row[name]) for row in rows[:_MOST_ROWS]]
             if len(set(texts)) > 1:
                 columns[heading] = texts
             else:
-                facts.append(words.format(texts[0]))
-    return TextTable(label, "; ".join(facts), columns, len(names), warnings)
+                facts.append(phrase.format(texts[0]))
+    return replace(table, columns=columns, facts="; ".join(facts))
 
 
-def _heading(name: str) -> str:
-    section, dot, key = name.rpartition(".")
-    return {"snr_db": "SNR\ndB", "power_dbm": "Power\ndBm"}.get(name) or f"{section}{dot}\n{key}"
-
-
-def _scheme_table(rows: list[Row], names: list[str]) -> TextTable:
+def _scheme_table(label: str, rows: list[Row], names: list[str]) -> TextTable:
     expected = not all(isclose(row["expected_rate"], row["symmetric_rate"]) for row in rows)
     codes = {is_coded(row) for row in rows if has_link(row)}
 
     def cells(row: Row) -> dict[str, str]:
         low, high = (_rate(row[f"symmetric_rate_{end}"]) for end in ("low", "high"))
-        own = {"\nRate": "*" * is_sampled(row) + _rate(row["symmetric_rate"])}
-        own["95%\nerror bar"] = f"{low}-{high}"
+        own = {"Rate": "*" * is_sampled(row) + _rate(row["symmetric_rate"])}
+        own["95% error bar"] = f"{low}-{high}"
         if expected:
-            own["Expected\nrate"] = _rate(row["expected_rate"])
-        for name, heading in (("seconds", "\nSeconds"), ("measured_seconds", "Seconds\nmeasured")):
+            own["Expected rate"] = _rate(row["expected_rate"])
+        for name, heading in (("seconds", "Seconds"), ("measured_seconds", "Measured seconds")):
             if not isnan(row.get(name, nan)):
                 own[heading] = f"{row[name]:#.3g}"
-        return own | (_link_cells(row, codes) if codes else {})
+        return own | (_link_cells(row, codes) if has_link(row) else {})
 
-    warnings = [_SAMPLED] if any(map(is_sampled, rows)) else []
+    warnings = [_SAMPLED] * any(map(is_sampled, rows)) + _few_errors(rows, names)
     if unconverged := sum(row["unconverged"] for row in rows):
         warnings.append(f"Solves that did not converge: {unconverged:,}.")
-    if few := [row for row in rows if 0 < row.get("bit_errors", 0) < _FEW_ERRORS]:
-        counts = [
-            f"{row['bit_errors']} at {', '.join(setting(name, row[name]) for name in names)}"
-            for row in few[:4]
-        ]
-        more = f"; and at {len(few) - 4:,} more points" if len(few) > 4 else ""
-        warnings.append(f"Few bit errors were counted: {'; '.join(counts)}{more}.")
-    return _table(rows[0]["scheme"], rows, names, cells, warnings)
+    return _with_facts(_table(label, rows, names, cells, warnings), rows)
 
 
 def _link_cells(row: Row, codes: set[bool]) -> dict[str, str]:
     """`codes` says whether the table has coded rows, uncoded ones, or both."""
-    cells = {"Through-\nput": _rate(row["throughput"])}
-    cells["BER\nmeasured"] = _number(row["ber"], ".1e") if row["bit_errors"] else "0 errors"
+    cells = {"Throughput": _rate(row["throughput"]), "BER": _ber(row)}
     if False in codes:
-        theory = row["ber_predicted"]
-        cells["BER\ntheory"] = "<1e-99" if theory < 1e-99 else _number(theory, ".1e")
+        cells["Predicted BER"] = _predicted(row)
     if True in codes:
-        share = row["packet_errors"] / row["packets"] if row["packets"] else nan
-        cells["Packet\nerrors"] = _number(share, ".1e") if share else "0"
-    # Rounded down, so that 100% means every file.
-    cells["Files\nintact"] = f"{floor(row['files_intact'] * 1000 + 1e-9) / 10:g}%"
-    cells["SINR\nmeas."], cells["SINR\ntheory"] = (_number(mean, "z.2f") for mean in row["sinrs"])
+        share = packet_error_rate(row)
+        cells["Packet errors"] = _number(share, ".1e") if share else "0"
+    cells["Files intact"] = _intact(row)
+    cells["Measured SINR"], cells["Analytical SINR"] = (_number(n, "z.2f") for n in row["sinrs"])
     return cells
 
 
@@ -174,17 +229,31 @@ def _difference_table(rows: list[Row], names: list[str]) -> TextTable:
     def cells(row: Row) -> dict[str, str]:
         own = {}
         for name in ("rate", "throughput"):
-            if not isnan(row.get(column := f"{name}_difference", nan)):
-                gain, width = row[column], row[f"{column}_high"] - row[column]
-                own[f"Gain in\n{name}"] = "*" * row["sampled"] + _rate(gain, "+z")
-                own[f"95%, of\n{name}"] = f"±{_rate(width)}"
-                if ratio := [row[key] for key in row if key.startswith(f"{name}_ratio")]:
-                    own[f"Ratio of\n{name}s"] = "{:.3f} ({:.3f}-{:.3f})".format(*ratio)
+            if any(not isnan(each.get(f"{name}_difference", nan)) for each in rows):
+                gain, width = row[f"{name}_difference"], _reach(row, f"{name}_difference")
+                own[f"Gain in {name}"] = (
+                    f"{'*' * row['sampled']}{_rate(gain, '+z')} ±{_rate(width)}"
+                )
+                if f"{name}_ratio" in row:
+                    own[f"Ratio of {name}s"] = _ratio(row, name)
         return own
 
     warnings = ["* One of the two rates is sampled, and so optimistic."]
     label = f"{rows[0]['scheme']} minus {rows[0]['baseline']}"
-    return _table(label, rows, names, cells, warnings * any(row["sampled"] for row in rows))
+    warnings *= any(row["sampled"] for row in rows)
+    return _with_facts(_table(label, rows, names, cells, warnings), rows)
+
+
+def _few_errors(rows: list[Row], names: list[str]) -> list[str]:
+    few = [row for row in rows if 0 < row.get("bit_errors", 0) < _FEW_ERRORS]
+
+    def count(row: Row) -> str:
+        place = ", ".join(setting(name, row[name]) for name in names if name != "scheme")
+        scheme = f' for "{row["scheme"]}"' * ("scheme" in names)
+        return f"{row['bit_errors']}{scheme} at {place}"
+
+    more = f"; and at {len(few) - 4:,} more points" if len(few) > 4 else ""
+    return [f"Few bit errors were counted: {'; '.join(map(count, few[:4]))}{more}."] * bool(few)
 
 
 def _bounds(summary: list[Row]) -> Iterator[str]:
@@ -202,6 +271,34 @@ def _bounds(summary: list[Row]) -> Iterator[str]:
                 f'"0 errors"{" on fading" * fading} shows only that the BER is under '
                 f"{' to '.join(ends)}{remedy}{'; larger files would not' * fading}."
             )
+
+
+def _reach(row: Row, name: str) -> float:
+    """The longer side of its error bar."""
+    value = row[name]
+    return (
+        0.0 if isinf(value) else float(max(row[f"{name}_high"] - value, value - row[f"{name}_low"]))
+    )
+
+
+def _ratio(gain: Row, name: str) -> str:
+    if isnan(ratio := gain.get(f"{name}_ratio", nan)):
+        return ""
+    low, high = (gain[f"{name}_ratio_{end}"] for end in ("low", "high"))
+    return f"{'*' * gain['sampled']}{ratio:.2f} ({low:.2f}-{high:.2f})"
+
+
+def _ber(row: Row) -> str:
+    return _number(row["ber"], ".1e") if row["bit_errors"] else "0 errors"
+
+
+def _predicted(row: Row) -> str:
+    return "<1e-99" if row["ber_predicted"] < 1e-99 else _number(row["ber_predicted"], ".1e")
+
+
+def _intact(row: Row) -> str:
+    """Rounded down, so that 100% means every file."""
+    return f"{floor(row['files_intact'] * 1000 + 1e-9) / 10:g}%"
 
 
 def _rate(value: float, sign: str = "") -> str:

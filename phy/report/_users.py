@@ -9,9 +9,10 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import LogFormatter
 
 from phy._types import Real
-from phy.report._curves import Panels, Row, has_link, is_coded, setting, spread
+from phy.report._curves import Panels, Row, has_link, is_coded, spread
 from phy.report._sheet import Sheet
-from phy.report._style import COLUMN_INCHES, Look, key
+from phy.report._style import COLUMN_INCHES, Look, StyledFigure, key
+from phy.report._words import setting
 from phy.results import read_points
 
 _MOST_PLACES, _MOST_ROWS, _MOST_STEPS = 3, 10_000, 200
@@ -19,13 +20,12 @@ _WIDE = 30  # times that span this factor get a logarithmic axis
 _MOST_NUMBERED = 30
 
 
-def distributions(folder: Path, summary: list[Row], layout: Panels) -> tuple[list[Row], str]:
-    """For a few places: rows of a `share`, and the times by which it is done. Also their name."""
+def distributions(folder: Path, summary: list[Row], layout: Panels) -> list[Row]:
+    """For a few places: rows of a `share`, and the times by which it is done."""
     names = [*layout.keys, layout.x]
     places = list(dict.fromkeys(tuple(row[name] for name in names) for row in summary))
     places = spread(places, _MOST_PLACES)
-    # Without a code a link takes its fixed time whatever arrives, which says nothing.
-    measured = "measured_" * all(has_link(row) and is_coded(row) for row in summary)
+    measured = "measured_" * _measured(summary)
     unit = "seconds" if "seconds" in summary[0] else ""
     columns = {
         "delivery": ("draws.csv", measured + (unit or "delivery_time")),
@@ -47,8 +47,12 @@ def distributions(folder: Path, summary: list[Row], layout: Panels) -> tuple[lis
             start | {"share": share, "delivery": delivery, "finishing": finishing}
             for share, delivery, finishing in zip(shares.tolist(), *steps, strict=True)
         ]
-    name = "Measured time" if measured else "Time"
-    return rows, f"{name} ({'s' if unit else 'channel uses/file bit'})"
+    return rows
+
+
+def _measured(summary: list[Row]) -> bool:
+    """Without a code a link takes its fixed time whatever arrives, which says nothing."""
+    return all(has_link(row) and is_coded(row) for row in summary)
 
 
 def _quantiles(times: Real, shares: Real) -> list[float]:
@@ -59,24 +63,26 @@ def _quantiles(times: Real, shares: Real) -> list[float]:
 
 
 def distributions_figure(
-    rows: list[Row], name: str, layout: Panels, looks: dict[str, Look]
+    rows: list[Row], layout: Panels, summary: list[Row], looks: dict[str, Look]
 ) -> Figure:
     """Above, the share of deliveries that are over by each time. Below, that of the users."""
+    name = "Measured time" if _measured(summary) else "Time"
+    name += " (s)" if "seconds" in summary[0] else " (channel uses/file bit)"
     places: dict[str, list[Row]] = {}
     for row in rows:
         title = ", ".join(setting(each, row[each]) for each in (*layout.keys, layout.x))
         places.setdefault(title, []).append(row)
-    sheet = Sheet([1.45, 1.45], list(places), len(places))
+    sheet = Sheet([1.45, 1.45], layout.axes, list(places), len(places))
     for stack, own in zip(sheet.stacks, places.values(), strict=True):
         times = np.array([(row["delivery"], row["finishing"]) for row in own])
         seen = times[(times > 0) & (times < 1e90)]
         low, high = (seen.min(), seen.max()) if len(seen) else (1, 1)
         for axes, column in zip(stack, times.T, strict=True):
             for label, look in looks.items():
-                if places_ := [n for n, row in enumerate(own) if row["scheme"] == label]:
+                if mine := [n for n, row in enumerate(own) if row["scheme"] == label]:
                     line = look.analytical() | {"markevery": (30, 35), "drawstyle": "steps-pre"}
-                    shares = [own[n]["share"] for n in places_]
-                    axes.plot(column[places_].clip(low / 1e3, high * 1e3), shares, **line)
+                    shares = [own[n]["share"] for n in mine]
+                    axes.plot(column[mine].clip(low / 1e3, high * 1e3), shares, **line)
             if high > _WIDE * low:
                 axes.set(xscale="log", xlim=(low / 1.2, high * 1.2))
                 axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0, 0)))
@@ -101,7 +107,7 @@ def first_drop(folder: Path, summary: list[Row], layout: Panels, users: int) -> 
 
 def drop_figure(rows: list[Row], cell: dict[str, Any]) -> Figure:
     """The cell from above. Its antennas lie along the x axis."""
-    figure, reach = Figure(figsize=(COLUMN_INCHES, 3.05)), 1.08 * cell["radius_m"]
+    figure, reach = StyledFigure(figsize=(COLUMN_INCHES, 3.05)), 1.08 * cell["radius_m"]
     axes = figure.add_axes((0.16, 0.2, 0.66, 0.66 * COLUMN_INCHES / 3.05))
     for radius in (cell["radius_m"], cell["min_distance_m"]):
         axes.add_patch(Circle((0, 0), radius, fill=False, color="0.55", lw=0.6))

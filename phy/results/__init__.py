@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from phy.results._checkpoint import Checkpoint as Checkpoint
     from phy.results._checkpoint import Point as Point
     from phy.results._checkpoint import StoredCurve as StoredCurve
-    from phy.results._columns import BY_USER as BY_USER
     from phy.results._columns import SCHEDULE_FIGURES as SCHEDULE_FIGURES
     from phy.results._columns import Columns as Columns
     from phy.results._columns import added as added

@@ -12,7 +12,7 @@ _RECEIVED = """CREATE TABLE received (
     curve INTEGER, snr_db REAL, user INTEGER, part INTEGER, chunk INTEGER, arrays BLOB NOT NULL,
     PRIMARY KEY (curve, snr_db, user, part, chunk))"""
 _SINCE_FORMAT_2 = (
-    # `revision` counts the corrections that had been made when a curve was begun.
+    # `revision` is that of the corrections when a run last opened the curve.
     """CREATE TABLE curves (
         id INTEGER PRIMARY KEY, identity TEXT UNIQUE NOT NULL, matrix BLOB,
         revision INTEGER NOT NULL, values_read TEXT NOT NULL)""",

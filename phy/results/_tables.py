@@ -70,8 +70,12 @@ def write_tables(
     _write(folder, "draws.csv", _draws(checkpoint, entries, tallies))
     _write(folder, "users.csv", _users(checkpoint, entries))
     _write(folder, "differences.csv", _lines(_alike(list(_differences(checkpoint, entries)))))
-    _write(folder, "streams.csv", _lines(_streams(checkpoint, entries)))
-    _write(folder, "constellations.csv", _lines(_samples(checkpoint, entries)))
+    if any(entry.facts.link for entry in entries):  # the recorded draws may have needed nothing
+        for name, columns, rows in (
+            ("streams.csv", f"draw {_STREAM_COLUMNS}", _streams(checkpoint, entries)),
+            ("constellations.csv", "real imag", _samples(checkpoint, entries)),
+        ):
+            _write(folder, name, _lines(rows), _line([*entries[0].start, *columns.split()]))
     for table in FIRST_DRAW:
         _write(folder, table, _lines(_first_draw(checkpoint, entries, table)))
     _write(folder, "coefficients.csv", _lines(coefficients))
@@ -82,9 +86,9 @@ def write_tables(
     return summary
 
 
-def _write(folder: Path, name: str, texts: Iterator[str]) -> None:
-    """Without rows there is no file."""
-    if (first := next(texts, None)) is not None:
+def _write(folder: Path, name: str, texts: Iterator[str], header: str | None = None) -> None:
+    """Without rows the file has that `header`, or else there is none."""
+    if (first := next(texts, header)) is not None:
         with staged(folder, name) as path, path.open("w", encoding="utf-8", newline="") as file:
             file.writelines(chain([first], texts))
 

@@ -1,4 +1,4 @@
-"""TOML becomes checked, frozen points. This is the only room that knows keys and names.
+"""TOML becomes checked, frozen points. This is the only room that checks keys and names.
 
 The names below are for the other rooms. None of them is public.
 """
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from phy._lazy import on_first_use
 
 if TYPE_CHECKING:
-    from phy.scenario._files import Files as Files
+    from phy.scenario._document import checked_plot as checked_plot
     from phy.scenario._identity import differences as differences
     from phy.scenario._load import load_scenario as load_scenario
     from phy.scenario._load import load_study as load_study

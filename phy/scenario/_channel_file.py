@@ -24,8 +24,8 @@ def read_channels(
     users: int,
     antennas: int,
     warnings: list[str],
-    receive_antennas: int = 1,
-    subcarriers: int | None = None,
+    receive_antennas: int,
+    subcarriers: int | None,
 ) -> Complex | None:
     """Every draw of the file, or None without one.
 

@@ -14,9 +14,11 @@ from phy.scenario._link import Link
 from phy.scenario._network import Network
 from phy.scenario._ofdm import Ofdm
 from phy.scenario._pilots import PilotsTable
+from phy.scenario._plot import Axes, Plot, check_plot
 from phy.scenario._scheme import ArrayFile, MatrixFile, SchemeTable
 from phy.scenario._stop import Stop
 from phy.scenario._table import Table
+from phy.scenario._toml import plain
 from phy.scenario._values import integer, several, text
 
 MAX_SCHEMES = 100
@@ -36,6 +38,7 @@ class Document(Table):
     ofdm: Ofdm | None = None
     scheme: Annotated[tuple[SchemeTable, ...], several(MAX_SCHEMES)] = (SchemeTable(),)
     stop: Stop | None = None
+    plot: Plot | None = None
     sweep: Any = None
     """Loading takes it out first, and makes a document for each of its places."""
 
@@ -51,6 +54,12 @@ _TABLES: dict[str, type[Table]] = {
     "ofdm": Ofdm,
     "scheme": SchemeTable,
     "stop": Stop,
+    "plot": Plot,
+    **{
+        f"plot.{name}": Axes
+        for name in Plot.model_fields
+        if Plot.model_fields[name].annotation == Axes | None
+    },
     "scheme.coefficients": MatrixFile,
     "scheme.delivery": ArrayFile,
 }
@@ -80,6 +89,13 @@ def validate(tables: Mapping[str, Any]) -> Document:
         raise InputError(f"{key}: {fault['ctx']['error']}")
     place = _place(str(fault["loc"][0]))
     raise InputError(f"{key}: {shown(fault['input'])} is not a table. Write its keys {place}.")
+
+
+def checked_plot(table: Mapping[str, Any], labels: list[str]) -> dict[str, Any]:
+    """A [plot] table by itself, for schemes with those labels."""
+    plot = validate({"network": {"users": 1, "antennas": 1}, "plot": plain(table)}).plot or Plot()
+    check_plot(plot, labels)
+    return plot.resolved()
 
 
 def _keys(table: str) -> list[str]:

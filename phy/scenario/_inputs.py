@@ -100,7 +100,7 @@ class Inputs:
     """The contents of the files that a scenario names, so that workers need no disk.
 
     Attributes:
-        channels: (draws, users, antennas): every draw of the file, even if fewer are used.
+        channels: as `read_channels` gives them: every draw of the file, even if fewer are used.
         files_digest: of the user's own library, if a link sends it.
     """
 

@@ -50,6 +50,16 @@ class Curve:
         return [segment for plan in self.plans for segment in plan.segments]
 
     @property
+    def subbands(self) -> int:
+        """Of its grid, or 1 without one."""
+        return len(self.grid.widths) if self.grid else 1
+
+    @property
+    def sounded(self) -> bool:
+        """Whether the transmitter learns the channel from the users' pilots."""
+        return bool(self.pilots and self.pilots.sounding_loss_db is not None)
+
+    @property
     def plain(self) -> bool:
         """Whether its channels are flat and still, and the users know them."""
         return not (self.pilots or self.grid or self.channel.changing)
@@ -65,6 +75,11 @@ class Targets:
     rate_width: float | None = None
     ber_width: float | None = None
 
+    @property
+    def of_rates(self) -> "Targets | None":
+        """For a scheme that sends no bits, and so counts no errors."""
+        return Targets(self.min_draws, rate_width=self.rate_width) if self.rate_width else None
+
 
 class Band(NamedTuple):
     """The channel uses in a second, and the power in dBm at which the SNR is 0 dB."""
@@ -79,7 +94,8 @@ class Series:
 
     Attributes:
         scheme: the number of its [[scheme]] table, from 0.
-        channels: (draws, users, receive antennas, antennas), if they come from a file.
+        channels: (draws, users, receive antennas, antennas), if they come from a file. With OFDM
+            they may have an axis of subcarriers after the draws.
         shared: the identity of all that it shares with the other schemes.
         band: that of a cell, which gives the results physical units.
         coordinates: the value of each swept key.

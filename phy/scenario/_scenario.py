@@ -28,6 +28,7 @@ from phy.scenario._ofdm import Ofdm, delay_line, resolve_ofdm
 from phy.scenario._packets import packet_notes
 from phy.scenario._pilots import PilotsTable, check_errors, resolve_pilots
 from phy.scenario._plans import Choice, resolve_scheme
+from phy.scenario._plot import Plot, check_plot
 from phy.scenario._point import Band, Curve, Series, Targets
 from phy.scenario._scheme import (
     SchemeTable,
@@ -59,6 +60,7 @@ class Scenario:
     ofdm: Ofdm | None
     choices: tuple[Choice, ...]
     stop: Stop | None
+    plot: Plot | None
     inputs: Inputs
     warnings: tuple[str, ...]
 
@@ -69,7 +71,7 @@ class Scenario:
 
     def resolved(self) -> dict[str, Any]:
         """Plain data in the shape of the TOML, which loads again."""
-        names = ("network", "channel", "cell", "library", "link", "pilots", "ofdm", "stop")
+        names = ("network", "channel", "cell", "library", "link", "pilots", "ofdm", "stop", "plot")
         tables = {name: table.resolved() for name in names if (table := getattr(self, name))}
         if any(plan.share < 1 for choice in self.choices for plan in choice.plans):
             size = self.network.gain * self.network.files / self.network.users
@@ -86,7 +88,7 @@ class Scenario:
         shared = shared_identity(self.seed, {name: getattr(self, name) for name in names}, inputs)
         shape = (-1, network.users, network.receive_antennas, network.antennas)
         given = inputs.channels
-        if given is not None and given.ndim < 5:  # which have an axis of subcarriers
+        if given is not None and given.ndim < 5:  # five axes include the subcarriers
             given = given.reshape(shape)
         elif given is not None and all((each == each[0]).all() for each in given):
             given = given[:, 0]  # a flat channel, however it was saved
@@ -121,7 +123,7 @@ class Scenario:
                 curve,
                 self.snrs_db,
                 channel.draws,
-                targets,
+                targets if curve.link or not targets else targets.of_rates,
                 given,
                 shared,
                 scheme_identity(table, plans),
@@ -208,6 +210,8 @@ def resolve(
             if left_out is None:
                 raise
             left_out.append(refusal)
+    if document.plot:
+        check_plot(document.plot, [choice.table.label for choice in choices])
     if library.save and choices and choices[0].plans[0].scheme.kind == "bound":
         raise InputError(
             f"library.save: it writes the first scheme's files, and {choices[0].name} is a "
@@ -256,6 +260,7 @@ def resolve(
         ofdm=ofdm,
         choices=tuple(choices),
         stop=document.stop,
+        plot=document.plot,
         inputs=Inputs(channels, files, files_digest),
         warnings=tuple(warnings),
     )

@@ -140,7 +140,12 @@ def scheme_of(table: SchemeTable) -> Scheme:
 
 def delivery_that_searches() -> str:
     """The setting, for a remedy."""
-    return next(f'delivery = "{name}"' for name in SCHEMES if SCHEMES[name].kind == "searched")
+    return f'delivery = "{_delivery_with("placement")}"'
+
+
+def _delivery_with(key: str) -> str:
+    """A user's scheme may have taken the place of "scheduled", and then none may have the key."""
+    return next((name for name, each in SCHEMES.items() if key in each.keys), "scheduled")
 
 
 def without_nulls(table: SchemeTable) -> bool:
@@ -166,7 +171,7 @@ def check_keys(written: SchemeTable, scheme: Scheme, name: str) -> None:
     table = with_defaults(written)
     for key in _OPTIONAL:
         if key not in scheme.keys:
-            other = next(each for each in SCHEMES if key in SCHEMES[each].keys)
+            other = _delivery_with(key)
             reason = f'with delivery = "{table.delivery}". Set delivery = "{other}"'
             refuse_unused(written, name, [key], reason)
     if scheme.kind != "fixed":

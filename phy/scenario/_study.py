@@ -1,5 +1,6 @@
 """All that one run computes."""
 
+import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +13,8 @@ from phy.schemes import Plan
 
 _DESCRIBED_PLACES = 12
 _MOST_NOTES = 20
+_ON_A_SCHEME = re.compile(r"(scheme\.\d+ \(.*?\)) ([a-z]+ .*)")
+_NUMBERS = re.compile(r"\[.*?\]|[\d,]+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +40,9 @@ class Study:
     @classmethod
     def of(cls, scenario: Scenario) -> "Study":
         """The study of a scenario without a sweep."""
-        return cls(
-            scenario.series,
-            scenario.resolved(),
-            scenario.warnings,
-            scenario.library.save,
-            scenario.channel.save,
-        )
+        notes = tuple(located({note: [""] for note in scenario.warnings}, 1))
+        saves = scenario.library.save, scenario.channel.save
+        return cls(scenario.series, scenario.resolved(), notes, *saves)
 
     def describe(self) -> str:
         """The sizes that `--dry-run` prints."""
@@ -101,13 +100,24 @@ class Study:
 
 
 def located(notes: dict[str, list[str]], count: int) -> Iterator[str]:
-    """The notes, each with its first place unless it holds at all `count` of them."""
+    """The notes, each with its first place unless it holds at all `count` of them.
 
-    def one(note: str, places: list[str]) -> str:
+    Of notes on schemes that differ only in the scheme and in their numbers, the first is given.
+    """
+    kinds: dict[str, list[str]] = {}
+    for note in notes:
+        match = _ON_A_SCHEME.fullmatch(note)
+        kinds.setdefault(_NUMBERS.sub("", match[2]) if match else note, []).append(note)
+
+    def one(alike: list[str]) -> str:
+        first, places = alike[0], list(dict.fromkeys(n for each in alike for n in notes[each]))
+        _, *schemes = dict.fromkeys(_ON_A_SCHEME.sub(r"\1", each) for each in alike)
         others = f" and {len(places) - 1} more" if len(places) > 1 else ""
-        return note if len(places) >= count else f"At {places[0]}{others}: {note}"
+        everywhere = len(places) >= count and len(notes[first]) >= count
+        note = first if everywhere else f"At {places[0]}{others}: {first}"
+        return f"{note} The like holds for {', '.join(schemes)}." if schemes else note
 
-    return few([one(*each) for each in notes.items()], "notes")
+    return few(list(map(one, kinds.values())), "notes")
 
 
 def few(notes: list[str], kind: str) -> Iterator[str]:

@@ -100,7 +100,7 @@ def _axes(table: Any) -> dict[str, list[Any]]:
             fixed = each in ("title", "scheme", "library.save", "channel.save") or each.endswith(
                 ".label"
             )
-            if fixed or each.startswith("sweep"):
+            if fixed or each.startswith(("sweep", "plot")):
                 raise InputError(f"sweep: {shown(each)} cannot be swept. Set it in its own table.")
         axes[key] = values
     if (count := prod(map(len, axes.values()))) > MAX_PLACES:
@@ -170,8 +170,9 @@ def _shared(series: Series, coordinates: dict[str, Any], inputs: dict[str, Any])
     files = series.curve.files
     if files.contents is not None:
         known = inputs.setdefault(contents, {})
-        own = {number: known.setdefault(number, data) for number, data in files.contents.items()}
-        files = replace(files, contents=own)
+        # Places of one identity share a curve, which must hold the files of all their draws.
+        known |= files.contents | known
+        files = replace(files, contents=known)
     curve = replace(series.curve, files=files)
     return replace(series, curve=curve, channels=channels, coordinates=coordinates)
 

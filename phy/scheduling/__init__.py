@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from phy.scheduling._allotment import shared_terms as shared_terms
     from phy.scheduling._allotment import soonest_first as soonest_first
     from phy.scheduling._allotment import without_slivers as without_slivers
-    from phy.scheduling._column_generation import Delivery as Delivery
     from phy.scheduling._column_generation import shortest_delivery as shortest_delivery
     from phy.scheduling._dirty_paper import dirty_paper as dirty_paper
     from phy.scheduling._pacing import Pacing as Pacing
@@ -24,7 +23,6 @@ if TYPE_CHECKING:
     from phy.scheduling._slots import beams_for as beams_for
     from phy.scheduling._slots import best_slot as best_slot
     from phy.scheduling._slots import fair_beams as fair_beams
-    from phy.scheduling._time_sharing import TimeShare as TimeShare
     from phy.scheduling._time_sharing import share_time as share_time
 else:
     __getattr__ = on_first_use(__name__)

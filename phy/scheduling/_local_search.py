@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phy._types import Flags, Indices, Real
+from phy.beamforming import uniform
 from phy.kernels import kernel
 from phy.scheduling._lagrangian import Columns, Dual, adjust
 from phy.scheduling._weighted_sum_rate import Iterate, Members, Radio, maximise
@@ -136,7 +137,7 @@ def _guess(
                     gain += max(worth - guesses.loss[other], 0.0)
                     partner = terms.partner[partner]
             if gain > best:
-                gain *= 1 - noise * _uniform(search.dice)
+                gain *= 1 - noise * uniform(search.dice)
                 if gain > best:
                     best, chosen = gain, term
         if chosen >= 0:
@@ -225,7 +226,7 @@ def _grow(search: Search, choice: Indices, mode: int) -> tuple[float, int]:
         width, first, last = 1, stream, stream + 1
         if stream < 0:
             width, first, last = _TRIALS, 0, min(streams + 1, len(search.radio.data_share) - 1)
-        gains[:], ahead = -np.inf, mode == GREEDY or _uniform(search.dice) < _LOOK_AHEAD
+        gains[:], ahead = -np.inf, mode == GREEDY or uniform(search.dice) < _LOOK_AHEAD
         for s in range(first, last):
             _guess(search, trial, count, s, noise, ahead and s == streams, gains[:width], moves)
         for m in range(width - 1, -1, -1):
@@ -250,8 +251,8 @@ def _remove_some(choice: Indices, dice: Indices) -> None:
     """Remove a term or a whole stream, and perhaps more. The other streams close ranks."""
     rows = _rows(choice)
     while rows:
-        row = int(_uniform(dice) * rows)
-        stream, whole, kept, alive = choice[row, 1], _uniform(dice) < 0.5, 0, False
+        row = int(uniform(dice) * rows)
+        stream, whole, kept, alive = choice[row, 1], uniform(dice) < 0.5, 0, False
         for r in range(rows):
             term, s = choice[r, 0], choice[r, 1]
             choice[r, 0] = choice[r, 1] = -1
@@ -260,7 +261,7 @@ def _remove_some(choice: Indices, dice: Indices) -> None:
                 kept, alive = kept + 1, alive or s == stream
         for r in range(kept):
             choice[r, 1] -= not alive and choice[r, 1] > stream
-        rows = kept if _uniform(dice) < _REMOVE_MORE else 0
+        rows = kept if uniform(dice) < _REMOVE_MORE else 0
 
 
 @kernel
@@ -307,10 +308,3 @@ def _rows(choice: Indices) -> int:
 def _copy(source: Indices, target: Indices) -> None:
     for row in range(len(source)):
         target[row, 0], target[row, 1] = source[row, 0], source[row, 1]
-
-
-@kernel
-def _uniform(dice: Indices) -> float:
-    """Park and Miller's generator, so that a search repeats itself on any machine."""
-    dice[0] = dice[0] * 48271 % 2147483647
-    return float(dice[0] / 2147483647)

@@ -82,7 +82,6 @@ def beams_for(
     needs: Needs,
     streams: Sequence[Sequence[int]],
     prices: Real | None = None,
-    origin: str = "proposed",
 ) -> Slot:
     """The slot that sends these lists of needs, with beams for the largest Σ price × rate.
 
@@ -94,7 +93,7 @@ def beams_for(
         raise ValueError(f"a slot has {len(streams)} streams, of at most {problem.most_streams}")
     designer = Designer(problem, needs)
     designer.set_prices(1 / designer.search.alone if prices is None else prices)
-    return designer.slot(designer.choice(streams), origin)
+    return designer.slot(designer.choice(streams), "proposed")
 
 
 def fair_beams(problem: Problem, needs: Needs, streams: Sequence[Sequence[int]]) -> Slot:

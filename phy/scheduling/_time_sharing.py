@@ -36,8 +36,8 @@ class TimeShare(NamedTuple):
 def share_time(slots: Sequence[Slot], needs: Needs) -> TimeShare:
     """Minimise Σ_j τ_j subject to Σ_j τ_j r_jn ≥ s_n for every need n.
 
-    Every need is met. Up to `MOST_EXACT` needs the time is the least, and no more slots are used
-    than there are needs. With more, the time is a few thousandths longer than the least.
+    Every need that some slot serves is met. Up to `MOST_EXACT` needs the time is the least, and no
+    more slots are used than there are needs. With more, it is a few thousandths longer.
     """
     return solve(columns_of(slots, needs), needs.size)
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from phy import beamforming
+from phy import beamforming, receiver
 from phy._errors import InputError
 from phy._types import Complex, Flags, Real
-from phy.receiver import Quality, Transmission
+from phy.receiver import Transmission
 from phy.schemes._choice import best_on
 from phy.schemes._extension import Extension
 from phy.schemes._interfaces import Streams
@@ -70,7 +70,7 @@ def users_beams(
     return beams
 
 
-def nulled_quality(setting: Setting, channels: Complex) -> Quality:
+def nulled_quality(setting: Setting, channels: Complex) -> "receiver.Quality":
     """Of zero-forcing `design` at unit power on exact channels, without forming any filter.
 
     No other stream reaches a user, so inverting A_k leaves each stream its gain and a known noise.
@@ -83,7 +83,7 @@ def nulled_quality(setting: Setting, channels: Complex) -> Quality:
             rows.noise / sub_intervals * total / (gains[:, rows.user, streams] * powers[:, streams])
         )
     noise = noise.reshape(len(noise), setting.pattern.served, -1)
-    return Quality(np.zeros(noise.shape), noise, sub_intervals, 1, None)
+    return receiver.Quality(np.zeros(noise.shape), noise, sub_intervals, 1, None)
 
 
 def _zero_forcing(setting: Setting, channels: Complex) -> tuple[Complex, Real, Real]:
@@ -101,7 +101,7 @@ def _zero_forcing(setting: Setting, channels: Complex) -> tuple[Complex, Real, R
     return unit, gains, np.ascontiguousarray(needs.max(axis=1))
 
 
-def _beams(setting: Setting, channels: Complex, power: float) -> tuple[Complex, Flags, Real | None]:
+def _beams(setting: Setting, channels: Complex, power: float) -> tuple[Complex, Flags | None]:
     """Beams of unit energy for receivers that invert A_k, and which designs converged."""
     options, pattern = setting.options, setting.pattern
     if isinstance(options.beamformer, Extension):

@@ -31,6 +31,8 @@ SCHEMES: dict[str, Scheme] = {
     "scheduled": _scheduled.SCHEME,
     "dirty-paper": _scheduled.BOUND,
 }
+LINK_REMARKS = {"sic": "rate by joint decoding, link by a mismatched SIC"}
+"""What tables and legends add to a label, where a link would otherwise be misread."""
 ARRAY_FROM_FILE = _written.SCHEME
 
 PARTS: dict[str, dict[str, str | Extension]] = {

@@ -68,7 +68,8 @@ def _scheduled_trial(plan: Plan, rng: np.random.Generator) -> list[bytes]:
     channels = rng.normal(size=shape).view(complex)[..., 0]
     receiver = (False, plan.options.subtract_cached)
     problem = Problem(channels, np.zeros(shape[:2]), 10.0, *receiver, most, np.ones(most + 1))
-    files = np.arange(size.users) + placement.firsts[-1]  # which no placement caches whole
+    least_cached = np.arange(size.users) + placement.firsts[-1]
+    files = np.minimum(least_cached, plan.options.storage.files - 1)
     needs = placement.picked(rng).needs(files)
     slots = proposed_slots(plan.scheme.extension, plan.options.parameters, problem, needs)
     return [slot.needs.tobytes() for slot in slots]

@@ -1,6 +1,7 @@
 """The No-CC baseline: local caching only, and unicast to cyclic sets of users.
 
-Its beams are those of the linear scheme with one sub-interval and groups of one.
+Its beams are those of the linear scheme with one sub-interval and groups of one, but "mf" and
+"rzf" are those of an array's slot.
 """
 
 from cc import Placement

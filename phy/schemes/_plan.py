@@ -8,9 +8,10 @@ from math import ceil, floor
 
 import numpy as np
 
+from phy import receiver
 from phy._types import Complex, Indices
 from phy.channel import ChannelModel, Grid, Knowledge
-from phy.receiver import Framing, Pilots, Quality, Transmission
+from phy.receiver import Framing, Pilots, Transmission
 from phy.schemes import _adaptive, _combining, _robust, _seating, _streams
 from phy.schemes._extension import Extension
 from phy.schemes._memory_sharing import stretches
@@ -187,7 +188,9 @@ class Plan:
             transmission = _robust.design(design, scheme, setting, known, power)
         return replace(transmission, one_beam=self.cost.one_beam)
 
-    def quality(self, pattern: Pattern, matrix: Complex | None, known: Knowledge) -> Quality | None:
+    def quality(
+        self, pattern: Pattern, matrix: Complex | None, known: Knowledge
+    ) -> "receiver.Quality | None":
         """That of `design` at unit power, if a closed form spares the work of the general way."""
         plain = self.cost.closed_form and self.options.ordering == "index" and known.exact
         fits = self.size.antennas == self.size.multiplexing  # spare ones need `design`'s runs

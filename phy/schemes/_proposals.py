@@ -1,6 +1,7 @@
 """Slots that a scheduled delivery is offered: the paper's intervals, or a user's own."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
@@ -83,8 +84,11 @@ def _linear_plans(size: Size, robust: bool) -> list[Plan]:
     if not gain or sum(comb(size.users, gain + alpha) for alpha in alphas) > _MOST_INTERVALS:
         return []
     options = [Options(ordering=name, robust=robust, many_designs=True) for name in _ORDERINGS]
-    sizes = (replace(size, multiplexing=alpha) for alpha in alphas)
-    return [Plan.of(_linear.SCHEME, each, own) for each in sizes for own in options]
+    plans = []
+    for each in (replace(size, multiplexing=alpha) for alpha in alphas):
+        with suppress(InputError):  # an interval past the linear scheme's limits
+            plans += [Plan.of(_linear.SCHEME, each, own) for own in options]
+    return plans
 
 
 def proposed_slots(

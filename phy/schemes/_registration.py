@@ -24,7 +24,8 @@ from phy.schemes._slots import WITHOUT_NULLS
 
 # Each interface is the least that a function must take. With `parameters` it takes more.
 _More = Callable[..., Any]
-# Programs could register any other name before it was built in, and then theirs takes its place.
+# A user's scheme takes the place of a built-in one of its name, so that adding one breaks no
+# program. A precoder may replace any but the first of these, an array or a schedule the second.
 _RESERVED_SCHEMES = ("linear", "sic", "no-cc", "signal-level")
 _LATER_SCHEMES = ("scheduled", "dirty-paper")
 
@@ -110,7 +111,7 @@ def register_coefficients(name: str, strategy: Coefficients | _More) -> None:
 
 
 def register_beamformer(name: str, beamformer: Beamformer | _More) -> None:
-    """Let scenarios say `beamformer = name`, to use your `Beamformer` in any built-in scheme.
+    """Let scenarios say `beamformer = name`, to use your `Beamformer` in a fixed scheme.
 
     Args:
         beamformer: `beamformer(channel, power, streams)` returns the (antennas, streams) beams.

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phy import beamforming
+from phy import beamforming, receiver
 from phy._errors import InputError
 from phy._types import Complex, Indices
 from phy._wording import shown
-from phy.receiver import Quality, Transmission
+from phy.receiver import Transmission
 from phy.schemes._extension import Extension
 from scheduler import Pattern, Schedule
 
@@ -262,7 +262,7 @@ class Scheme:
     advice: Callable[[Size, Options, bool], str | None] = _nothing
     extension: Extension | None = None
     aim: Callable[[Setting, Complex, float], Aim] | None = linear_aim
-    quality: Callable[[Setting, Complex], Quality] | None = None
+    quality: Callable[[Setting, Complex], "receiver.Quality"] | None = None
     kind: str = "fixed"
 
 

@@ -27,6 +27,7 @@ def test_a_stream_that_fails_its_crc_is_left_out(rayleigh):
     [
         (lambda: design_interval(np.ones((5, 2)), 0, 1), "serves 3 at most"),
         (lambda: design_interval([[np.nan]], 0, 0), "entries"),
+        (lambda: design_interval([[1]], 0, 0, delivery="scheduled"), "no fixed intervals"),
         (lambda: design_interval([1, 2], 0, 0), "shape"),
         (lambda: design_interval([[1]], 0, 0, beamformr="zf"), "'beamformer'"),
         (lambda: design_interval([[1]], 0, 0).send([b"a", b"b"]), "give 1"),

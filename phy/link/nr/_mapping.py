@@ -69,7 +69,7 @@ def soft_demap(samples: Samples, variance: Real, bits_per_symbol: int) -> Single
     """
     if variance.shape not in (samples.shape[:1], samples.shape):
         raise ValueError(f"{len(samples)} packets cannot have variances of shape {variance.shape}")
-    precision = (1 / np.maximum(variance, _LEAST_VARIANCE)).astype(np.float32)
+    precision = _precision(variance)
     parts = np.ascontiguousarray(samples, dtype=np.complex64).view(np.float32)
     weights = None
     if variance.ndim == 2:  # a weight for each decision
@@ -92,8 +92,11 @@ def soft_demap(samples: Samples, variance: Real, bits_per_symbol: int) -> Single
 
 def qpsk_gains(variance: Real) -> Single:
     """What turns the real and imaginary parts of a QPSK sample into its LLRs, at each variance."""
-    precision = (1 / np.maximum(variance, _LEAST_VARIANCE)).astype(np.float32)
-    return np.asarray(np.float32(np.sqrt(8)) * precision)
+    return np.asarray(np.float32(np.sqrt(8)) * _precision(variance))
+
+
+def _precision(variance: Real) -> Single:
+    return np.asarray(1 / np.maximum(variance, _LEAST_VARIANCE), np.float32)
 
 
 def axis_levels(bits_per_symbol: int) -> Real:

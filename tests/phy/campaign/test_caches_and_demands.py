@@ -204,3 +204,18 @@ def test_a_folder_is_not_resumed_with_other_demands_or_another_cell(simulate, tm
     simulate(out=tmp_path, network={"demands": {"zipf": 1}}, cell={})
     with pytest.raises(phy.InputError, match=r"(?s)demands was.*radius_m was"):
         simulate(out=tmp_path, network={"demands": {"zipf": 0}}, cell={"radius_m": 100})
+
+
+def test_a_link_that_never_sends_has_tables_without_rows(simulate):
+    keys = cached(2, 8, 2) | {"library": {"file_bytes": 300}, "link": CODED}
+    results = simulate(schemes=[scheduled("popular")], options={"plots": True}, **keys)
+    assert results.streams.empty and "measured_sinr_db" in results.streams
+
+
+def test_a_sweep_of_the_draws_has_the_files_that_the_later_draws_ask_for(simulate, tmp_path):
+    paths = [tmp_path / f"{n}.bin" for n in range(30)]
+    for n, path in enumerate(paths):
+        path.write_bytes(bytes([n]) * 20)
+    keys = {"network": {"demands": {"zipf": 0}}, "library": {"paths": list(map(str, paths))}}
+    results = simulate((2, 2, 0), 80, link={}, sweep={"channel.draws": [1, 9]}, **keys)
+    assert results.summary.files_intact.tolist() == [1, 1]

@@ -146,6 +146,9 @@ def test_a_dry_run_scales_its_samples_up_to_every_interval_draw_and_snr(tables, 
     study = load_study(tables((20, 4, 1), [0, 10, 20], 100, schemes))
     seconds = _timing.study_seconds(study, print, lambda: now[0])
     assert seconds == pytest.approx(100 * 3 * (15_504 + 20))
+    sweep = {"channel.snr_db": [0, 10, 20], "channel.draws": [100, 2]}
+    study = load_study(tables((20, 4, 1), schemes=schemes, sweep=sweep))
+    assert _timing.study_seconds(study, print, lambda: now[0]) == pytest.approx(seconds)
 
 
 def test_an_interval_that_is_too_long_to_time_is_estimated_and_named(tables):

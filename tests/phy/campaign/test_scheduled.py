@@ -12,6 +12,9 @@ from scipy.special import exp1
 
 import phy
 from cc import Library
+from phy.report._table import summary_tables
+from phy.scenario import load_study
+from phy.schemes._proposals import _linear_plans
 
 SCHEDULED = {"delivery": "scheduled"}
 UNCODED = SCHEDULED | {"placement": "uncoded"}
@@ -308,3 +311,32 @@ def test_a_member_without_power_does_not_hold_up_its_slot(simulate):
         for air in ({}, {"pilots": {"estimator": "lmmse", "per_slot": 1}})
     )
     assert (trained > 0.9 * 13 / 14 * exact).all()
+
+
+def test_sparse_intervals_past_their_limit_are_no_candidates(tables):
+    (plan,) = load_study(tables((14, 3, 11), schemes=[SCHEDULED])).series[0].curve.plans
+    assert {each.size.multiplexing for each in _linear_plans(plan.size, False)} == {2}
+
+
+def test_a_program_that_registers_the_name_keeps_its_own_scheme(simulate):
+    phy.register_array("scheduled", lambda *_: [["*", 1, 2], [1, "*", 3], [2, 3, "*"]])
+    results = simulate((3, 1, 1), 0, schemes=[SCHEDULED, {}], channel={"model": "awgn"})
+    assert results.summary.symmetric_rate.tolist() == pytest.approx([np.log2(1.5), 1])
+
+
+def test_a_scheduler_is_tried_only_on_files_of_the_library(simulate):
+    def by_popularity(channel, power, needs):
+        return [[[need]] for need in np.argsort(np.array([2, 1])[needs.file]).tolist()]
+
+    phy.register_scheduler("mine", by_popularity)
+    keys = {"network": {"files": 2}, "channel": {"model": "awgn"}}
+    results = simulate((4, 1, 0), 0, schemes=[{"delivery": "mine"}], **keys)
+    assert results.summary.symmetric_rate[0] == pytest.approx(1 / 4)  # four files, at a bit a use
+
+
+def test_the_bound_goes_with_a_rule_for_errors_and_with_a_sweep_of_links(simulate):
+    keys = {"link": {}, "library": {"file_bytes": 60}, "stop": {"bit_errors": 1, "min_draws": 2}}
+    sweep = {"scheme.delivery": ["linear", "dirty-paper"]}
+    results = simulate((3, 2, 1), 0, 3, [{"label": "A"}], sweep=sweep, **keys)
+    assert results.summary.throughput.isna().tolist() == [False, True]
+    assert summary_tables(results.folder)[0][0].columns["Files intact"] == ["0%", ""]

@@ -1,12 +1,17 @@
 """What the base station decides, and from what."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from phy.campaign import _flat, _part
 from phy.channel import Channels, Csit, Fading
 from phy.link import Transmitter
+from phy.receiver import Transmission
 from phy.schemes import Plan
+from scheduler import Pattern
 
 ADAPTIVE = {"modulation": "adaptive", "code": "nr-ldpc", "packet_bits": 3840}
 REPEATS = {"max_transmissions": 6, "repeat_lengths": [0.3, 0.3, 1]}
@@ -149,3 +154,26 @@ def test_a_line_of_sight_s_doppler_shift_is_removed_and_the_rest_is_planned_for(
     assert low < row.symmetric_rate < high
     assert row.expected_rate == pytest.approx(row.symmetric_rate)
     assert row.packet_errors <= 0.1 * row.packets and row.throughput > 0.65 * row.symmetric_rate
+
+
+def test_beams_that_were_made_for_a_repeat_do_not_carry_new_packets(rayleigh):
+    whole = Transmission(rayleigh(1, 1, 2, 2), Pattern.without_caches(np.array([[0], [1]])), "zf")
+
+    def design(_):
+        on_air = True if transmitter.repeating is None else transmitter.repeating
+        return replace(whole, precoder=whole.precoder * on_air)
+
+    trials = SimpleNamespace(design=design, csit=SimpleNamespace(subbands=1))
+    transmitter = Transmitter(trials, list, SimpleNamespace(turn=0), np.arange(2))
+    transmitter.announce(np.array([True, False]))
+    assert not transmitter.current().precoder[..., 1].any()
+    transmitter.announce(None)
+    assert np.array_equal(transmitter.current().precoder, whole.precoder)
+
+
+def test_a_speed_that_is_lost_in_rounding_gives_the_rate_of_a_very_low_one(simulate):
+    def rate(speed):
+        channel = {"model": "tdl-c", "delay_spread_ns": 1000, "speed_kmh": speed}
+        return simulate((1, 1, 0), channel=channel, ofdm=OFDM).summary.symmetric_rate[0]
+
+    assert rate(1e-6) == pytest.approx(rate(1e-2), rel=0.1)  # each has a standard error of 3.5%

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from phy import load_results
 from phy._errors import InputError
-from phy.report import load_results
 from phy.report._render import render
 from scheduler import sparse_matrix
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from phy import load_results
 from phy._errors import InputError
-from phy.report import load_results
 
 
 @pytest.mark.parametrize("labels", [None, ["1", "2"], ["NA"]])

@@ -59,7 +59,8 @@ def test_the_paired_gain_is_in_the_plot_its_table_and_the_printed_table(against_
     assert numbers(dat).rateHigh2[1] == pytest.approx(gains.mean() + width, rel=1e-3)
     table = summary_tables(against_antennas.folder)[0][-1]
     assert table.label == "B minus A"
-    assert [cells[1] for cells in table.columns.values()][:3] == ["4", "20", f"{gains.mean():+.3f}"]
+    cells = [cells[1] for cells in table.columns.values()]
+    assert cells[:3] == ["4", "20", f"{gains.mean():+.3f} ±{width:.3f}"]
 
 
 def test_the_page_of_a_sweep_has_its_notes_its_matrices_and_valid_toml(against_antennas):
@@ -105,8 +106,8 @@ def test_text_values_stand_in_turn_and_only_uncoded_points_have_a_prediction(sim
     assert "# x: link.code; 1 is none; 2 is nr-ldpc" in dat
     assert numbers(dat).predicted1.isna().tolist() == [False, True]
     columns = summary_tables(results.folder)[0][0].columns
-    assert columns["link.\ncode"] == ["none", "nr-ldpc"]
-    assert {"BER\ntheory", "Packet\nerrors"} < set(columns)
+    assert columns["Channel code"] == ["none", "nr-ldpc"]
+    assert {"Predicted BER", "Packet errors"} < set(columns)
 
 
 def test_a_sampled_rate_is_marked_as_optimistic_wherever_it_counts(simulate):

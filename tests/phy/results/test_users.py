@@ -73,3 +73,9 @@ def test_a_cell_with_a_bandwidth_is_plotted_in_its_units(simulate):
     ):
         assert set(steps[name]) == set(times) and (np.diff(steps[name]) >= 0).all()
     assert "Mbit/s" in (results.folder / "report.html").read_text("utf-8")
+
+
+def test_a_sweep_of_the_snr_takes_the_place_of_a_power_in_dbm(simulate):
+    keys = {"cell": {"power_dbm": 30, "bandwidth_mhz": 5}, "sweep": {"channel.snr_db": [0, 10]}}
+    (axes,) = simulate(schemes=[{"beamformer": "zf"}], **keys).plot().axes
+    assert list(axes.lines[0].get_xdata()) == [0, 10]

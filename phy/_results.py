@@ -6,10 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from phy import report
 from phy.results import Snapshot, read_draws, read_frame, read_run
+from phy.scenario import checked_plot
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +74,24 @@ class Results:
                 else read_frame(folder, name, False)
             )
 
-    def _repr_html_(self) -> str:
-        from phy.report._render import for_notebook
+    def plot(self, name: str = "rate", **settings: Any) -> "Figure":
+        """One of the run's plots, as a matplotlib figure to change and save.
 
+        Args:
+            name: as that of its file in the folder, such as "rate", "ber" or "differences".
+            settings: `x_label`, `y_label`, `x_limits`, `y_limits`, `font`, `font_size` and
+                `math`, as in a scenario's [plot] table.
+
+        Example::
+
+            results.plot("rate", y_limits=(0, 10), font="STIXGeneral").savefig("rate.pdf")
+        """
         with self._snapshot.reading(self.folder) as folder:
-            return for_notebook(folder)
+            return report.one_figure(folder, name, settings, checked_plot)
+
+    def _repr_html_(self) -> str:
+        with self._snapshot.reading(self.folder) as folder:
+            return report.for_notebook(folder)
 
 
 def load_results(folder: str | Path) -> Results:

@@ -46,9 +46,12 @@ def improve_on(
 def better_of(
     rows: Constraints, channels: Complex, budget: float, first: Complex, second: Complex
 ) -> Complex:
-    """For each interval, the beams with the higher minimum SINR."""
+    """For each interval, the beams with the higher minimum SINR, and in a tie the second.
+
+    Rounding must not decide: equal beams may differ in phase, and so meet the pilots' noise anew.
+    """
     one, other = (row_sinr(rows, channels, budget, beams).min(axis=-1) for beams in (first, second))
-    return np.where((one > other)[..., None, None], first, second)
+    return np.where((one > other * (1 + 1e-12))[..., None, None], first, second)
 
 
 @kernel

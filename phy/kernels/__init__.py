@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from phy.kernels._cache import remembered as remembered
     from phy.kernels._generators import Generators as Generators
     from phy.kernels._jit import Listener as Listener
+    from phy.kernels._jit import borrowing_kernel as borrowing_kernel
     from phy.kernels._jit import kernel as kernel
     from phy.kernels._jit import listeners as listeners
     from phy.kernels._vectors import WIDTH as WIDTH

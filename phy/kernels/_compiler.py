@@ -29,9 +29,9 @@ OPTIONS = {
 }
 
 
-def for_kernels(function: Callable[..., Any]) -> Any:
-    """The function as other kernels call it."""
-    return numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
+def for_kernels(function: Callable[..., Any], counted: bool) -> Any:
+    """The function as other kernels call it, with or without counting references to arrays."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=counted, **OPTIONS)(function)
 
 
 def for_python(

@@ -37,11 +37,21 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, Kernel(function))
 
 
+def borrowing_kernel(function: _Function) -> _Function:
+    """A kernel for other kernels that makes no array and returns none, so it counts no references.
+
+    Numba counts one, atomically, for each array that is taken from a tuple. In branching code that
+    can be half of the time.
+    """
+    return function if numba.config.DISABLE_JIT else cast(_Function, Kernel(function, False))
+
+
 class Kernel:
     """A function that Python calls as cached machine code, and that other kernels inline."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], counted: bool = True) -> None:
         update_wrapper(self, function)
+        self.counted = counted
         self.py_func = function  # numba's name for it
         self._by_kinds: dict[Hashable, Any] = {}
         self._by_signature: dict[Signature, Any] = {}
@@ -66,7 +76,7 @@ class Kernel:
     def numba_type(self, _: Any) -> Any:
         """What a calling kernel sees. That is never older than the caller's key says."""
         if (key := code_key(self.py_func)) not in self._inlined:
-            self._inlined[key] = for_kernels(self.py_func)
+            self._inlined[key] = for_kernels(self.py_func, self.counted)
         return numba.typeof(self._inlined[key])
 
 

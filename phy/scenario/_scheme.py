@@ -23,6 +23,7 @@ from phy.scenario._table import (
 from phy.scenario._values import choice, flag, integer, match_name, several, text
 from phy.schemes import (
     ARRAY_FROM_FILE,
+    DELIVERY_WITH,
     PARTS,
     PLACEMENTS,
     SCHEMES,
@@ -140,12 +141,7 @@ def scheme_of(table: SchemeTable) -> Scheme:
 
 def delivery_that_searches() -> str:
     """The setting, for a remedy."""
-    return f'delivery = "{_delivery_with("placement")}"'
-
-
-def _delivery_with(key: str) -> str:
-    """A user's scheme may have taken the place of "scheduled", and then none may have the key."""
-    return next((name for name, each in SCHEMES.items() if key in each.keys), "scheduled")
+    return f'delivery = "{DELIVERY_WITH["placement"]}"'
 
 
 def without_nulls(table: SchemeTable) -> bool:
@@ -171,7 +167,7 @@ def check_keys(written: SchemeTable, scheme: Scheme, name: str) -> None:
     table = with_defaults(written)
     for key in _OPTIONAL:
         if key not in scheme.keys:
-            other = _delivery_with(key)
+            other = DELIVERY_WITH[key]
             reason = f'with delivery = "{table.delivery}". Set delivery = "{other}"'
             refuse_unused(written, name, [key], reason)
     if scheme.kind != "fixed":

@@ -7,8 +7,9 @@ from itertools import groupby
 import numpy as np
 
 from phy._types import Indices, Real
+from phy.scheduling._guesses import Guesses, Terms
 from phy.scheduling._lagrangian import Columns, Dual
-from phy.scheduling._local_search import AS_GIVEN, GREEDY, Guesses, Search, Terms, design
+from phy.scheduling._local_search import AS_GIVEN, GREEDY, Search, design
 from phy.scheduling._problem import Problem, Slot
 from phy.scheduling._weighted_sum_rate import Iterate, Members, Radio
 from scheduler import Needs
@@ -29,7 +30,7 @@ class Designer:
         alone = np.log1p(radio.gain)[needs.user] / np.log(2)
         reached, alone = alone > 0, np.where(alone > 0, alone, 1)
         dual = Dual.start(reached * needs.size / alone)
-        members, iterate, guesses = _working_arrays(problem, len(needs.cached))
+        members, iterate, guesses = _working_arrays(problem, terms)
         self.search = Search(radio, terms, members, iterate, prices, alone, dual, guesses, dice)
 
     def allow_shared(self, allowed: bool) -> None:
@@ -158,18 +159,18 @@ def _radio(problem: Problem) -> Radio:
         principal,
         np.array(problem.variance, dtype=float, order="C") * problem.power,
         np.expm1(np.log1p(norms[..., 0] ** 2).mean(axis=0)),
-        np.ascontiguousarray((abs(directions @ directions.conj().mT) ** 2).mean(axis=0)),
+        np.ascontiguousarray((abs(directions @ directions.conj().mT) ** 2).mean(axis=0).T),
         np.array(problem.data_share, dtype=float),
         bool(problem.coded_bits),
         bool(problem.subtract_cached),
     )
 
 
-def _working_arrays(problem: Problem, subfiles: int) -> tuple[Members, Iterate, Guesses]:
+def _working_arrays(problem: Problem, terms: Terms) -> tuple[Members, Iterate, Guesses]:
     subbands, users, outputs, antennas = problem.channels.shape
     side = max(outputs, antennas)
-    user, need, stream, group, spare = np.zeros((5, users), np.int64)
-    price, rate, weight, nats, least, total, loss = np.zeros((7, users))
+    user, need, stream, group = np.zeros((4, users), np.int64)
+    price, rate, weight, nats, least, total, loss, room, ceiling = np.zeros((9, users))
     best, beams, channel = np.zeros((3, subbands, users, antennas), complex)
     heard, pull = np.zeros((2, subbands, users), complex)
     noise, penalty = np.zeros((2, subbands, users))
@@ -178,5 +179,6 @@ def _working_arrays(problem: Problem, subfiles: int) -> tuple[Members, Iterate, 
     members = Members(user, need, stream, group, price, disturbed, rate, best)
     signals = beams, channel, heard, pull, noise, penalty
     iterate = Iterate(*signals, weight, nats, least, total, matrix, vector, other)
-    nulls, rates = np.zeros(subfiles, np.int64), np.zeros((users, users + 1))
-    return members, iterate, Guesses(nulls, rates, loss, spare, np.zeros(users, bool))
+    nulls, weakest = (np.zeros(len(each), np.int64) for each in (terms.cached, terms.audiences))
+    avoids, dearest = np.zeros(users, bool), np.zeros(len(weakest))
+    return members, iterate, Guesses(nulls, loss, room, ceiling, avoids, weakest, dearest)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phy._types import Complex, Flags, Indices, Real
-from phy.kernels import kernel
+from phy.kernels import borrowing_kernel
 
 _TINY = 1e-150  # keeps a silent user from dividing by zero
 _TOLERANCE = 3e-5
@@ -68,7 +68,7 @@ class Iterate(NamedTuple):
     other: Complex
 
 
-@kernel
+@borrowing_kernel
 def maximise(
     radio: Radio, members: Members, now: Iterate, count: int, streams: int, steps: int, goal: float
 ) -> float:
@@ -102,7 +102,7 @@ def maximise(
     return best
 
 
-@kernel
+@borrowing_kernel
 def _start(radio: Radio, members: Members, now: Iterate, count: int) -> None:
     """Guess the penalties as if the users shared the power equally and did not interfere."""
     for i in range(count):
@@ -118,7 +118,7 @@ def _start(radio: Radio, members: Members, now: Iterate, count: int) -> None:
                 now.channel[band, i, a] = radio.principal[band, user, a]
 
 
-@kernel
+@borrowing_kernel
 def _turn_apart(radio: Radio, members: Members, now: Iterate, count: int) -> None:
     """First combiners, each for the most gain that the nulls of its stream leave.
 
@@ -160,7 +160,7 @@ def _turn_apart(radio: Radio, members: Members, now: Iterate, count: int) -> Non
                     h[band, i, a] = _times(entry, 1 / np.sqrt(norm))
 
 
-@kernel
+@borrowing_kernel
 def _steer(
     radio: Radio, members: Members, now: Iterate, count: int, streams: int, first: bool
 ) -> None:
@@ -214,7 +214,7 @@ def _steer(
             now.pull[band, i] = _times(now.pull[band, i], scale)
 
 
-@kernel
+@borrowing_kernel
 def _combine(radio: Radio, members: Members, now: Iterate, count: int, streams: int) -> None:
     """Each member's channel after its LMMSE combiner, which has unit norm."""
     subbands, _, outputs, antennas = radio.channels.shape
@@ -252,7 +252,7 @@ def _combine(radio: Radio, members: Members, now: Iterate, count: int, streams: 
                 now.channel[band, i, a] = _times(entry, 1 / np.sqrt(norm))
 
 
-@kernel
+@borrowing_kernel
 def _listen(radio: Radio, members: Members, now: Iterate, count: int, streams: int) -> float:
     """What the members hear, and the weighted sum of their rates in nats."""
     beams, h = now.beams, now.channel
@@ -280,7 +280,7 @@ def _listen(radio: Radio, members: Members, now: Iterate, count: int, streams: i
     return value
 
 
-@kernel
+@borrowing_kernel
 def _reweigh(members: Members, now: Iterate, count: int) -> None:
     """New weights within each group, and the penalties and pulls that follow from them."""
     for i in range(count):
@@ -310,7 +310,7 @@ def _reweigh(members: Members, now: Iterate, count: int) -> None:
             now.pull[band, i] = _with_phase(halfway, now.heard[band, i])
 
 
-@kernel
+@borrowing_kernel
 def _cholesky(matrix: Complex, size: int, ridge: float) -> None:
     """Factor matrix + ridge·I in its lower triangle. The diagonal holds its own reciprocal."""
     for a in range(size):
@@ -324,7 +324,7 @@ def _cholesky(matrix: Complex, size: int, ridge: float) -> None:
         matrix[a, a] = 1 / np.sqrt(max(pivot, 1e-15 * matrix[a, a].real) + ridge)
 
 
-@kernel
+@borrowing_kernel
 def _forward(factor: Complex, vector: Complex, size: int) -> None:
     for a in range(size):
         entry = vector[a]
@@ -333,7 +333,7 @@ def _forward(factor: Complex, vector: Complex, size: int) -> None:
         vector[a] = _times(entry, factor[a, a].real)
 
 
-@kernel
+@borrowing_kernel
 def _backward(factor: Complex, vector: Complex, size: int) -> None:
     for a in range(size - 1, -1, -1):
         entry = vector[a]
@@ -342,18 +342,18 @@ def _backward(factor: Complex, vector: Complex, size: int) -> None:
         vector[a] = _times(entry, factor[a, a].real)
 
 
-@kernel
+@borrowing_kernel
 def _squared(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@kernel
+@borrowing_kernel
 def _times(z: complex, x: float) -> complex:
     """Half the work of z * x, which makes x complex first."""
     return complex(z.real * x, z.imag * x)
 
 
-@kernel
+@borrowing_kernel
 def _with_phase(power: float, z: complex) -> complex:
     """The number with that squared magnitude and the phase of z."""
     if _squared(z) < _TINY:

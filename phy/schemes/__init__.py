@@ -9,6 +9,7 @@ from phy._lazy import on_first_use
 
 if TYPE_CHECKING:
     from phy.schemes._catalog import ARRAY_FROM_FILE as ARRAY_FROM_FILE
+    from phy.schemes._catalog import DELIVERY_WITH as DELIVERY_WITH
     from phy.schemes._catalog import LINK_REMARKS as LINK_REMARKS
     from phy.schemes._catalog import PARTS as PARTS
     from phy.schemes._catalog import SCHEMES as SCHEMES

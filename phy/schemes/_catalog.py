@@ -31,6 +31,8 @@ SCHEMES: dict[str, Scheme] = {
     "scheduled": _scheduled.SCHEME,
     "dirty-paper": _scheduled.BOUND,
 }
+DELIVERY_WITH = {key: name for name, each in reversed(SCHEMES.items()) for key in each.keys}
+"""The first built-in scheme that takes a key, for remedies."""
 LINK_REMARKS = {"sic": "rate by joint decoding, link by a mismatched SIC"}
 """What tables and legends add to a label, where a link would otherwise be misread."""
 ARRAY_FROM_FILE = _written.SCHEME

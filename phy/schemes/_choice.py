@@ -15,8 +15,9 @@ def rates(transmission: Transmission, channels: Complex) -> Real:
 
 
 def best_of(designs: Sequence[Transmission], score: Callable[[Transmission], Real]) -> Transmission:
-    """In each interval, the first of the designs that has the highest score."""
-    chosen = np.argmax([score(each) for each in designs], axis=0)
+    """In each interval, the first of the designs that has the highest score, but for rounding."""
+    scores = np.array([score(each) for each in designs])
+    chosen = np.isclose(scores, scores.max(axis=0), rtol=1e-12, atol=0).argmax(axis=0)
     return Transmission.joined(designs).take(chosen * len(chosen) + np.arange(len(chosen)))
 
 

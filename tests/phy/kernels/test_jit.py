@@ -305,3 +305,26 @@ def test_two_workers_that_compile_give_the_bytes_of_a_warm_run_which_loads_littl
 def test_no_module_reaches_into_numba(root):
     sources = {path.name: path.read_text(encoding="utf-8") for path in root.glob("phy/**/*.py")}
     assert [name for name, text in sources.items() if "numba.core" in text] == []
+
+
+def test_a_borrowing_kernel_leaves_its_callers_arrays_alone_and_may_make_none():
+    @_jit.borrowing_kernel
+    def add(pair):
+        for n in range(len(pair[0])):
+            pair[0][n] += pair[1][n]
+
+    @_jit.borrowing_kernel
+    def wasteful(values):
+        return np.ones(len(values)).sum()
+
+    @numba.njit
+    def doubled(values):
+        copy = values.copy()
+        add((copy, values))
+        return copy
+
+    values = np.arange(3.0)
+    references = sys.getrefcount(values)
+    assert doubled(values).tolist() == [0, 2, 4] and sys.getrefcount(values) == references
+    with pytest.raises(Exception, match=r"NRT|array"):
+        numba.njit(lambda values: wasteful(values))(values)

@@ -43,7 +43,7 @@ def test_a_disk_that_fills_between_two_tables_leaves_the_earlier_run(
 
     run(draws=2)
     before, names = csv_bytes(tmp_path), set(tmp_path.iterdir())
-    monkeypatch.setattr(_tables, "_streams", full)
+    monkeypatch.setattr(_tables, "_first_draw", full)
     with pytest.raises(OSError, match="No space"):
         run(draws=12)
     assert csv_bytes(tmp_path) == before and set(tmp_path.iterdir()) == names

@@ -9,7 +9,7 @@ run: .venv/installed
 	$(BIN)/python -m phy.run scenarios/k5.toml
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 check: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Every measurement of docs/performance.md, one after another. The machine must be idle."""
+"""Every benchmark of the manual, and the speed beside the last release. Keep the machine idle."""
 
 import io
 import subprocess
@@ -10,10 +10,10 @@ from pathlib import Path
 HERE = Path(__file__).parent
 RELEASE = "6f9e377"  # version 0.2.0
 RUNS = (
-    *("chain.py", "draws.py", "solver.py speed", "solver.py adaptive", "antennas.py"),
-    *("ldpc_speed.py", "ofdm_speed.py", "earlier.py {release}", "first_minute.py {release}"),
+    *("chain.py", "draws.py", "solver.py speed", "ldpc_speed.py", "ofdm_speed.py"),
+    *("scheduling.py speed", "scheduling.py large", "earlier.py {release}"),
     *("scaling.py large", "scaling.py growth", "scaling.py workers", "memory.py"),
-    *("scheduling.py speed", "scheduling.py large"),
+    *("ldpc_conformance.py", "ldpc_error_rate.py", "ofdm_error_rate.py"),
 )
 
 if __name__ == "__main__":

@@ -101,8 +101,9 @@ def main() -> None:
 
     # A layered iteration does about the work of two flooding ones.
     for iterations in (10, ITERATIONS):
+        first_transmissions = patch("phy.link.nr._transport.ITERATIONS", iterations)
         decode = partialmethod(TransportCode.decode, iterations=iterations)
-        with patch.object(TransportCode, "decode", decode):
+        with first_transmissions, patch.object(TransportCode, "decode", decode):
             curves[f"cachelink, {iterations} layered"] = sample(strata, losses)
     print(f"{'SNR in dB ± standard error':28}{'10% errors':>15}{'1% errors':>15}")
     for name, points in curves.items():

@@ -5,26 +5,35 @@ Memory in all is the summed proportional set size (Linux), which counts shared l
 
 import argparse
 import contextlib
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 LINK, CYCLIC = "link.modulation=16qam", "scheme.delivery=cyclic"
+FIFTH = "network.cache_files=20 channel.draws=3"
 TWENTY = "network.users=20 network.antennas=6 channel.draws=1 channel.snr_db=50"
 
 
-def run(name: str, scenario: Path, *arguments: str, **environment: str) -> tuple[float, int]:
-    """Prints a line, and returns the seconds and how many whole files were saved."""
+class Run(NamedTuple):
+    """What a run took, and how many whole files it saved."""
+
+    seconds: float
+    megabytes: float
+    files: int
+
+
+def run(name: str, scenario: Path, *arguments: str) -> Run:
+    """Also prints a line."""
     with tempfile.TemporaryDirectory() as out:
         line = [sys.executable, "-m", "phy.run", scenario, "--out", out, "--quiet", *arguments]
         start, peak, largest = time.perf_counter(), 0, 0
-        process = psutil.Popen(line, stdout=subprocess.DEVNULL, env=os.environ | environment)
+        process = psutil.Popen(line, stdout=subprocess.DEVNULL)
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
@@ -37,10 +46,10 @@ def run(name: str, scenario: Path, *arguments: str, **environment: str) -> tuple
             raise SystemExit(f"{name} failed")
         memory = f"{largest / 1e6:4.0f} MB a process, {peak / 1e6:4.0f} MB in all"
         print(f"{name:44} {seconds:7.1f} s, {memory}", flush=True)
-        return seconds, len(list(Path(out).glob("received/*/*.bin")))
+        return Run(seconds, largest / 1e6, len(list(Path(out).glob("received/*/*.bin"))))
 
 
-def changed(name: str, changes: str, *arguments: str) -> tuple[float, int]:
+def changed(name: str, changes: str, *arguments: str) -> Run:
     """One optimized sparse scheme at K=5, L=4, t=1, but for the `changes`."""
     with tempfile.TemporaryDirectory() as folder:
         (scenario := Path(folder) / "base.toml").write_text(
@@ -50,9 +59,9 @@ def changed(name: str, changes: str, *arguments: str) -> tuple[float, int]:
         return run(name, scenario, *sets, "--no-plots", *arguments)
 
 
-def start_up(changes: str = LINK, *arguments: str) -> float:
+def start_up(changes: str = LINK, *arguments: str) -> Run:
     changed("compiling, if need be", f"{changes} channel.draws=2", *arguments)
-    return changed("start-up", f"{changes} channel.draws=2", *arguments)[0]
+    return changed("start-up", f"{changes} channel.draws=2", *arguments)
 
 
 def examples() -> None:
@@ -64,44 +73,53 @@ def examples() -> None:
 def large() -> None:
     hundred = SCENARIOS / "hundred-users.toml"
     run("compiling, if need be", hundred, "--set=network.users=15", "--set=library.file_bytes=99")
-    print(run("100 users, files of 1 MB", hundred)[1], "files rebuilt exactly")
+    print(run("100 users, files of 1 MB", hundred).files, "files rebuilt exactly")
     start_up()
     files = "library.file_bytes=1713600 library.save=true link.modulation=qpsk"
-    print(changed("77,520 intervals, 20 files", f"{TWENTY} {files}")[1], "files rebuilt exactly")
+    print(changed("77,520 intervals, 20 files", f"{TWENTY} {files}").files, "files rebuilt exactly")
 
 
 def workers() -> None:
-    start_up()
-    scenario, longer = SCENARIOS / "k5.toml", "--set=channel.draws=2000"
-    one, two = (
-        run(f"{n} workers", scenario, longer, "--no-plots", f"--workers={n}")[0] for n in (1, 2)
-    )
-    print(f"speed-up {one / two:.2f}, start-up included")
+    """Memory is not watched here: that is free beside one worker, and slows two."""
+
+    def seconds(copies: int, count: int, draws: int) -> float:
+        line = [sys.executable, "-m", "phy.run", SCENARIOS / "k5.toml", "--quiet", "--no-plots"]
+        line += [f"--workers={count}", f"--set=channel.draws={draws}"]
+        with tempfile.TemporaryDirectory() as out:
+            start = time.perf_counter()
+            runs = [
+                subprocess.Popen([*line, f"--out={out}/{n}"], stdout=subprocess.DEVNULL)
+                for n in range(copies)
+            ]
+            if any(each.wait() for each in runs):
+                raise SystemExit("k5 failed")
+            return time.perf_counter() - start
+
+    seconds(1, 1, 2)
+    one, two, halves = seconds(1, 1, 1400), seconds(1, 2, 1400), seconds(2, 1, 700)
+    print(f"one worker {one:.0f} s, two {two:.0f} s: {one / two:.2f}×, start-up included")
+    print(f"two separate runs of half the draws, side by side: {one / halves:.2f}×")
 
 
 def growth() -> None:
-    for name, base, small, large, factor in [
-        ("draws", LINK, "channel.draws=1000", "channel.draws=10000", 10),
-        (
-            "file size",
-            f"{LINK} channel.draws=100",
-            "library.file_bytes=400000",
-            "library.file_bytes=4000000",
-            10,
-        ),
-        (
-            "slots",
-            f"{CYCLIC} channel.draws=1",
-            "network.users=316",
-            "network.users=1000",
-            999_000 / 99_540,
-        ),
+    cell = "cell.path_loss=uma network.demands.zipf=0.8 network.files=100"
+    coded = f"{cell} scheme.delivery=scheduled scheme.placement=shared scheme.caches=5"
+    for name, base, key, small, large, factor in [
+        ("draws", LINK, "channel.draws", 2000, 20_000, 10),
+        ("file size", f"{LINK} channel.draws=200", "library.file_bytes", 400_000, 4_000_000, 10),
+        ("slots", f"{CYCLIC} channel.draws=1", "network.users", 316, 1000, 999_000 / 99_540),
+        ("draws in a cell", f"{cell} scheme.delivery=scheduled", "channel.draws", 80, 800, 10),
+        # With caches that hold a fifth, a user has 4 needs among 5 caches, and 36 among 10.
+        ("needs", f"{coded} network.users=40 {FIFTH}", "scheme.caches", 5, 10, 9),
+        ("users", f"{coded} {FIFTH}", "network.users", 40, 400, 10),
+        ("library", f"{LINK} {cell} channel.draws=2000", "network.files", 10_000, 100_000, 10),
     ]:
-        fixed = start_up(base, "--workers=1")
-        times = [
-            changed(name, f"{base} {size}", "--workers=1")[0] - fixed for size in (small, large)
-        ]
-        print(f"{factor:.1f}× the {name} take {times[1] / times[0]:.1f}× the time after start-up")
+        fixed = start_up(f"{base} network.users=5", "--workers=1").seconds
+        few, many = (changed(name, f"{base} {key}={n}", "--workers=1") for n in (small, large))
+        print(
+            f"{factor:.1f}× the {name} take {(many.seconds - fixed) / (few.seconds - fixed):.1f}× "
+            f"the time after start-up, and {many.megabytes / few.megabytes:.2f}× the memory"
+        )
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
-"""Redraw docs/figures: run each scenario that a figure comes from, and copy its plot.
+"""Run each scenario of the manual, print its table, and copy any plot to docs/figures.
 
 Runs go to results/<scenario>, and resume, so only the first time takes long. Names on the
-command line limit the work to those figures.
+command line limit the work to those scenarios.
 """
 
 import argparse
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -18,13 +20,17 @@ ROOT = Path(__file__).parents[1]
 FIGURES = ROOT / "docs" / "figures"
 # Each scenario of the findings, and the plot of it that the manual shows.
 PLOTS: dict[str, str | None] = {
-    **dict.fromkeys(("scheduled-users", "scheduled", "speed", "block-length"), "rate"),
-    **dict.fromkeys(("throughput", "multiplexing", "robustness", "receive-antennas"), None),
+    **{"scheduled-users": "rate", "cell": "time", "popularity": "rate", "speed": "rate"},
+    **dict.fromkeys(("scheduled", "block-length", "robustness", "throughput", "multiplexing")),
+    **dict.fromkeys(("pieces", "rate-against-antennas", "receive-antennas")),
     **dict.fromkeys(("against-sic-and-no-cc", "against-signal-level"), "rate"),
     **dict.fromkeys(("twenty-users", "coefficients-and-ordering"), "rate"),
     **{"loads": "load", "worst-user": None, "vector-caching": None, "conformance": None},
-    **{"rate-against-antennas": None, "short-repeats": None, "pieces": None},
-    **{"cell": "time", "popularity": "rate", "k5": "ber"},
+}
+LEADS = {
+    "Scheduled, coded bits, subtracting": ("Scheduler and coded caching", "#0072b2"),
+    "Sparse": ("Coded caching alone (sparse)", "#d55e00"),
+    "Cyclic": ("Coded caching alone (cyclic)", "#009e73"),
 }
 COLOURS = {"A": "#9ecae9", "B": "#f9c08a", "C": "#9fd8b5"}
 
@@ -60,6 +66,32 @@ def idea() -> Figure:
     return figure
 
 
+def lead(folder: Path) -> Figure:
+    """Each scheme's throughput over that of scheduled No-CC, against the users."""
+    gains = phy.load_results(folder).differences
+    figure = Figure(figsize=(7.2, 3.5))
+    axes = figure.add_axes((0.11, 0.15, 0.57, 0.74), xlabel="Users", ylabel="Gain in throughput")
+    axes.set_title("What coded caching gains over a base station that schedules", loc="left")
+    axes.axhline(0, color="black", linewidth=1)
+    for label, (name, colour) in LEADS.items():
+        own = gains[gains.scheme == label]
+        users = own["network.users"].to_numpy()
+        mean, low, high = (
+            own[f"throughput_ratio{end}"].to_numpy() - 1 for end in ("", "_low", "_high")
+        )
+        axes.errorbar(
+            users, mean, (mean - low, high - mean), color=colour, marker="o", lw=2, elinewidth=1
+        )
+        axes.text(users[-1] + 1, mean[-1], name, color=colour, va="center")
+    axes.text(users[-1] + 1, 0, "Scheduler, no coding", va="center")
+    axes.set_xticks(users)
+    axes.yaxis.set_major_formatter(
+        lambda share, _: f"{share:+.0%}".replace("-", "−") if share else "0"
+    )
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of idea, {', '.join(PLOTS)}")
@@ -69,10 +101,13 @@ def main() -> None:
         if name == "idea":
             idea().savefig(FIGURES / "idea.png", dpi=130)
             continue
-        scenario, plot = PLOTS[name]
-        folder = arguments.results / scenario
-        phy.run_scenario(ROOT / "scenarios" / f"{scenario}.toml", folder)
-        shutil.copyfile(folder / f"{plot}.png", FIGURES / f"{name}.png")
+        folder, scenario = arguments.results / name, ROOT / "scenarios" / f"{name}.toml"
+        print(f"\n== {name}", flush=True)
+        subprocess.run([sys.executable, "-m", "phy.run", scenario, "--out", folder], check=True)
+        if plot := PLOTS[name]:
+            shutil.copyfile(folder / f"{plot}.png", FIGURES / f"{name}.png")
+        if name == "scheduled-users":
+            lead(folder).savefig(FIGURES / "lead.png", dpi=130)
 
 
 if __name__ == "__main__":

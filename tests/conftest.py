@@ -1,5 +1,7 @@
+import gc
 import itertools
 import os
+import shutil
 import subprocess
 import sys
 import warnings
@@ -16,6 +18,16 @@ ROOT = Path(__file__).parents[1]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# Half of a tiny run's time is spent waiting for the disk, so use one in memory if there is room.
+if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 4e9:
+    os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
+
+
+def pytest_collection_finish():
+    """As on the command line: searching the libraries' objects for garbage takes long."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(autouse=True)

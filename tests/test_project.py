@@ -8,12 +8,14 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from math import log2
 from pathlib import Path
 
 import pytest
 
 import phy
 from phy.scenario import load_study
+from phy.schemes import SCHEMES
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS = sorted((ROOT / "scenarios").glob("*.toml"))
@@ -62,8 +64,27 @@ def test_copying_the_examples_never_overwrites_an_edit(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
-def test_the_tutorial_runs_and_its_assertions_hold(tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.S)
+def code_in(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.S)
+
+
+def test_the_tutorials_scenario_leads_to_its_figure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("mine.toml").write_text("\n".join(code_in("tutorial.md", "toml")), encoding="utf-8")
+    phy.run_scenario("mine.toml", overrides=SMALL, workers=1, plots=False, quiet=True)
+    exec(*code_in("tutorial.md", "python"), {})
+    assert b"STIXGeneral" in Path("figure.pdf").read_bytes()
+
+
+def test_the_worked_example_of_a_new_schedule_has_its_closed_form(simulate):
+    exec(*code_in("architecture.md", "python"), module := {})
+    SCHEMES["triangle"] = module["SCHEME"]
+    results = simulate((6, 1, 1), 10, schemes=[{"delivery": "triangle"}], channel={"model": "awgn"})
+    assert results.summary.symmetric_rate[0] == pytest.approx(log2(1 + 10 / 2) * 2 / (6 - 1))
+
+
+def test_the_python_page_runs_and_its_assertions_hold(tmp_path):
+    blocks = code_in("python.md", "python")
     (tmp_path / "tutorial.py").write_text("\n".join(blocks), encoding="utf-8")
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     run = subprocess.run(
@@ -144,5 +165,5 @@ def test_links_to_sections_name_a_heading_of_their_page():
 
 
 def test_the_noise_figures_of_the_equal_distance_matrix_are_those_in_the_manual():
-    run = doctest.testfile(str(ROOT / "docs/solvers.md"), module_relative=False, encoding="utf-8")
+    run = doctest.testfile(str(ROOT / "docs/methods.md"), module_relative=False, encoding="utf-8")
     assert run.attempted and not run.failed

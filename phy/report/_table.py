@@ -22,6 +22,7 @@ from phy.report._words import plain, setting, words
 from phy.results import read_run
 
 _MOST_ROWS = 200
+_MOST_HEADING_CHARACTERS = 32
 _FEW_ERRORS = 100
 _SAMPLED = "* Optimistic: a rate from a sample of the intervals tends to be too high."
 # A column of summary.csv, its heading, its cell, and its words where all rows of a table agree.
@@ -167,6 +168,8 @@ def _table(
     if len(rows) > _MOST_ROWS:
         warnings = [*warnings, f"Rows after the first {_MOST_ROWS} are in the CSV file."]
     rows, headings = rows[:_MOST_ROWS], [words(name).heading for name in names]
+    if sum(map(len, headings)) > _MOST_HEADING_CHARACTERS:  # leave room for the results
+        headings = [min(pair, key=len) for pair in zip(headings, names, strict=True)]
     headings = headings if len(set(headings)) == len(names) else names
     columns = {
         heading: [plain(row[name]) for row in rows]

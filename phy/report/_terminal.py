@@ -33,6 +33,8 @@ def print_summary(folder: str | Path) -> None:
         and sum(widths.values()) + _GAP * len(widths) > console.width
     ):
         widths.popitem()
+    if left_out := [heading for heading in tables[0].columns if heading not in widths]:
+        caption += f" The report has what does not fit here: {', '.join(left_out)}."
 
     def line(cells: list[str], style: str | None = None) -> None:
         texts = zip(map(encodable, cells), widths.values(), strict=True)

@@ -88,7 +88,7 @@ def distributions_figure(
                 axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0, 0)))
             else:
                 axes.set_xlim(0, 1.05 * high)
-                axes.locator_params(axis="x", nbins=5)
+                axes.locator_params(axis="x", nbins=4, prune="upper")  # clear of the next panel
             axes.set_ylim(0, 1.02)
         stack[-1].set_xlabel(name)
     entries = [key(label, **look.analytical()) for label, look in looks.items()]

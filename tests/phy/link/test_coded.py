@@ -76,13 +76,13 @@ def test_a_packet_is_repeated_for_the_one_member_that_missed_it(simulate):
 
 
 def test_the_crc_alone_decides_on_a_repeat(simulate, monkeypatch):
-    def fooled(code, buffers):
-        payloads, passed = decode(code, buffers)
+    def fooled(*arguments):
+        payloads, passed = decode(*arguments)
         payloads[:, 0] ^= 1
         return payloads, passed
 
-    decode = TransportCode.decode
-    monkeypatch.setattr(TransportCode, "decode", fooled)
+    decode = TransportCode._decoded
+    monkeypatch.setattr(TransportCode, "_decoded", fooled)
     row = awgn(simulate, 10, 4).summary.iloc[0]
     assert (row.transmissions, row.bit_errors, row.files_intact, row.throughput) == (1, 100, 0, 0)
 

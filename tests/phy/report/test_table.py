@@ -40,6 +40,14 @@ def test_a_narrow_terminal_loses_the_last_columns_and_shortens_no_number(
     assert narrow[:2] == ["-30", "0.0018"] and narrow == wide[: len(narrow)]
 
 
+def test_long_headings_give_way_to_the_ratio_and_what_does_not_fit_is_named(simulate, printed):
+    sweep = {"pilots.block_uses": [100, 200], "pilots.length": [1, 2]}
+    schemes = [{"beamformer": "zf"}, {"delivery": "no-cc"}]
+    folder = simulate((2, 1, 1), draws=2, schemes=schemes, sweep=sweep).folder
+    assert printed(folder)[0].split() == [*reversed(sweep), "Rate", "±", "Ratio"]
+    assert " ".join(" ".join(printed(folder, 55)).split()).endswith("not fit here: Ratio.")
+
+
 def test_the_report_has_the_columns_that_the_terminal_leaves_out(make_folder):
     folder = make_folder([{"label": "A", "csit_error": 0.1}], snrs=[50], code="none", unconverged=2)
     ((table,), _), cells = (

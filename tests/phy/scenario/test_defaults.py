@@ -197,4 +197,4 @@ def test_the_manual_names_every_key_and_its_example_loads():
     }
     assert [key for key in keys if not re.search(rf"`\[*{key}\]*`", manual)] == []
     example = re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1]
-    assert len(load_scenario(tomllib.loads(example)).schemes) == 2
+    assert len(load_scenario(tomllib.loads(example)).schemes) == 1

@@ -196,7 +196,9 @@ def test_a_registered_copy_of_zero_forcing_is_not_sampled_either(simulate):
     results = simulate((6, 2, 1), network={"sample_intervals": 5}, schemes=schemes)
     assert results.summary.symmetric_rate[1] == pytest.approx(results.summary.symmetric_rate[0])
     assert results.summary.interval_share.tolist() == [1, 1, 0.25]
-    assert ["optimistic" in note for note in results.notes[:3]] == [False, False, True]
+    whole, sampled = results.notes[:2]
+    assert "ignores" in whole and "scheme.1" in whole and "scheme.2" in whole
+    assert sampled.startswith("scheme.3") and "optimistic" in sampled
 
 
 def test_a_scenarios_receiver_applies_to_a_registered_scheme_and_is_recorded(simulate):

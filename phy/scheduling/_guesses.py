@@ -34,7 +34,8 @@ class Guesses(NamedTuple):
     nulls: Indices  # (subfiles,): the members that it would then disturb; −1 if it cannot be added
     loss: Real  # (users,): the value that other streams lose to a user; infinite if it cannot join
     room: Real  # (users,): the share of its gain that is left beside the members
-    ceiling: Real  # (users,): no less than its guessed rate
+    rate: Real  # (users + 1, users): a user's rate with that many nulls; −1 until it is needed
+    ceiling: Real  # (users,): no less than any of those
     avoids: Flags  # (users,): whether the stream in question would disturb it
     weakest: Indices  # (audiences,): the user that sets the rate
     dearest: Real  # (audiences,): the highest price of a term
@@ -68,7 +69,7 @@ def guess_users(
     stream: int,
 ) -> None:
     """The part for one stream of the slot just evaluated. The loops over users vectorise."""
-    antennas, fewest = radio.principal.shape[2], count
+    antennas, fewest, most = radio.principal.shape[2], count, 0
     for subfile in range(len(guesses.nulls)):
         guesses.nulls[subfile] = 0
         for i in range(count):
@@ -78,7 +79,10 @@ def guess_users(
                 break
             guesses.nulls[subfile] += members.disturbed[i, stream] or not known
         if guesses.nulls[subfile] >= 0:
-            fewest = min(fewest, guesses.nulls[subfile])
+            fewest, most = min(fewest, guesses.nulls[subfile]), max(most, guesses.nulls[subfile])
+    for nulls in range(fewest, most + 1):
+        for user in range(len(guesses.loss)):
+            guesses.rate[nulls, user] = -1
     loss, room, avoids = guesses.loss, guesses.room, guesses.avoids
     for user in range(len(loss)):
         loss[user], room[user] = 0, 1
@@ -141,19 +145,18 @@ def keep_best(
             continue
         best, chosen = max(gains[-1] + loss, 0.0), -1
         for term in range(first, terms.audiences[audience + 1]):
-            nulls, gain = guesses.nulls[terms.subfile[term]], np.inf
-            for exact in (False, True):  # the ceilings rule out most terms
-                if nulls < 0 or gain <= best:
-                    gain = 0.0
-                    break
-                gain, rate = 0.0, _rate(radio, guesses, user, nulls, count, exact)
-                for entry in range(terms.starts[term], terms.starts[term + 1]):
-                    gain += prices[terms.need[entry]] * rate
+            nulls, gain = guesses.nulls[terms.subfile[term]], 0.0
+            if nulls < 0:
+                continue
+            rate = _rate(radio, guesses, user, nulls, count)
+            for entry in range(terms.starts[term], terms.starts[term + 1]):
+                gain += prices[terms.need[entry]] * rate
+            if ahead and gain > 0:
                 need = terms.need[terms.starts[term]]
-                partner = terms.partner[need] if ahead and gain > 0 else need
+                partner = terms.partner[need]
                 while partner != need:
                     other = terms.user[partner]
-                    worth = prices[partner] * _rate(radio, guesses, other, nulls, count, exact)
+                    worth = prices[partner] * _rate(radio, guesses, other, nulls, count)
                     gain += max(worth - guesses.loss[other], 0.0)
                     partner = terms.partner[partner]
             if gain > best:
@@ -170,13 +173,14 @@ def keep_best(
 
 
 @borrowing_kernel
-def _rate(radio: Radio, guesses: Guesses, user: int, nulls: int, count: int, exact: bool) -> float:
-    """A user's guessed rate with that many nulls, or else its ceiling."""
-    if not exact:
-        return float(guesses.ceiling[user])
-    room = guesses.room[user]
-    snr = radio.gain[user] * (room if nulls == count else room ** (nulls / count)) / (count + 1)
-    return float(np.log1p(snr if nulls < radio.principal.shape[2] else snr / (1 + snr)) / np.log(2))
+def _rate(radio: Radio, guesses: Guesses, user: int, nulls: int, count: int) -> float:
+    """Worked out on first use: among many users, the ceilings rule out most."""
+    if guesses.rate[nulls, user] < 0:
+        room = guesses.room[user]
+        snr = radio.gain[user] * (room if nulls == count else room ** (nulls / count)) / (count + 1)
+        sinr = snr if nulls < radio.principal.shape[2] else snr / (1 + snr)
+        guesses.rate[nulls, user] = np.log1p(sinr) / np.log(2)
+    return float(guesses.rate[nulls, user])
 
 
 @borrowing_kernel

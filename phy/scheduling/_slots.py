@@ -181,4 +181,5 @@ def _working_arrays(problem: Problem, terms: Terms) -> tuple[Members, Iterate, G
     iterate = Iterate(*signals, weight, nats, least, total, matrix, vector, other)
     nulls, weakest = (np.zeros(len(each), np.int64) for each in (terms.cached, terms.audiences))
     avoids, dearest = np.zeros(users, bool), np.zeros(len(weakest))
-    return members, iterate, Guesses(nulls, loss, room, ceiling, avoids, weakest, dearest)
+    rates = np.zeros((users + 1, users))
+    return members, iterate, Guesses(nulls, loss, room, rates, ceiling, avoids, weakest, dearest)

@@ -2,13 +2,14 @@
 
 import json
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import phy
-from phy.campaign import _corrections
+from phy.campaign import _corrections, versions
 from phy.results import StoredCurve
 
 STORED = Path(__file__).parents[2] / "stored"
@@ -58,13 +59,13 @@ def test_a_seed_still_gives_the_stored_channels_samples_noise_and_errors(stored,
 @pytest.mark.parametrize("stored", VALID, ids=lambda path: path.name)
 def test_a_stored_run_extends_into_the_run_that_was_never_stopped(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
-    with pytest.warns(UserWarning, match="Resuming results of other versions.*cachelink's code"):
+    note = pytest.warns(UserWarning, match="Resuming results of other versions.*cachelink's code")
+    same_code = about(stored)["versions"].get("code") == versions()["code"]
+    with nullcontext() if same_code else note:
         extended = run(folder, None, "channel.draws=4")
     assert_same_tables(extended, run(stored, tmp_path / "new", "channel.draws=4"), rtol=1e-3)
-    assert about(folder)["contributors"][-2:] == [
-        about(stored)["versions"],
-        about(folder)["versions"],
-    ]
+    both = [about(stored)["versions"], about(folder)["versions"]]
+    assert about(folder)["contributors"][-2:] == (both[:1] if both[0] == both[1] else both)
 
 
 def test_a_refused_scenario_leaves_an_old_format_as_it_was(tmp_path):

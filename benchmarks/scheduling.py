@@ -18,8 +18,8 @@ from common import simulator
 from threadpoolctl import threadpool_limits
 
 from phy.campaign._simulator import matrix_of
-from phy.channel import Knowledge
-from phy.scheduling import Problem, dirty_paper, shortest_delivery
+from phy.channel import ChannelEstimate
+from phy.slot_search import Problem, dirty_paper, shortest_delivery
 from scheduler import Needs
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
@@ -73,7 +73,7 @@ def speed(effort: float) -> None:
     matrix = matrix_of(curve, plan, draw=0)
 
     def sparse(channel: np.ndarray, snr_db: float) -> None:
-        known = Knowledge(channel[None, :, None])
+        known = ChannelEstimate(channel[None, :, None])
         plan.design(plan.schedule.pattern, matrix, known, 10 ** (snr_db / 10))
 
     sparse(channels[0], 0)

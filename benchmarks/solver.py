@@ -14,7 +14,7 @@ from common import simulator, timed
 from threadpoolctl import threadpool_limits
 
 from phy.campaign._simulator import matrix_of
-from phy.channel import Knowledge
+from phy.channel import ChannelEstimate
 from phy.receiver import quality_of
 
 Size = tuple[int, int]
@@ -28,8 +28,8 @@ def designs(size: Size, snr_db: float, counts: list[int], *schemes: dict) -> Ite
     for curve, count in zip(worker.curves, counts, strict=True):
         channels, (plan,) = parts.view(complex)[:count, :, None, :, 0] / 2**0.5, curve.plans
         design = partial(plan.design, plan.schedule.pattern, matrix_of(curve, plan, draw=0))
-        design(Knowledge(channels[:1]), 1.0)
-        transmission, seconds = timed(design, Knowledge(channels), 10 ** (snr_db / 10))
+        design(ChannelEstimate(channels[:1]), 1.0)
+        transmission, seconds = timed(design, ChannelEstimate(channels), 10 ** (snr_db / 10))
         rates = 1 / quality_of(transmission, channels).airtime()
         yield rates, seconds / count, np.sum(~transmission.converged)
 

@@ -12,7 +12,7 @@ from phy._errors import InputError
 from phy._seeds import Purpose, generator
 from phy._types import Complex, Real
 from phy.air import FlatAir, constellation
-from phy.channel import Knowledge
+from phy.channel import ChannelEstimate
 from phy.kernels import Generators
 from phy.link import Forecast, Modem, common_format
 from phy.receiver import analyse, effective_gains, form_filters
@@ -138,7 +138,9 @@ def design_interval(
         raise InputError(f"channel has {users} users, and one interval serves {served} at most.")
     matrix = plan.matrix_in(partial(generator, scenario.seed, Purpose.COEFFICIENTS, 0))
     power = 10 ** (scenario.snrs_db[0] / 10)
-    transmission = plan.design(batch.pattern, matrix, Knowledge(channels[:, batch.users[0]]), power)
+    transmission = plan.design(
+        batch.pattern, matrix, ChannelEstimate(channels[:, batch.users[0]]), power
+    )
     # From the order of the interval's positions back to that of the channel's rows.
     seats, members = np.argsort(batch.users[0]), batch.pattern.members
     pattern = Pattern(

@@ -91,7 +91,7 @@ class Pattern:
         return np.asarray(members * self.wanted.shape[1] + turns)
 
     @cached_property
-    def genuine(self) -> Flags:
+    def not_padding(self) -> Flags:
         """(served, wanted): False where `wanted` only repeats a stream."""
         return np.arange(self.wanted.shape[1]) < self.counts[:, None]
 

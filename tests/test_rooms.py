@@ -14,7 +14,7 @@ ORDER = ["cc", "scheduler", "phy"] + [
             "channel",
             "beamforming",
             "receiver",
-            "scheduling",
+            "slot_search",
             "schemes",
             "air",
             "link",

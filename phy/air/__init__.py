@@ -15,9 +15,12 @@ if TYPE_CHECKING:
     from phy.air._flat import FlatAir as FlatAir
     from phy.air._framed import Air as Air
     from phy.air._framed import true_propagation as true_propagation
-    from phy.air._medium import Beliefs as Beliefs
+    from phy.air._medium import EqualiserStatistics as EqualiserStatistics
     from phy.air._medium import Heard as Heard
     from phy.air._medium import Medium as Medium
+    from phy.air._monte_carlo import LongRun as LongRun
+    from phy.air._monte_carlo import RateMonteCarlo as RateMonteCarlo
+    from phy.air._monte_carlo import weakest as weakest
     from phy.air._noise import STATE_WORDS as STATE_WORDS
     from phy.air._noise import State as State
     from phy.air._noise import noise_state as noise_state
@@ -26,9 +29,6 @@ if TYPE_CHECKING:
     from phy.air._probe import quantiles as quantiles
     from phy.air._snapshot import snapshot as snapshot
     from phy.air._theory import decibels as decibels
-    from phy.air._trials import LongRun as LongRun
-    from phy.air._trials import Trials as Trials
-    from phy.air._trials import weakest as weakest
 else:
     __getattr__ = on_first_use(__name__)
 

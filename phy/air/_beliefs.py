@@ -11,8 +11,8 @@ from phy.receiver import Transmission
 
 
 @dataclass(frozen=True, eq=False)
-class SymbolBeliefs:
-    """The `Beliefs` of users with a filter for each symbol; see `Output` and `Transceiver`."""
+class SymbolStatistics:
+    """The `EqualiserStatistics` of users who have a filter for each symbol."""
 
     sent: Transmission
     stages: Array

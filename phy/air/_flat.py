@@ -22,7 +22,7 @@ class Receivers(NamedTuple):
     """All that the users know of a batch of intervals; see `Filters` and `Pattern`.
 
     `filters` act on a user's raw samples: sub-interval by sub-interval, each antenna's in turn.
-    For a batch of one, these are also the users' `Beliefs`. A layer counts as a stream.
+    For a batch of one, these are also the users' `EqualiserStatistics`. A layer counts as a stream.
     """
 
     filters: Samples

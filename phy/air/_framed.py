@@ -8,7 +8,7 @@ from math import ceil
 import numpy as np
 
 from phy._types import Flags, Indices, Labels, Real, Samples
-from phy.air._beliefs import SymbolBeliefs
+from phy.air._beliefs import SymbolStatistics
 from phy.air._clock import Clock
 from phy.air._medium import Heard
 from phy.air._noise import State
@@ -97,7 +97,7 @@ class Air:
 
         out, own = ends.output, np.s_[..., :symbols]
         samples, error = np.ascontiguousarray(out.samples[own]), out.error[own]
-        beliefs = SymbolBeliefs(sent, ends.stages[own], out.variance[own], out.coupling[own])
+        beliefs = SymbolStatistics(sent, ends.stages[own], out.variance[own], out.coupling[own])
         energies = np.zeros((1, *sent.wanted.shape, 3))
         if measured := analysed and self.measured:
             meant = points[labels[0, sent.wanted]]

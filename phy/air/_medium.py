@@ -7,7 +7,7 @@ from phy.air._noise import State
 from phy.receiver import Transmission
 
 
-class Beliefs(Protocol):
+class EqualiserStatistics(Protocol):
     """What the users of one interval take the quality of their samples to be."""
 
     @property
@@ -41,7 +41,7 @@ class Heard(NamedTuple):
     # correctly, and of the error that the receiver really had.
     energies: Real
     radiated: Real  # (draws,): the energy at the antennas
-    beliefs: Beliefs
+    beliefs: EqualiserStatistics
     predicted: Real | None  # (...): the BER of hard decisions, by the analytical SINR
 
 

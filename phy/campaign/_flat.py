@@ -13,7 +13,7 @@ from phy._seeds import Purpose
 from phy._types import Complex, Flags, Real
 from phy.air import FlatAir
 from phy.campaign._sender import Finishing, Sender
-from phy.channel import Channels, Csit, Knowledge
+from phy.channel import ChannelEstimate, Channels, Csit
 from phy.link import Forecast, Planner, common_format
 from phy.receiver import (
     Filters,
@@ -41,7 +41,7 @@ def flat_counts(
 ) -> list[Columns]:
     """As `Part.counts`, for each SNR of `senders`."""
     true, draws, counts = channels.flat(batch.numbers, batch.users), len(channels.draws), []
-    known, unit, waits = Knowledge(true), None, partial(finishing, batch.numbers)
+    known, unit, waits = ChannelEstimate(true), None, partial(finishing, batch.numbers)
     if curve.csit_error:
         csit = Csit(channels.statistics(batch.users), plan.options.robust, curve.csit_error)
         noise = channels.still(Purpose.ESTIMATE, batch.numbers, batch.users)
@@ -93,7 +93,7 @@ class _Designed:
     expected: tuple[Quality, ...]
 
     @classmethod
-    def of(cls, sent: Transmission, true: Complex, known: Knowledge) -> "_Designed":
+    def of(cls, sent: Transmission, true: Complex, known: ChannelEstimate) -> "_Designed":
         gains = effective_gains(sent, true)
         filters = form_filters(sent, gains)
         actual = analyse(sent, filters, gains)

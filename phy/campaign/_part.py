@@ -8,10 +8,10 @@ import numpy as np
 
 from phy._seeds import Purpose, generator
 from phy._types import Complex, Indices
-from phy.air import Air, Clock, LongRun, Trials, framed, snapshot, true_propagation
+from phy.air import Air, Clock, LongRun, RateMonteCarlo, framed, snapshot, true_propagation
 from phy.campaign._outcome import Outcome
 from phy.campaign._sender import Finishing, Sender
-from phy.channel import Channels, Csit, Fading, Knowledge
+from phy.channel import ChannelEstimate, Channels, Csit, Fading
 from phy.link import Transmitter
 from phy.receiver import Framing, Transmission
 from phy.results import Columns, added
@@ -58,7 +58,7 @@ class Part:
         fading = Fading(self.channels, int(batch.numbers[0]), batch.users[0])
         unconverged = []
 
-        def design(known: Knowledge) -> Transmission:
+        def design(known: ChannelEstimate) -> Transmission:
             sent = self.plan.design(batch.pattern, self.matrix, known, self.power)
             unconverged.append(0 if sent.converged is None else np.sum(~sent.converged))
             return sent
@@ -96,13 +96,15 @@ class Part:
         return counts | self.billed(sent, *start)
 
     def transmitter(
-        self, fading: Fading, design: Callable[[Knowledge], Transmission], kind: object
+        self, fading: Fading, design: Callable[[ChannelEstimate], Transmission], kind: object
     ) -> Transmitter:
         """That of an interval. Those of one `kind` have the same design."""
         trials = self.trials(fading, design, kind, _CHOICE if self.choosing else _TRANSMITTER)
-        return Transmitter(trials, partial(fading.look, trials.csit), self.clock, fading.users)
+        return Transmitter(
+            trials, partial(fading.acquire_csit, trials.csit), self.clock, fading.users
+        )
 
-    def achieved(self, fading: Fading, transmitter: Transmitter, trials: Trials) -> float:
+    def achieved(self, fading: Fading, transmitter: Transmitter, trials: RateMonteCarlo) -> float:
         """The analyst's airtime: on the true channel, or over all that a changing one may be."""
         if self.curve.channel.changing:
             return trials.ergodic().airtime
@@ -150,8 +152,12 @@ class Part:
         return Clock.started(self.framing.period, self.curve.channel, rng, self.number == 0)
 
     def trials(
-        self, fading: Fading, design: Callable[[Knowledge], Transmission], kind: object, role: int
-    ) -> Trials:
+        self,
+        fading: Fading,
+        design: Callable[[ChannelEstimate], Transmission],
+        kind: object,
+        role: int,
+    ) -> RateMonteCarlo:
         """Intervals of one `kind` share their trials of a changing channel; None is no kind."""
         curve, plan, statistics = self.curve, self.plan, fading.statistics
         loss_db = curve.pilots.sounding_loss_db if curve.pilots else None
@@ -167,7 +173,9 @@ class Part:
         alike = kind, statistics.gains.tobytes(), np.array(statistics.direct, complex).tobytes()
         runs = {} if kind is None else self._ergodic_runs.setdefault(alike, {})
         most = _MOST_DESIGNS // plan.effort
-        return Trials(design, csit, self.framing, self.power, self._seeds(fading, role), most, runs)
+        return RateMonteCarlo(
+            design, csit, self.framing, self.power, self._seeds(fading, role), most, runs
+        )
 
     def _seeds(self, fading: Fading, role: int) -> Callable[[int], np.random.Generator]:
         draw = int(self.channels.draws[0])

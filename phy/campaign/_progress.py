@@ -17,7 +17,7 @@ _NOTEBOOK_SECONDS = 0.5
 _SECONDS_TO_ESTIMATE = 3
 _SUBJECTS = {
     "phy.beamforming": "the beamformers",
-    "phy.scheduling": "the scheduler",
+    "phy.slot_search": "the scheduler",
     "phy.channel": "the channel",
     "phy.receiver": "the receivers",
     "phy.air": "the air",

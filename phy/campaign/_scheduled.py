@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from phy._types import Indices, Real
-from phy.air import Trials
+from phy.air import RateMonteCarlo
 from phy.campaign._part import ANALYST, Part
-from phy.channel import Fading, Knowledge
+from phy.channel import ChannelEstimate, Fading
 from phy.link import Transmitter
 from phy.receiver import Transmission
-from phy.scheduling import (
+from phy.schemes import fixed_slots, proposed_slots, transmission_of
+from phy.slot_search import (
     Pacing,
     Problem,
     Slot,
@@ -21,7 +22,6 @@ from phy.scheduling import (
     share_time,
     shortest_delivery,
 )
-from phy.schemes import fixed_slots, proposed_slots, transmission_of
 from scheduler import Needs
 
 _PROPOSAL_ROUNDS = 8
@@ -41,19 +41,19 @@ class Scheduling:
         return Fading(self.part.channels, 0, np.arange(self.needs.users))
 
     @cached_property
-    def trials(self) -> Trials:
+    def trials(self) -> RateMonteCarlo:
         """For all users. They have no design, since each slot has its own."""
         return self.part.trials(self.fading, no_design, None, ANALYST)
 
-    def look(self, period: int) -> Knowledge:
-        return self.fading.look(self.trials.csit, np.array([period]))
+    def look(self, period: int) -> ChannelEstimate:
+        return self.fading.acquire_csit(self.trials.csit, np.array([period]))
 
     def data_share(self, beams: int, sub_intervals: int = 1) -> float:
         """The airtime that pilots, sounding and prefixes leave; 0 where they leave none."""
         framing = replace(self.part.framing, beams=beams, spread=sub_intervals)
         return framing.data_share if framing.longest else 0.0
 
-    def problem(self, known: Knowledge, users: Indices | slice = slice(None)) -> Problem:
+    def problem(self, known: ChannelEstimate, users: Indices | slice = slice(None)) -> Problem:
         """For what is known of some users. The others then count as out of reach."""
         options, shape = self.part.plan.options, (len(known.mean), self.needs.users)
         channels, variance = np.zeros((*shape, *known.mean.shape[2:]), complex), np.zeros(shape)
@@ -70,7 +70,7 @@ class Scheduling:
         fading, first = Fading(part.channels, number, slot.users), transmission_of(slot, antennas)
         streams = [row[row >= 0].tolist() for row in slot.needs]
 
-        def design(known: Knowledge) -> Transmission:
+        def design(known: ChannelEstimate) -> Transmission:
             if not self.trials.csit.renewed:
                 return first
             busy = np.arange(len(streams))
@@ -106,7 +106,9 @@ class Scheduling:
         )
         return delivery.slots, delivery.lengths, delivery.pool
 
-    def chosen(self, known: Knowledge, pacing: Pacing, missing: Real) -> tuple[Slot | None, Real]:
+    def chosen(
+        self, known: ChannelEstimate, pacing: Pacing, missing: Real
+    ) -> tuple[Slot | None, Real]:
         """The slot for one period, if any can serve what is missing, and the prices behind it."""
         plan, problem = self.part.plan, self.problem(known)
         prices = pacing.prices(problem, missing)
@@ -132,5 +134,5 @@ class Scheduling:
         )
 
 
-def no_design(known: Knowledge) -> Transmission:
+def no_design(known: ChannelEstimate) -> Transmission:
     raise TypeError("these trials are only handed designs")

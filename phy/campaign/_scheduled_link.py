@@ -14,11 +14,11 @@ from phy.campaign._scheduled import Scheduling
 from phy.campaign._sender import Sender
 from phy.channel import Fading
 from phy.link import (
-    Cargo,
     Forecast,
     Format,
     LinkSettings,
     Planner,
+    StreamPayloads,
     Terms,
     Transmitter,
     XorAir,
@@ -28,7 +28,7 @@ from phy.link import (
 )
 from phy.receiver import Transmission, analyse, effective_gains, form_filters
 from phy.results import Columns, added
-from phy.scheduling import Pacing, Slot, allot, beams_for, share_time, shared_terms, soonest_first
+from phy.slot_search import Pacing, Slot, allot, beams_for, share_time, shared_terms, soonest_first
 from scheduler import Needs
 
 _MOST_POOL = 600  # slots whose codes are worked out, where that is quick
@@ -222,7 +222,7 @@ class ScheduledLink:
             tables[0, terms.places < 0] = -1
         pattern, (table, offsets, lengths) = air.transmission.pattern, tables
         pieces = np.where(table < 0, -1, needs.subfile[table])
-        cargo = Cargo(
+        cargo = StreamPayloads(
             self.sender.content,
             pattern,
             slot.users[None],

@@ -9,9 +9,10 @@ import numpy as np
 from phy._types import Real
 from phy.campaign._part import ANALYST
 from phy.campaign._scheduled import Scheduling, no_design
-from phy.channel import Knowledge, Paths
+from phy.channel import ChannelEstimate, Paths
 from phy.results import Columns
-from phy.scheduling import (
+from phy.schemes import FIXED, transmission_of
+from phy.slot_search import (
     Pacing,
     Slot,
     allot,
@@ -20,7 +21,6 @@ from phy.scheduling import (
     soonest_first,
     without_slivers,
 )
-from phy.schemes import FIXED, transmission_of
 
 _STILL_FIGURES = ("load", "slots", "announcement_bits", "fixed_share")
 _LEAST_SHARE = 0.01  # of its planned rate, which keeps every need within reach of some slot
@@ -219,7 +219,7 @@ class ScheduledRate:
         bits = np.maximum(probe.rates(sent, paths[:, slot.users]).nats[0], 0) / np.log(2)
         return self.scheduling.rated(slot, bits * self.scheduling.data_share(sent.beams)).rates
 
-    def _periods(self, count: int) -> Iterator[tuple[Knowledge, Paths]]:
+    def _periods(self, count: int) -> Iterator[tuple[ChannelEstimate, Paths]]:
         """What is known in each of some independent periods, and the paths that are true then."""
         truth = None if self.scheduling.part.curve.channel.changing else self._still_paths()
         for _ in range(0, count, 32):

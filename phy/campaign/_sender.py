@@ -10,7 +10,7 @@ from phy._types import Array, Bytes, Indices, Real
 from phy.air import Medium, decibels
 from phy.campaign._outcome import Outcome
 from phy.kernels import Generators
-from phy.link import Cargo, Content, Delivery, Modem, Planner, deliver, intervals_at_once
+from phy.link import Content, Delivery, Modem, Planner, StreamPayloads, deliver, intervals_at_once
 from phy.results import RECORDED_DRAWS, RECORDED_STREAMS, Columns, added, joined
 from scheduler import Batch
 
@@ -49,7 +49,10 @@ class Sender:
         together, runs = max(room // intervals, 1), []
         for start in range(0, intervals, room):
             run = slice(start, min(start + room, intervals))
-            cargo, counts = Cargo(self.content, batch.pattern, batch.users[run], pieces[run]), []
+            cargo, counts = (
+                StreamPayloads(self.content, batch.pattern, batch.users[run], pieces[run]),
+                [],
+            )
             for first in range(0, len(self.draws), together):
                 some = slice(first, min(first + together, len(self.draws)))
                 span = slice(first * intervals + start, (some.stop - 1) * intervals + run.stop)
@@ -72,14 +75,14 @@ class Sender:
         return added(runs)
 
     def send_slot(
-        self, cargo: Cargo, number: int, air: Medium, planner: Planner
+        self, cargo: StreamPayloads, number: int, air: Medium, planner: Planner
     ) -> tuple[Columns, Bytes | None]:
         """The counts of one scheduled slot, and any bytes to keep, as in `Delivery`."""
         modem = replace(self.modem, width=int(cargo.widths.max()))
         keep = self.keeping and self.draws[0] == 0
         delivery = deliver(cargo, modem, air, [planner], self.noise, keep, by_bits=True)
         self._record(self.draws, np.array([number]), cargo, air.sinr, delivery)
-        carried = 8 * np.sum(cargo.widths[:, cargo.pattern.wanted] * cargo.pattern.genuine)
+        carried = 8 * np.sum(cargo.widths[:, cargo.pattern.wanted] * cargo.pattern.not_padding)
         return delivery.counts | {"carried": np.array([carried])}, delivery.data
 
     def nothing(self) -> Columns:
@@ -98,14 +101,19 @@ class Sender:
         room = len(self.outcome.streams.get(draw, ())) < RECORDED_STREAMS
         return self.recording and draw < RECORDED_DRAWS and room
 
-    def _keep(self, cargo: Cargo, delivery: Delivery) -> None:
+    def _keep(self, cargo: StreamPayloads, delivery: Delivery) -> None:
         if (data := delivery.data) is not None:
             for user in np.unique(cargo.users).tolist():
-                own = (cargo.users == user)[..., None] & cargo.pattern.genuine
+                own = (cargo.users == user)[..., None] & cargo.pattern.not_padding
                 self.outcome.received.setdefault(user, []).append((cargo.pieces[own], data[own]))
 
     def _record(
-        self, draws: Indices, numbers: Indices, cargo: Cargo, sinr: Real, delivery: Delivery
+        self,
+        draws: Indices,
+        numbers: Indices,
+        cargo: StreamPayloads,
+        sinr: Real,
+        delivery: Delivery,
     ) -> None:
         outcome = self.outcome
         if not self.recording:
@@ -122,11 +130,13 @@ class Sender:
 
 
 def _stream_rows(
-    numbers: Indices, cargo: Cargo, symbols: Indices, levels: Real
+    numbers: Indices, cargo: StreamPayloads, symbols: Indices, levels: Real
 ) -> Iterator[list[int | str | float]]:
     pattern = cargo.pattern
     for i, users in enumerate(cargo.users + 1):
-        for k, n in np.argwhere(pattern.genuine & (cargo.widths[i, pattern.wanted] > 0)).tolist():
+        for k, n in np.argwhere(
+            pattern.not_padding & (cargo.widths[i, pattern.wanted] > 0)
+        ).tolist():
             members = pattern.members[pattern.wanted[k, n]]
             group = "+".join(map(str, users[members[members >= 0]]))
             yield [

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from phy.channel._cell import Cell as Cell
     from phy.channel._channels import Channels as Channels
     from phy.channel._csit import SAMPLES as SAMPLES
+    from phy.channel._csit import ChannelEstimate as ChannelEstimate
     from phy.channel._csit import Csit as Csit
-    from phy.channel._csit import Knowledge as Knowledge
     from phy.channel._fading import Fading as Fading
     from phy.channel._grid import PREFIX_SHARE as PREFIX_SHARE
     from phy.channel._grid import SLOT_SYMBOLS as SLOT_SYMBOLS

@@ -14,7 +14,7 @@ _LEAST_TRUST = 0.05  # keeps a direction to design for, where a look says nothin
 
 
 @dataclass(frozen=True, eq=False)
-class Knowledge:
+class ChannelEstimate:
     """All that scheduling, design and link adaptation get. It has no way to the true channel.
 
     A batch runs over looks, and within each over the subbands of a selective channel.
@@ -38,22 +38,22 @@ class Knowledge:
         """Whether the mean is the channel on every element. Users know this too."""
         return self.variance is None and (self.csit is None or self.csit.exact)
 
-    def of_users(self, users: Indices) -> "Knowledge":
+    def of_users(self, users: Indices) -> "ChannelEstimate":
         """For designs: the batch once for each row of `users` (intervals, served)."""
 
         def own(values: Array) -> Array:
             chosen = values[:, users].swapaxes(0, 1)
             return np.ascontiguousarray(chosen).reshape(-1, *chosen.shape[2:])
 
-        return Knowledge(
+        return ChannelEstimate(
             own(self.mean), None if self.variance is None else own(self.variance), self.csit
         )
 
-    def looks(self) -> Iterator["Knowledge"]:
+    def looks(self) -> Iterator["ChannelEstimate"]:
         """For designs: the batch of each look by itself."""
         size = self.csit.subbands if self.csit else 1
         for run in (slice(start, start + size) for start in range(0, len(self.mean), size)):
-            yield Knowledge(
+            yield ChannelEstimate(
                 self.mean[run], None if self.variance is None else self.variance[run], self.csit
             )
 
@@ -156,15 +156,17 @@ class Csit:
         shape = (self.statistics.gains.shape[1], model.receive_antennas, model.antennas)
         return gaussian(rng, looks, *shape, self.noise_size) if self.noisy else None
 
-    def observe(self, channels: Array, noise: Array | None) -> Knowledge:
+    def observe(self, channels: Array, noise: Array | None) -> ChannelEstimate:
         """From h (looks, served, receive antennas, antennas, columns), and CN(0, 1) `noise`."""
         estimate, error = self.estimated(channels, noise)
         mean, spread = self._by_subband(estimate)
         if not self.robust or self.exact:
-            return Knowledge(mean, None, self, estimate, error)
+            return ChannelEstimate(mean, None, self, estimate, error)
         unknown = error + (1 - self._trust**2) * np.maximum(self.statistics.gains - error, 0)
         variance = unknown.repeat(self.subbands, axis=0) + self._trust**2 * spread
-        return Knowledge(max(self._trust, _LEAST_TRUST) * mean, variance, self, estimate, error)
+        return ChannelEstimate(
+            max(self._trust, _LEAST_TRUST) * mean, variance, self, estimate, error
+        )
 
     def estimated(self, channels: Array, noise: Array | None) -> tuple[Array, Real]:
         """The estimate, and the variance of its error as the transmitter believes it."""

@@ -8,7 +8,7 @@ import numpy as np
 from phy._seeds import Purpose, generator
 from phy._types import Array, Complex, Indices, Real, Samples
 from phy.channel._channels import Channels
-from phy.channel._csit import Csit, Knowledge
+from phy.channel._csit import ChannelEstimate, Csit
 from phy.channel._statistics import Paths, Statistics, gaussian
 
 _WAVES = 32
@@ -49,7 +49,7 @@ class Fading:
         shape = (len(taps), model.receive_antennas, model.antennas, -1, *seconds.shape)
         return self._statistics.with_direct(taps.reshape(shape).transpose(4, 0, 1, 2, 5, 3).copy())
 
-    def look(self, csit: Csit, periods: Indices) -> Knowledge:
+    def acquire_csit(self, csit: Csit, periods: Indices) -> ChannelEstimate:
         """What the transmitter learns for each of those periods. It gets nothing else."""
         channels, noise = self.channels, None
         paths = self.at(periods, (periods.astype(float) * csit.lifetime - csit.age)[:, None])

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from phy.link._adaptation import fitted_format as fitted_format
     from phy.link._adaptation import slot_format as slot_format
     from phy.link._adaptation import stream_efficiencies as stream_efficiencies
-    from phy.link._content import Cargo as Cargo
     from phy.link._content import Content as Content
+    from phy.link._content import StreamPayloads as StreamPayloads
     from phy.link._delivery import Delivery as Delivery
     from phy.link._delivery import deliver as deliver
     from phy.link._delivery import intervals_at_once as intervals_at_once

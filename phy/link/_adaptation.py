@@ -7,7 +7,7 @@ import numpy as np
 
 from phy._types import Indices, Real, Single
 from phy.air import decibels
-from phy.link._hedging import hedged_db
+from phy.link._hedging import planning_sinr_db
 from phy.link._ladder import ladder, shared_margin_db
 from phy.link._layers import Mapper
 from phy.link._mcs import GRID_DB, choose_mcs, information
@@ -203,7 +203,7 @@ def _choose(
         if link.symbol_bits:
             return choose_mcs(link, payload_bits, np.median(levels_db, axis=0), wanted)
         luck = receptions, successive, forecast.independent, change_db, waiting
-        planned_db = hedged_db(link, payload_bits, levels_db - margin_db, *luck)
+        planned_db = planning_sinr_db(link, payload_bits, levels_db - margin_db, *luck)
         return choose_mcs(link, payload_bits, planned_db - backoff_db, wanted)
 
     rate, loading = chosen(likely_db)

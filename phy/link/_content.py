@@ -24,7 +24,7 @@ class Content:
         self.width = int(self.library.piece_bytes(self.demands, np.zeros(1, dtype=int)).max())
 
 
-class Cargo:
+class StreamPayloads:
     """The pieces that some intervals carry. They are the same in every draw.
 
     Attributes:
@@ -63,7 +63,7 @@ class Cargo:
             _drop_repeats(self._terms)
             _drop_repeats(self._wanted)
         _, self.pieces, self.offsets, lengths = self._wanted[..., 0]
-        self.lengths = lengths * pattern.genuine
+        self.lengths = lengths * pattern.not_padding
 
     def codewords(self, span: slice) -> Bytes:
         """(intervals, streams, bytes), from the library."""

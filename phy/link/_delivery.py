@@ -10,7 +10,7 @@ from phy._types import Array, Bytes, Indices, Real, Samples
 from phy.air import Medium
 from phy.kernels import Generators
 from phy.link._adaptation import Planner
-from phy.link._content import Cargo
+from phy.link._content import StreamPayloads
 from phy.link._modem import Modem
 from phy.link._scoring import score
 from phy.receiver import pooled
@@ -53,7 +53,7 @@ def intervals_at_once(pattern: Pattern, width: int) -> int:
 
 
 def deliver(
-    cargo: Cargo,
+    cargo: StreamPayloads,
     modem: Modem,
     air: Medium,
     planners: Sequence[Planner],

@@ -6,8 +6,8 @@ from math import ceil
 import numpy as np
 
 from phy._types import Real, Single
-from phy.air import Rates, Trials, quantiles
-from phy.channel import SAMPLES, SLOT_SYMBOLS, DelayLine, Grid, Knowledge
+from phy.air import RateMonteCarlo, Rates, quantiles
+from phy.channel import SAMPLES, SLOT_SYMBOLS, ChannelEstimate, DelayLine, Grid
 from phy.link._adaptation import Forecast
 from phy.receiver import Transmission, equivalent_sinr
 
@@ -27,7 +27,11 @@ def trial_count(subbands: int) -> int:
 
 
 def still_trials(
-    trials: Trials, known: Knowledge, sent: Transmission, frames: int, renewed: bool = False
+    trials: RateMonteCarlo,
+    known: ChannelEstimate,
+    sent: Transmission,
+    frames: int,
+    renewed: bool = False,
 ) -> tuple[Rates, int]:
     """That many frames on each of some possible channels, and the number of those.
 
@@ -47,7 +51,11 @@ def still_trials(
 
 
 def still_forecast(
-    trials: Trials, known: Knowledge, sent: Transmission, frames: float, renewed: bool = False
+    trials: RateMonteCarlo,
+    known: ChannelEstimate,
+    sent: Transmission,
+    frames: float,
+    renewed: bool = False,
 ) -> Forecast:
     """For packets of so many frames, or if `renewed` of so many periods."""
     grid, probed = trials.framing.grid, trials.probe.frame().framing.grid
@@ -59,7 +67,7 @@ def still_forecast(
     return _averaged(rates, len(rates.nats) // count, frames)
 
 
-def blocks_forecast(trials: Trials, blocks: float) -> Forecast:
+def blocks_forecast(trials: RateMonteCarlo, blocks: float) -> Forecast:
     """For packets of so many blocks, of which nothing is known yet."""
     usual = trials.ergodic(believed=True)
     each = min(max(round(blocks), 1), len(usual.nats) // _FEWEST_TRIALS)
@@ -80,7 +88,12 @@ def _averaged(rates: Rates, each: int, frames: float) -> Forecast:
 
 
 def moving_forecast(
-    trials: Trials, known: Knowledge, sent: Transmission, phase: float, periods: float, packets: int
+    trials: RateMonteCarlo,
+    known: ChannelEstimate,
+    sent: Transmission,
+    phase: float,
+    periods: float,
+    packets: int,
 ) -> Forecast:
     """For so many packets, each of so many periods, from that `phase` of the current one.
 
@@ -117,7 +130,7 @@ def moving_forecast(
 
 
 def period_forecast(
-    trials: Trials, known: Knowledge, sent: Transmission, phase: float, periods: float
+    trials: RateMonteCarlo, known: ChannelEstimate, sent: Transmission, phase: float, periods: float
 ) -> Forecast:
     """For packets that fill so much of the current period of a moving channel, from that phase."""
     line, grid = trials.csit.statistics.line, trials.framing.grid
@@ -129,7 +142,7 @@ def period_forecast(
 
 
 def _slots(
-    trials: Trials, known: Knowledge, sent: Transmission, phase: float, periods: float
+    trials: RateMonteCarlo, known: ChannelEstimate, sent: Transmission, phase: float, periods: float
 ) -> tuple[Real, Rates]:
     """Moments spread over so many periods, and an OFDM slot of the current one at each's age."""
     rng, count, probe = trials.rng(_CHANNELS), trial_count(trials.csit.subbands), trials.probe

@@ -6,8 +6,8 @@ from itertools import compress
 import numpy as np
 
 from phy._types import Flags, Indices, Real, Samples, Single
-from phy.air import Beliefs
-from phy.link._label_xor import XorBeliefs
+from phy.air import EqualiserStatistics
+from phy.link._label_xor import XorStatistics
 from phy.link._round import Round
 from phy.link._soft_bits import SoftBits
 from phy.receiver import Transmission
@@ -62,11 +62,17 @@ class Decoders:
 
 
 def listen(
-    sent: Transmission, rounds: Sequence[tuple[Round, Decoders]], samples: Samples, beliefs: Beliefs
+    sent: Transmission,
+    rounds: Sequence[tuple[Round, Decoders]],
+    samples: Samples,
+    beliefs: EqualiserStatistics,
 ) -> None:
     """Decode samples (served, wanted × layers, symbols), which cancellation alters."""
     pattern, layers, order = sent.pattern, sent.layers, beliefs.order
-    everyone, xor = np.arange(pattern.served), beliefs if isinstance(beliefs, XorBeliefs) else None
+    everyone, xor = (
+        np.arange(pattern.served),
+        beliefs if isinstance(beliefs, XorStatistics) else None,
+    )
     # For each round, (served, rows, turns): what is on the air and has not been removed.
     on_air = [(each.queue >= 0) & ~pattern.rebuilds[:, each.streams, None] for each, _ in rounds]
     present: dict[int, Real] = {}

@@ -16,7 +16,7 @@ _WATERFALL_DB = 0.3
 _REPEAT_WORTH = 0.85
 
 
-def hedged_db(
+def planning_sinr_db(
     link: LinkSettings,
     payload_bits: int,
     likely_db: Real,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phy._types import Array, Flags, Indices, Labels, Real, Samples, Single
-from phy.air import Beliefs, Heard, Medium, State
+from phy.air import EqualiserStatistics, Heard, Medium, State
 from phy.kernels import kernel
 from phy.link.nr._mapping import axis_levels, soft_demap
 from phy.receiver import Transmission
@@ -121,20 +121,20 @@ class XorAir:
             [from_cache(user, s) for s in own] for user, own in enumerate(pattern.wanted.tolist())
         ]
         return heard._replace(
-            beliefs=XorBeliefs(heard.beliefs, carriers, sizes[pattern.wanted], np.array(masks))
+            beliefs=XorStatistics(heard.beliefs, carriers, sizes[pattern.wanted], np.array(masks))
         )
 
 
 @dataclass(frozen=True, eq=False)
-class XorBeliefs:
-    """`Beliefs` about terms. The last two are (served, wanted, symbols).
+class XorStatistics:
+    """`EqualiserStatistics` about terms. The last two are (served, wanted, symbols).
 
     Attributes:
         sizes: the bits of each symbol on the air.
         masks: what the other terms added to its label.
     """
 
-    streams: Beliefs
+    streams: EqualiserStatistics
     carriers: Indices
     sizes: Array
     masks: Labels

@@ -5,11 +5,11 @@ import numpy as np
 from phy._types import Array, Bytes, Indices
 from phy.kernels import kernel
 from phy.link._arrival import Arrival
-from phy.link._content import Cargo
+from phy.link._content import StreamPayloads
 
 
 def score(
-    cargo: Cargo, span: slice, received: Bytes, arrival: Arrival, by_bits: bool
+    cargo: StreamPayloads, span: slice, received: Bytes, arrival: Arrival, by_bits: bool
 ) -> dict[str, Array]:
     """Count a stretch of the pieces, `received` as (draws, intervals, served, wanted, bytes).
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from phy._types import Bits, Indices, Real, Samples, Single
 from phy.kernels import kernel, store
-from phy.link._label_xor import XorBeliefs
+from phy.link._label_xor import XorStatistics
 from phy.link._round import Round
 from phy.link.nr._decoder import to_step, to_steps
 from phy.link.nr._mapping import axis_levels, qpsk_gains, soft_demap
@@ -38,7 +38,7 @@ class SoftBits:
     filters: Indices
     turns: Indices
     rows: Indices
-    xor: XorBeliefs | None = None
+    xor: XorStatistics | None = None
 
     def llrs(self, some: Indices | slice = slice(None)) -> Single:
         """(some packets, coded bits), descrambled."""

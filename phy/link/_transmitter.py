@@ -10,8 +10,8 @@ from math import ceil
 import numpy as np
 
 from phy._types import Flags, Indices, Real
-from phy.air import Clock, Trials, framed, weakest
-from phy.channel import Knowledge
+from phy.air import Clock, RateMonteCarlo, framed, weakest
+from phy.channel import ChannelEstimate
 from phy.link._adaptation import Forecast, Format, common_format, fitted_format
 from phy.link._forecasts import (
     blocks_forecast,
@@ -38,8 +38,8 @@ class Transmitter:
         repeating: (streams × layers,), those on the air, while it sends repeats.
     """
 
-    trials: Trials
-    look: Callable[[Indices], Knowledge]
+    trials: RateMonteCarlo
+    look: Callable[[Indices], ChannelEstimate]
     clock: Clock
     users: Indices
     repeating: Flags | None = None
@@ -173,7 +173,7 @@ class Transmitter:
         frames = max(cells / framing.cells(framing.longest), 1)
         return still_forecast(self.trials, self._known(), self.current(), frames)
 
-    def _known(self) -> Knowledge:
+    def _known(self) -> ChannelEstimate:
         return self.look(np.array([self.clock.turn]))
 
     def _cell_bits(self, link: LinkSettings, sent: Transmission) -> float:

@@ -102,7 +102,7 @@ def frame_memory(plan: Plan, framing: Framing) -> int:
     """The bytes that the frames in flight may take."""
     (rows, columns), antennas = framing.shape(framing.longest), plan.size.antennas
     _, streams, receptions = plan.schedule.extent
-    # Trials hold several slots' channels, beside the true and the estimated gains of one.
+    # RateMonteCarlo hold several slots' channels, beside the true and the estimated gains of one.
     each = 16 * antennas + 3 * framing.beams if framing.grid else 2
     filtered = (12 if framing.grid else 3) * (receptions + streams) * plan.options.layers
     return int(

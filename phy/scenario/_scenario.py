@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from phy import scheduling
+from phy import slot_search
 from phy._errors import InputError
 from phy._types import Complex
 from phy._wording import shown
@@ -282,11 +282,11 @@ def _check_bounds(
 ) -> None:
     powers = model.users * (grid.subcarriers if grid and model.selective(given) else 1)
     for choice in choices:
-        if choice.plans[0].scheme.kind == "bound" and powers > scheduling.MOST_BOUND_POWERS:
+        if choice.plans[0].scheme.kind == "bound" and powers > slot_search.MOST_BOUND_POWERS:
             raise InputError(
                 f"{choice.name}: users × subcarriers is {powers:,}, and the limit for the "
-                f"dirty-paper bound is {scheduling.MOST_BOUND_POWERS}. Lower ofdm.resource_blocks, "
-                "or remove the scheme."
+                f"dirty-paper bound is {slot_search.MOST_BOUND_POWERS}. Lower "
+                "ofdm.resource_blocks, or remove the scheme."
             )
 
 

@@ -30,7 +30,9 @@ def design(setting: Setting, channels: Complex, power: float) -> Transmission:
     start = transmission(beams, converged)
     if (options.beamformer, options.receiver) != ("optimized", "lmmse"):
         return start
-    if not setting.pattern.genuine.all():  # the ascent needs users who want equally many streams
+    if (
+        not setting.pattern.not_padding.all()
+    ):  # the ascent needs users who want equally many streams
         return start
     converged = np.empty(len(channels), dtype=bool)
     for i, channel in enumerate(channels):

@@ -11,7 +11,7 @@ import numpy as np
 
 from phy import receiver
 from phy._types import Complex, Flags, Real
-from phy.channel import Knowledge
+from phy.channel import ChannelEstimate
 from phy.receiver import Transmission
 from phy.schemes._retuning import disturbing
 
@@ -20,7 +20,7 @@ _SHARPNESS = 5  # a stream with twice the lowest SINR counts 2⁻⁵ as much
 _SEED = 2
 
 
-def climbed(start: Transmission, known: Knowledge, free: bool) -> Transmission:
+def climbed(start: Transmission, known: ChannelEstimate, free: bool) -> Transmission:
     """The end of the climb. Unless `free`, each stream keeps its coefficients."""
     shape = (_STEPS, _SAMPLES, *known.mean.shape[1:], 2)
     errors = np.random.default_rng(_SEED).normal(0, 0.5**0.5, shape).view(complex)[..., 0]

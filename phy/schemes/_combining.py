@@ -48,8 +48,8 @@ def design(
     plain = designed(frames)
     if scheme.aim is None or not optimized(scheme, size, setting.options):
         return plain
-    rows, budget, seats = scheme.aim(setting, behind(frames), power)
-    places = np.s_[:] if seats is None else (np.arange(len(frames))[:, None], seats)
+    rows, budget, user_order = scheme.aim(setting, behind(frames), power)
+    places = np.s_[:] if user_order is None else (np.arange(len(frames))[:, None], user_order)
     frames[places], converged = beamforming.best_frames(rows, frames[places], size.antennas, budget)
     turned = designed(frames)
     assert turned.converged is not None

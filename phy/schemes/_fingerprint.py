@@ -6,7 +6,7 @@ import numpy as np
 
 from phy._types import Array
 from phy._user_code import digest, source_of
-from phy.channel import Knowledge
+from phy.channel import ChannelEstimate
 from phy.schemes._plan import Plan
 from phy.schemes._values_read import UNTRACKED, values_read
 
@@ -51,7 +51,7 @@ def _trial(plan: Plan) -> list[bytes]:
     shape = (1, pattern.served, size.receive_antennas, size.antennas, 2)
     channel = rng.normal(size=shape).view(complex)[..., 0]
     parts: list[Array] = [
-        np.round(plan.design(pattern, matrix, Knowledge(channel), 10.0).precoder, 6) + 0
+        np.round(plan.design(pattern, matrix, ChannelEstimate(channel), 10.0).precoder, 6) + 0
     ]
     for batch in batches:
         parts += [batch.users, batch.pattern.members, batch.pattern.rebuilds]
@@ -59,8 +59,8 @@ def _trial(plan: Plan) -> list[bytes]:
 
 
 def _scheduled_trial(plan: Plan, rng: np.random.Generator) -> list[bytes]:
-    from phy.scheduling import Problem
     from phy.schemes._proposals import proposed_slots  # which needs the kernels
+    from phy.slot_search import Problem
 
     size, placement, most = plan.size, plan.subfiles, plan.schedule.extent.streams
     assert plan.scheme.extension

@@ -44,7 +44,9 @@ def _aim(setting: Setting, channels: Complex, power: float) -> Aim:
     aim = linear_aim(setting, channels, power)
     if setting.options.ordering == "index":
         return aim
-    return aim._replace(seats=_seating.orders_of(_beams.design, setting.inverting, channels, power))
+    return aim._replace(
+        user_order=_seating.orders_of(_beams.design, setting.inverting, channels, power)
+    )
 
 
 def _cost(size: Size, options: Options) -> Cost:

@@ -10,7 +10,7 @@ import numpy as np
 
 from phy import receiver
 from phy._types import Complex, Indices
-from phy.channel import ChannelModel, Grid, Knowledge
+from phy.channel import ChannelEstimate, ChannelModel, Grid
 from phy.receiver import Framing, Pilots, Transmission
 from phy.schemes import _adaptive, _combining, _robust, _seating, _streams
 from phy.schemes._extension import Extension
@@ -167,7 +167,7 @@ class Plan:
         return drawn(draw()) if drawn else self.matrix
 
     def design(
-        self, pattern: Pattern, matrix: Complex | None, known: Knowledge, power: float
+        self, pattern: Pattern, matrix: Complex | None, known: ChannelEstimate, power: float
     ) -> Transmission:
         """The transmission for what is known. Each option wraps the scheme's design, here alone."""
         scheme, size, options = self.scheme, self.size, self.options
@@ -189,7 +189,7 @@ class Plan:
         return replace(transmission, one_beam=self.cost.one_beam)
 
     def quality(
-        self, pattern: Pattern, matrix: Complex | None, known: Knowledge
+        self, pattern: Pattern, matrix: Complex | None, known: ChannelEstimate
     ) -> "receiver.Quality | None":
         """That of `design` at unit power, if a closed form spares the work of the general way."""
         plain = self.cost.closed_form and self.options.ordering == "index" and known.exact

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from phy import scheduling
+from phy import slot_search
 from phy._errors import InputError
 from phy._types import Complex, Indices, Real
-from phy.channel import Knowledge
+from phy.channel import ChannelEstimate
 from phy.receiver import Transmission, quality_of
 from phy.schemes import _linear
 from phy.schemes._extension import Extension
@@ -27,7 +27,7 @@ _ORDERINGS = ("index", "successive-projection")
 _MOST_INTERVALS = 64  # over all α, which K = 6 keeps to
 
 
-def transmission_of(slot: scheduling.Slot, receive_antennas: int) -> Transmission:
+def transmission_of(slot: slot_search.Slot, receive_antennas: int) -> Transmission:
     """A batch over the slot's subbands. Users with several antennas filter all of them."""
     sent = Transmission(slot.precoder, slot.pattern, "zf", one_beam=True)
     return sent.with_own_filters(receive_antennas)
@@ -35,11 +35,11 @@ def transmission_of(slot: scheduling.Slot, receive_antennas: int) -> Transmissio
 
 def fixed_slots(
     plan: Plan,
-    known: Knowledge,
-    problem: scheduling.Problem,
+    known: ChannelEstimate,
+    problem: slot_search.Problem,
     needs: Needs,
     data_share: Callable[[int, int], float],
-) -> list[scheduling.Slot]:
+) -> list[slot_search.Slot]:
     """Every interval of the sparse scheme at every α, if it fits the caches and they are few.
 
     `data_share(beams, sub_intervals)` is the airtime that pilots leave.
@@ -70,7 +70,7 @@ def fixed_slots(
             ]
             if np.min(table) >= 0:  # an empty file is no need
                 precoder = sent.precoder[n * subbands : (n + 1) * subbands]
-                slot = scheduling.Slot(
+                slot = slot_search.Slot(
                     pattern, users, np.array(table), np.zeros(members.shape), precoder, FIXED
                 )
                 slots.append(_rated(slot, problem, share))
@@ -94,10 +94,10 @@ def _linear_plans(size: Size, robust: bool) -> list[Plan]:
 def proposed_slots(
     function: Extension,
     parameters: Mapping[str, Any],
-    problem: scheduling.Problem,
+    problem: slot_search.Problem,
     needs: Needs,
     prices: Real | None = None,
-) -> list[scheduling.Slot]:
+) -> list[slot_search.Slot]:
     """What a user's `Scheduler` proposes, checked. Slots without beams get those for the prices."""
     channel, name = problem.channels.copy(), f'The scheduler "{function.name}"'
     channel = channel[0] if len(channel) == 1 else channel
@@ -116,7 +116,7 @@ def proposed_slots(
                     _with_beams(problem, needs, streams, np.asarray(given["beams"], complex))
                 )
             else:
-                slots.append(scheduling.beams_for(problem, needs, streams, prices))
+                slots.append(slot_search.beams_for(problem, needs, streams, prices))
     except (TypeError, KeyError) as error:
         raise InputError(
             f"{name} must return slots, each a list of streams, each a list of needs ({error})."
@@ -130,8 +130,8 @@ def proposed_slots(
 
 
 def _with_beams(
-    problem: scheduling.Problem, needs: Needs, streams: list[list[int]], beams: Complex
-) -> scheduling.Slot:
+    problem: slot_search.Problem, needs: Needs, streams: list[list[int]], beams: Complex
+) -> slot_search.Slot:
     needs.check(streams)
     subbands, _, _, antennas = problem.channels.shape
     if beams.shape[-2:] != (antennas, len(streams)) or beams.shape[:-2] not in ((), (subbands,)):
@@ -142,13 +142,13 @@ def _with_beams(
     norms = np.linalg.norm(beams, axis=(2, 3), keepdims=True)
     pattern, users, table = needs.pattern(streams, problem.subtract_cached)
     precoder = beams * (np.sqrt(problem.power) / np.where(norms > 0, norms, 1))
-    slot = scheduling.Slot(pattern, users, table, np.zeros(table.shape), precoder, "proposed")
+    slot = slot_search.Slot(pattern, users, table, np.zeros(table.shape), precoder, "proposed")
     return _rated(slot, problem, problem.data_share[len(streams)], needs.data[table])
 
 
 def _rated(
-    slot: scheduling.Slot, problem: scheduling.Problem, share: float, terms: Indices | None = None
-) -> scheduling.Slot:
+    slot: slot_search.Slot, problem: slot_search.Problem, share: float, terms: Indices | None = None
+) -> slot_search.Slot:
     """With the rates that the transmitter expects. Its error counts as noise, as in the search."""
     pattern, sent = slot.pattern, transmission_of(slot, problem.channels.shape[2])
     powers = np.sum(np.abs(slot.precoder) ** 2, axis=(1, 2)) / sent.sub_intervals

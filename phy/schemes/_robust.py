@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from phy._types import Real
-from phy.channel import Knowledge
+from phy.channel import ChannelEstimate
 from phy.receiver import Transmission
 from phy.schemes._choice import best_of, rates
 from phy.schemes._climb import climbed
@@ -26,7 +26,7 @@ _NUMBERS_AT_ONCE = 2**15
 
 
 def design(
-    plain: Design, scheme: Scheme, setting: Setting, known: Knowledge, power: float
+    plain: Design, scheme: Scheme, setting: Setting, known: ChannelEstimate, power: float
 ) -> Transmission:
     """The design with the highest mean rate over channels that might be the true ones."""
     assert known.variance is not None
@@ -44,7 +44,7 @@ def design(
     return best_of([best, climbed(best, known, free=options.coefficients == "adaptive")], score)
 
 
-def _score(known: Knowledge, design: Transmission) -> Real:
+def _score(known: ChannelEstimate, design: Transmission) -> Real:
     """A small batch takes several samples at a time, or the calls would cost more than the work."""
     score, samples = np.zeros(len(design.precoder)), known.samples(_SEED)
     while some := list(islice(samples, max(_NUMBERS_AT_ONCE // design.precoder.size, 1))):

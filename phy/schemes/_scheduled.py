@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phy import scheduling
+from phy import slot_search
 from phy._errors import InputError
 from phy._wording import shown
 from phy.schemes import _beams
@@ -92,10 +92,10 @@ def _placement(size: Size, options: Options) -> Subfiles:
 
 
 def _check_needs(needs: int, remedy: str) -> None:
-    if needs > scheduling.MOST_NEEDS:
+    if needs > slot_search.MOST_NEEDS:
         raise InputError(
             f"with this placement the users lack {shown(needs)} subfiles in all, and the limit for "
-            f"a scheduled delivery is {scheduling.MOST_NEEDS:,}. Use {remedy}, or lower "
+            f"a scheduled delivery is {slot_search.MOST_NEEDS:,}. Use {remedy}, or lower "
             "network.users."
         )
 
@@ -131,9 +131,9 @@ SCHEME = Scheme(
 
 
 def _bound_schedule(size: Size, options: Options) -> OpenSchedule:
-    if size.users > scheduling.MOST_BOUND_USERS or size.receive_antennas > 1:
+    if size.users > slot_search.MOST_BOUND_USERS or size.receive_antennas > 1:
         raise InputError(
-            f"the dirty-paper bound takes up to {scheduling.MOST_BOUND_USERS} users with one "
+            f"the dirty-paper bound takes up to {slot_search.MOST_BOUND_USERS} users with one "
             "antenna each. Lower network.users or network.receive_antennas, or remove the scheme."
         )
     placement = Subfiles.uncoded([size.cached_share] * size.users)

@@ -190,12 +190,12 @@ class Aim(NamedTuple):
     """The max-min problem on which combiners are optimized together with beams.
 
     Attributes:
-        seats: (intervals, served), the user at each position of the rows, if not in their order.
+        user_order: (intervals, served), the user at each position of the rows, if reordered.
     """
 
     rows: "beamforming.Constraints"
     budget: float
-    seats: Indices | None = None
+    user_order: Indices | None = None
 
 
 def linear_aim(setting: Setting, channels: Complex, power: float) -> Aim:

@@ -6,7 +6,7 @@ import pytest
 from phy.air import Air, Clock, FlatAir, constellation, noise_state
 from phy.air._precoders import Precoders
 from phy.air._transceiver import Transceiver
-from phy.channel import ChannelModel, Channels, Fading, Grid, Knowledge, Statistics, through
+from phy.channel import ChannelEstimate, ChannelModel, Channels, Fading, Grid, Statistics, through
 from phy.link.nr._mapping import nr_constellation, soft_demap
 from phy.receiver import Framing, Transmission, analyse, effective_gains, form_filters, frame_of
 from scheduler import Pattern
@@ -57,7 +57,7 @@ def test_each_symbol_gets_the_filters_of_the_flat_chain(rayleigh, receiver, outp
                 left[..., PATTERN.wanted[k, n]] *= k == 2  # who wants but one stream
         filters.noise[:] = np.sum(np.abs(filters.taps) ** 2, axis=3)
     out = [np.moveaxis(each[..., frame.turns], 2, 0) for each in ends.output if each.ndim == 3]
-    genuine = np.s_[:, PATTERN.genuine]
+    genuine = np.s_[:, PATTERN.not_padding]
     expected = (filters.taps * samples[:, :, None]).sum(axis=3)
     np.testing.assert_allclose(out[0][genuine], expected[genuine], rtol=2e-3, atol=1e-4)
     for variance in out[1:3]:  # the user's own, and the analyst's
@@ -75,7 +75,7 @@ def test_the_fused_chain_equals_the_general_one(load, rayleigh, delivery, exact,
     batch, channels = next(plan.schedule.batches(first)), Channels(curve.channel, 1, first)
     true = channels.flat(first, batch.users)
     sent = plan.design(
-        batch.pattern, plan.matrix, Knowledge(true + 0.03 * rayleigh(*true.shape)), 1e3
+        batch.pattern, plan.matrix, ChannelEstimate(true + 0.03 * rayleigh(*true.shape)), 1e3
     )
     sent = replace(sent if exact else sent.with_own_filters(antennas), precoder=100 * sent.precoder)
     gains = effective_gains(sent, true)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from phy.air import _trials, weakest
+from phy.air import _monte_carlo, weakest
 from phy.campaign import _part
 
 BLOCK = {"fading": "block", "coherence_uses": 1200}
@@ -85,9 +85,9 @@ def test_ten_times_the_samples_move_no_rate_by_a_hundredth(simulate, monkeypatch
 
     usual, alike = rates(draws), "channel" in keys  # all draws of a changing channel are alike
     for name in ("_ERROR", "_PILOT_ERROR", "_RIVAL_ERROR"):
-        monkeypatch.setattr(_trials, name, getattr(_trials, name) / np.sqrt(10))
+        monkeypatch.setattr(_monte_carlo, name, getattr(_monte_carlo, name) / np.sqrt(10))
     for module, name in [(_part, "_MOST_DESIGNS")] + [
-        (_trials, name) for name in ("_FIRST_DESIGNS", "_FIRST_CELLS", "_MOST_FRAMES")
+        (_monte_carlo, name) for name in ("_FIRST_DESIGNS", "_FIRST_CELLS", "_MOST_FRAMES")
     ]:
         monkeypatch.setattr(module, name, 16 * getattr(module, name))
     more = rates(draws // 10 if alike else draws)

@@ -88,7 +88,7 @@ def test_the_measured_sinr_is_that_of_the_filters_really_used(simulate, speed):
 
 
 def test_every_scheme_delivers_its_files_on_old_knowledge(simulate, monkeypatch):
-    monkeypatch.setattr("phy.air._trials._FIRST_DESIGNS", 8)  # only the link is looked at
+    monkeypatch.setattr("phy.air._monte_carlo._FIRST_DESIGNS", 8)  # only the link is looked at
     monkeypatch.setattr("phy.campaign._part._MOST_DESIGNS", 8)
     channel = {"model": "tdl-c", "delay_spread_ns": 100, "speed_kmh": 10, "csit_delay_ms": 2}
     schemes = [{}, {"coefficients": "adaptive", "layers": 2}]

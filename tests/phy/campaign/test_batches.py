@@ -8,7 +8,7 @@ import pytest
 from phy._seeds import Purpose, generator
 from phy.campaign._outcome import Item
 from phy.campaign._simulator import Simulator
-from phy.channel import Knowledge
+from phy.channel import ChannelEstimate
 from phy.kernels import Generators
 from phy.results import joined
 from phy.scenario import load_scenario
@@ -105,12 +105,12 @@ def test_many_spare_antennas_are_designed_in_runs_that_fit_and_change_no_bit(
 
     def design():
         tracemalloc.start()
-        precoder = plan.design(pattern, None, Knowledge(known), 1.0).precoder
+        precoder = plan.design(pattern, None, ChannelEstimate(known), 1.0).precoder
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return precoder, peak
 
-    plan.design(pattern, None, Knowledge(known[:1]), 1.0)
+    plan.design(pattern, None, ChannelEstimate(known[:1]), 1.0)
     whole, most = design()
     monkeypatch.setattr("phy.schemes._plan.DESIGN_BYTES", 10**6)
     runs, peak = design()

@@ -9,7 +9,7 @@ from cc import Library, Placement
 from phy import design_interval
 from phy._seeds import Purpose
 from phy.kernels import Generators
-from phy.link import Cargo, Content, Format, LinkSettings, Modem, deliver
+from phy.link import Content, Format, LinkSettings, Modem, StreamPayloads, deliver
 from phy.link._layers import Mapper
 from phy.link.nr._transport import TransportCode
 
@@ -85,7 +85,7 @@ def test_each_stream_has_its_own_length_and_code(rayleigh, delivery):
     offsets, lengths = np.array(
         [[[[0, 5], [7, 0], [300, 1]]], [[[100, 90], [400, 333], [20, 700]]]]
     )
-    cargo = Cargo(content, pattern, np.arange(3)[None], pieces, (offsets, lengths))
+    cargo = StreamPayloads(content, pattern, np.arange(3)[None], pieces, (offsets, lengths))
     codes = [TransportCode(400, 0.3, 2), TransportCode(1000, 0.5, 4), TransportCode(3000, 0.6, 4)]
 
     def planner(left):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from phy.link._label_xor import XorBeliefs
+from phy.link._label_xor import XorStatistics
 from phy.link._mcs import GRID_DB, information
 from phy.link.nr._mapping import nr_constellation
 
@@ -13,7 +13,7 @@ def test_the_llrs_of_the_leading_bits_are_those_of_the_points_that_the_others_le
 ):
     masks = np.random.default_rng(0).integers(2**size, size=(1, 1, 40), dtype=np.uint16)
     samples, variance = rayleigh(2, 20).astype(np.complex64), np.array([0.3, 0.1])
-    beliefs = XorBeliefs(None, None, np.full(masks.shape, size, np.uint16), masks)
+    beliefs = XorStatistics(None, None, np.full(masks.shape, size, np.uint16), masks)
     llrs = beliefs.soft_bits(
         samples, variance, (np.zeros(2, int), np.zeros(2, int), np.arange(2)), bits
     )

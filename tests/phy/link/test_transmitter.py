@@ -57,7 +57,7 @@ def test_another_true_channel_with_the_same_knowledge_changes_no_decision(
     def swapped(channels, axis):
         return np.flip(channels, axis) if truth["other"] and not looking else channels
 
-    at, flat, look, observe = Fading.at, Channels.flat, Fading.look, Csit.observe
+    at, flat, look, observe = Fading.at, Channels.flat, Fading.acquire_csit, Csit.observe
     if air == "flat":
         monkeypatch.setattr(Channels, "flat", lambda *each: swapped(flat(*each), 3))
         monkeypatch.setattr(
@@ -72,7 +72,7 @@ def test_another_true_channel_with_the_same_knowledge_changes_no_decision(
             return known
 
         monkeypatch.setattr(Fading, "at", lambda *each: swapped(at(*each), 3))
-        monkeypatch.setattr(Fading, "look", as_before)
+        monkeypatch.setattr(Fading, "acquire_csit", as_before)
 
     schemes = [{"multiplexing": "best", "robust": robust, "beamformer": "zf"}]
     keys = AIRS[air] | {"link": ADAPTIVE, "library": {"file_bytes": 900}}

@@ -9,7 +9,7 @@ import pytest
 import phy
 from phy.campaign._outcome import Item
 from phy.campaign._simulator import Simulator
-from phy.channel import Knowledge
+from phy.channel import ChannelEstimate
 from phy.receiver import effective_gains, quality_of
 from phy.results import joined
 from phy.scenario import load_scenario
@@ -249,7 +249,9 @@ def test_an_ordering_moves_the_combiners_with_their_users(rayleigh):
 def test_joint_decoding_on_several_antennas_has_the_rate_of_its_weakest_subset(load, rayleigh):
     (plan,) = load("network.receive_antennas=2; scheme.delivery=sic").series[0].curve.plans
     true, pattern = rayleigh(6, 5, 2, 4), plan.schedule.pattern
-    sent = plan.design(pattern, None, Knowledge(true + 0.2 * rayleigh(*true.shape, seed=1)), 100.0)
+    sent = plan.design(
+        pattern, None, ChannelEstimate(true + 0.2 * rayleigh(*true.shape, seed=1)), 100.0
+    )
     sent = sent.with_own_filters(2)
     gains, limits = effective_gains(sent, true), []
     for k, size in product(range(5), range(1, 5)):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from phy.channel import Knowledge
+from phy.channel import ChannelEstimate
 from phy.receiver import quality_of
 from phy.scenario import load_scenario
 
@@ -69,7 +69,7 @@ def test_the_closed_form_of_zero_forcing_equals_the_general_analysis(
     scheme = {"coefficients": coefficients, "beamformer": beamformer}
     (plan,) = load_scenario(tables(size, schemes=[scheme])).series[0].curve.plans
     pattern = plan.schedule.pattern
-    known = Knowledge(rayleigh(20, pattern.served, 1, size[1]))
+    known = ChannelEstimate(rayleigh(20, pattern.served, 1, size[1]))
     general = quality_of(plan.design(pattern, plan.matrix, known, 50.0), known.mean)
     quick = plan.quality(pattern, plan.matrix, known).boosted(50.0)
     np.testing.assert_allclose(quick.sinr(), general.sinr(), rtol=1e-9)

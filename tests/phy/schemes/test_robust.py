@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import phy
-from phy.channel import ChannelModel, Csit, Knowledge, Statistics
+from phy.channel import ChannelEstimate, ChannelModel, Csit, Statistics
 from phy.link import LinkSettings
-from phy.link._hedging import hedged_db
+from phy.link._hedging import planning_sinr_db
 from phy.link._ladder import ladder
 from phy.receiver import quality_of
 from phy.schemes._climb import climbed
@@ -57,7 +57,7 @@ def test_the_design_beats_that_for_the_power_p_over_one_plus_p_times_the_varianc
     (plan,) = load("scheme.robust=true").series[0].curve.plans
     fixed = plan.schedule.pattern, plan.matrix
     ours = plan.design(*fixed, known, power)
-    simple = plan.design(*fixed, Knowledge(estimate / np.sqrt(1 + power * error)), power)
+    simple = plan.design(*fixed, ChannelEstimate(estimate / np.sqrt(1 + power * error)), power)
     gain = 1 / quality_of(ours, true).airtime() - 1 / quality_of(simple, true).airtime()
     assert gain.mean() > 2 * gain.std() / np.sqrt(len(gain))
 
@@ -107,7 +107,7 @@ def test_a_registered_scheme_sees_each_channel_over_the_root_of_its_own_noise(lo
     network = {"users": 2, "antennas": 2, "caching_gain": 0}
     (plan,) = load("scheme.delivery='own'", network=network).series[0].curve.plans
     mean = rayleigh(1, 2, 1, 2)
-    plan.design(plan.schedule.pattern, None, Knowledge(mean, np.array([[0.1, 0.0]])), 100.0)
+    plan.design(plan.schedule.pattern, None, ChannelEstimate(mean, np.array([[0.1, 0.0]])), 100.0)
     # Half of the power is for the other user, so the first hears a leakage of 5.
     leakage = np.array([abs(mean[0, :, 0, 0] / each[:, 0]) ** 2 - 1 for each in seen[-3:]])
     np.testing.assert_allclose(leakage[:, 1], 0, atol=1e-12)
@@ -124,7 +124,7 @@ def test_without_an_error_robust_changes_nothing(simulate):
 @pytest.mark.parametrize(("bad", "near_db"), [(2, 20), (30, 5)])
 def test_the_code_is_for_the_good_channel_unless_the_bad_one_is_likely(bad, near_db):
     likely = np.where(np.arange(32) < bad, 5.0, 20.0).reshape(32, 1, 1, 1)
-    planned_db = hedged_db(
+    planned_db = planning_sinr_db(
         LinkSettings(None, None, 8448), 8424, likely, np.zeros((1, 1), int)
     ).item()
     assert abs(planned_db - near_db) < 0.5
@@ -155,8 +155,8 @@ def test_the_gain_of_a_file_is_inferred_and_not_taken_for_one(simulate, rayleigh
 def test_the_climb_reaches_the_matched_beam_of_one_user(load, rayleigh):
     (plan,) = load(network={"users": 1, "antennas": 4, "caching_gain": 0}).series[0].curve.plans
     mean = rayleigh(1, 1, 1, 4)
-    known = Knowledge(mean, np.full((1, 1), 0.01))
-    best = plan.design(plan.schedule.pattern, plan.matrix, Knowledge(mean), 1.0)
+    known = ChannelEstimate(mean, np.full((1, 1), 0.01))
+    best = plan.design(plan.schedule.pattern, plan.matrix, ChannelEstimate(mean), 1.0)
     off = best.precoder + 0.3j * rayleigh(1, 1, 4, 1, seed=1)
     start = replace(best, precoder=1j * off / np.linalg.norm(off))
     sinrs = [quality_of(each, mean).sinr().item() for each in (start, climbed(start, known, False))]

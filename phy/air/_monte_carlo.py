@@ -14,7 +14,7 @@ import numpy as np
 from phy._types import Indices, Real
 from phy.air._probe import Probe, Rates, framed
 from phy.air._transceiver import Propagation
-from phy.channel import SLOT_SYMBOLS, Csit, Knowledge, Paths
+from phy.channel import SLOT_SYMBOLS, ChannelEstimate, Csit, Paths
 from phy.receiver import Frame, Framing, Transmission
 
 _FOLDS = 8
@@ -61,7 +61,7 @@ def weakest(samples: Real) -> Real:
 
 
 @dataclass(eq=False)
-class Trials:
+class RateMonteCarlo:
     """They see no channel but those that they draw, and those that they are handed.
 
     Attributes:
@@ -72,7 +72,7 @@ class Trials:
         loads: (served × wanted,), the bits that each reception needs, if not one each.
     """
 
-    design: Callable[[Knowledge], Transmission]
+    design: Callable[[ChannelEstimate], Transmission]
     csit: Csit
     framing: Framing
     power: float
@@ -146,7 +146,9 @@ class Trials:
         first = framing.sounding_ticks(framing.sounders) + SLOT_SYMBOLS * slots[:, None]
         return np.asarray((first + np.arange(SLOT_SYMBOLS) + 0.5) * grid.symbol_seconds)
 
-    def periods(self, count: int, still: Paths | None = None) -> Iterator[tuple[Knowledge, Paths]]:
+    def periods(
+        self, count: int, still: Paths | None = None
+    ) -> Iterator[tuple[ChannelEstimate, Paths]]:
         """Runs of independent periods: what is known in each, and the paths that are true then.
 
         A period is a block, or any one slot of a moving channel's, or a look at the `still` paths.
@@ -176,7 +178,7 @@ class Trials:
             runs.append(Rates(sent.take(slice(1)), nats, order[::frames], sinr[::frames]))
         return Rates.joined(runs)
 
-    def _look(self, paths: Paths) -> Knowledge:
+    def _look(self, paths: Paths) -> ChannelEstimate:
         """At the first row of each of the paths."""
         noise = self.csit.noise(self.rng(_LOOKS), len(paths))
         return self.csit.observe(paths[..., 0, :].conj(), noise)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from phy.scheduling import dirty_paper
+from phy.slot_search import dirty_paper
 
 
 @pytest.mark.parametrize("network", ["k5", "k5-near-far"])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phy._types import Real
-from phy.scheduling._problem import Problem
+from phy.slot_search._problem import Problem
 from scheduler import Needs
 
 

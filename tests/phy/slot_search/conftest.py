@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from phy.scheduling import Problem
+from phy.slot_search import Problem
 from scheduler import Needs
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from phy._types import Complex, Flags, Real
-from phy.scheduling._problem import MOST_BOUND_POWERS, MOST_BOUND_USERS
+from phy.slot_search._problem import MOST_BOUND_POWERS, MOST_BOUND_USERS
 
 _TOLERANCE = 1e-5
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phy._types import Flags, Indices, Real
-from phy.scheduling._problem import Slot
+from phy.slot_search._problem import Slot
 from scheduler import Needs
 
 _SLIVER = 0.1

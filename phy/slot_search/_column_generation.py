@@ -12,11 +12,11 @@ from typing import overload
 import numpy as np
 
 from phy._types import Indices, Real
-from phy.scheduling._lagrangian import Columns, descend
-from phy.scheduling._local_search import AS_GIVEN, VARIED
-from phy.scheduling._problem import Problem, Slot
-from phy.scheduling._slots import Designer
-from phy.scheduling._time_sharing import TimeShare, columns_of, solve
+from phy.slot_search._lagrangian import Columns, descend
+from phy.slot_search._local_search import AS_GIVEN, VARIED
+from phy.slot_search._problem import Problem, Slot
+from phy.slot_search._slots import Designer
+from phy.slot_search._time_sharing import TimeShare, columns_of, solve
 from scheduler import Needs
 
 _MOST_ROUNDS = 30

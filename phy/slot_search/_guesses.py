@@ -13,7 +13,7 @@ import numpy as np
 from phy._types import Flags, Indices, Real
 from phy.beamforming import uniform
 from phy.kernels import borrowing_kernel
-from phy.scheduling._weighted_sum_rate import Members, Radio
+from phy.slot_search._weighted_sum_rate import Members, Radio
 
 
 class Terms(NamedTuple):

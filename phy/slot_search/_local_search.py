@@ -7,9 +7,16 @@ import numpy as np
 from phy._types import Indices, Real
 from phy.beamforming import uniform
 from phy.kernels import borrowing_kernel, kernel
-from phy.scheduling._guesses import Guesses, Terms, guess_users, keep_best, price_audiences, rows_of
-from phy.scheduling._lagrangian import Columns, Dual, adjust
-from phy.scheduling._weighted_sum_rate import Iterate, Members, Radio, maximise
+from phy.slot_search._guesses import (
+    Guesses,
+    Terms,
+    guess_users,
+    keep_best,
+    price_audiences,
+    rows_of,
+)
+from phy.slot_search._lagrangian import Columns, Dual, adjust
+from phy.slot_search._weighted_sum_rate import Iterate, Members, Radio, maximise
 
 AS_GIVEN, GREEDY, VARIED = range(3)
 """What `design` does to a choice first: nothing, growth, or random removals and then growth."""

@@ -7,8 +7,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from phy.scheduling import Slot, beams_for, share_time, shortest_delivery
-from phy.scheduling._time_sharing import MOST_EXACT
+from phy.slot_search import Slot, beams_for, share_time, shortest_delivery
+from phy.slot_search._time_sharing import MOST_EXACT
 from scheduler import Needs, Pattern
 
 

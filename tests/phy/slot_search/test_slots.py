@@ -4,7 +4,7 @@ from scipy.optimize import brentq, linprog
 from scipy.sparse import eye, hstack, kron, vstack
 from scipy.special import exp1
 
-from phy.scheduling import Pacing, beams_for, best_slot
+from phy.slot_search import Pacing, beams_for, best_slot
 
 
 def test_orthogonal_users_get_water_filling(problem, placed):

@@ -7,8 +7,8 @@ import highspy
 import numpy as np
 
 from phy._types import Real
-from phy.scheduling._lagrangian import Columns, Dual, descend
-from phy.scheduling._problem import Slot
+from phy.slot_search._lagrangian import Columns, Dual, descend
+from phy.slot_search._problem import Slot
 from scheduler import Needs
 
 MOST_EXACT = 300

@@ -7,11 +7,11 @@ from itertools import groupby
 import numpy as np
 
 from phy._types import Indices, Real
-from phy.scheduling._guesses import Guesses, Terms
-from phy.scheduling._lagrangian import Columns, Dual
-from phy.scheduling._local_search import AS_GIVEN, GREEDY, Search, design
-from phy.scheduling._problem import Problem, Slot
-from phy.scheduling._weighted_sum_rate import Iterate, Members, Radio
+from phy.slot_search._guesses import Guesses, Terms
+from phy.slot_search._lagrangian import Columns, Dual
+from phy.slot_search._local_search import AS_GIVEN, GREEDY, Search, design
+from phy.slot_search._problem import Problem, Slot
+from phy.slot_search._weighted_sum_rate import Iterate, Members, Radio
 from scheduler import Needs
 
 _FAIR_ROUNDS, _FAIR_SHARE = 8, 0.2

@@ -19,14 +19,17 @@ class Clock:
     Attributes:
         training: the ticks spent so far on sounding and pilots.
         latest: (antennas, subcarriers), the last OFDM symbol sent, whose echoes may be late.
+        history: the periods, up to the current one, in which a served user must have been sounded.
+        owed: the ticks of soundings that were used, and that their own periods had not paid for.
     """
 
     period: int | None
     now: int = 0
     training: int = 0
     latest: Samples | None = None
-    _sounded: set[int] = field(default_factory=set)
-    _sounded_in: int = -1
+    history: int = 1
+    owed: int = 0
+    _sounded: dict[int, set[int]] = field(default_factory=dict)
 
     @classmethod
     def started(
@@ -55,7 +58,7 @@ class Clock:
 
     def forget_sounding(self) -> None:
         """The channels have been drawn anew."""
-        self._sounded_in = -1
+        self._sounded.clear()
 
     def enter(self, framing: Framing, users: Indices) -> int:
         """Go to where a frame for these users can start, and return the ticks that are left there.
@@ -65,17 +68,24 @@ class Clock:
         """
         if not self.period:
             return _FOR_EVER
-        antennas = framing.sounders // len(users)
         while True:
-            before = self._sounded if self._sounded_in == self.turn else set()
-            after = before.union(users.tolist())
-            paid, due = (framing.sounding_ticks(antennas * len(each)) for each in (before, after))
-            left = self.period - self.now % self.period - (due - paid)
+            due = self._unpaid(framing, users, self.turn)
+            left = self.period - self.now % self.period - due
             if framing.length_within(left):
-                self._sounded, self._sounded_in = after, self.turn
-                self.now, self.training = self.now + due - paid, self.training + due - paid
-                return left
+                break
             self.wait()
+        turns = range(self.turn, self.turn - self.history, -1)
+        self.owed += sum(self._unpaid(framing, users, turn) for turn in turns[1:])
+        self._sounded = {n: self._sounded.get(n, set()).union(users.tolist()) for n in turns}
+        self.now, self.training = self.now + due, self.training + due
+        return left
+
+    def _unpaid(self, framing: Framing, users: Indices, turn: int) -> int:
+        """The ticks that these users add to the sounding of that period."""
+        before, antennas = self._sounded.get(turn, set()), framing.sounders // len(users)
+        after = before.union(users.tolist())
+        paid, due = (framing.sounding_ticks(antennas * len(each)) for each in (before, after))
+        return due - paid
 
     def reserve(self, framing: Framing, users: Indices, cells: int) -> list[tuple[int, list[int]]]:
         """Spend the time for so many cells. Returns runs of frames: a length, and each's start."""

@@ -158,14 +158,14 @@ class RateMonteCarlo:
         if grid and moving:
             shares = (self.rng(_LOOKS).permutation(count) + self.rng(_LOOKS).random()) / count
             seconds = self.slot_seconds((shares * grid.precoding_slots).astype(int))
-            lags = np.hstack([lags, seconds + csit.age])
+            lags = csit.after_looks(seconds + csit.age)
             self._ages += shares.tolist()
         for own in (lags[start : start + size] for start in range(0, count, size)):
             if still is None:
                 paths = csit.statistics.sample(self.rng(_CHANNELS), own)
             else:
                 paths = still.repeat(len(own), axis=0)
-            yield self._look(paths), paths[..., moving:, :]
+            yield self._look(paths), paths[..., moving * len(csit.lags) :, :]
 
     def _changing(self, count: int) -> Rates:
         framing, moving, runs = self.framing, self.csit.statistics.model.moving, []
@@ -179,9 +179,9 @@ class RateMonteCarlo:
         return Rates.joined(runs)
 
     def _look(self, paths: Paths) -> ChannelEstimate:
-        """At the first row of each of the paths."""
+        """At the first rows of each of the paths."""
         noise = self.csit.noise(self.rng(_LOOKS), len(paths))
-        return self.csit.observe(paths[..., 0, :].conj(), noise)
+        return self.csit.observe(self.csit.combined(paths), noise)
 
     def _designed(
         self, sample: Callable[[int], Rates], each: int, by_block: bool = False

@@ -135,7 +135,8 @@ class Part:
         """The link's counts, with all the time since the clock showed those two as `uses`."""
         ticks, grid = self.clock.now - start, self.framing.grid
         room = (ticks - (self.clock.training - training)) * (grid.subcarriers if grid else 1)
-        uses = np.array([ticks * self.framing.tick_uses])
+        uses = np.array([(ticks + self.clock.owed) * self.framing.tick_uses])
+        self.clock.owed = 0
         return counts | {"uses": uses, "overhead": uses - room, "idle": room - counts["uses"]}
 
     @property
@@ -149,7 +150,9 @@ class Part:
     @cached_property
     def clock(self) -> Clock:
         rng = generator(self.curve.seed, Purpose.CLOCK, int(self.channels.draws[0]), self.number)
-        return Clock.started(self.framing.period, self.curve.channel, rng, self.number == 0)
+        clock = Clock.started(self.framing.period, self.curve.channel, rng, self.number == 0)
+        clock.history = self.curve.csit_history
+        return clock
 
     def trials(
         self,
@@ -169,6 +172,7 @@ class Part:
             None if loss_db is None else 10 ** (loss_db / 10) / self.power,
             curve.csit_delay,
             (self.framing.period or 0) * moving.symbol_seconds if moving else 0.0,
+            curve.csit_history,
         )
         alike = kind, statistics.gains.tobytes(), np.array(statistics.direct, complex).tobytes()
         runs = {} if kind is None else self._ergodic_runs.setdefault(alike, {})

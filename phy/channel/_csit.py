@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from phy._types import Array, Complex, Indices, Real
+from phy.channel._prediction import Predictor, ages_in_use
 from phy.channel._statistics import Paths, Statistics, gaussian
 
 SAMPLES = 32
@@ -23,7 +24,8 @@ class ChannelEstimate:
         mean: h (batch, served, receive antennas, antennas), while the look is in use.
         variance: (batch, served), of an entry about it; None where the mean is taken for the truth.
         csit: how it was learnt, and how old it is; None for a channel that is simply given.
-        estimate: h (looks, served, receive antennas, antennas, columns) at the time of the look.
+        estimate: h (looks, served, receive antennas, antennas, columns) at the time of the look,
+            or as it is predicted for the period.
         error: (looks, served), the variance of an entry about that.
     """
 
@@ -78,15 +80,18 @@ class ChannelEstimate:
             return csit.on_subcarriers(channels.conj())[..., None, :]
         # Any other channel of the same kind becomes such a sample, once the difference between
         # the estimates of the two is added in proportion to its correlation with each element.
-        lags = np.pad(seconds + csit.age, ((0, 0), (1, 0)))
-        other = statistics.sample(rng, lags)
-        seen = csit.estimated(other[..., 0, :].conj(), csit.noise(rng, len(lags)))[0]
+        ages = seconds + csit.age
+        other = statistics.sample(rng, csit.after_looks(ages))
+        seen = csit.estimated(csit.combined(other), csit.noise(rng, len(ages)))[0]
         difference = csit.on_subcarriers((self.estimate - seen).conj()) * csit.band_correlation
         difference = difference[..., None, :].astype(np.complex64)
         if not statistics.model.moving:
             return other + difference
-        kept = statistics.line.scattered_correlation(lags[:, None, None, None, 1:, None])
-        return other[..., 1:, :] + kept.astype(np.complex64) * difference
+        if csit.predictor:
+            kept = csit.predictor.regression(ages)[:, :, None, None, :, None]
+        else:
+            kept = statistics.line.scattered_correlation(ages[:, None, None, None, :, None])
+        return other[..., len(csit.lags) :, :] + kept.astype(np.complex64) * difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +104,8 @@ class Csit:
         sounding_noise: that variance, where the look is one uplink pilot in each subband.
         age: of a look when it is first used, in seconds.
         lifetime: the seconds from one look at a moving channel to the next.
+        history: the looks, of as many periods, from which it predicts a moving channel. Those at a
+            still channel are averaged.
     """
 
     statistics: Statistics
@@ -107,6 +114,7 @@ class Csit:
     sounding_noise: float | None = None
     age: float = 0.0
     lifetime: float = 0.0
+    history: int = 1
 
     @property
     def sounded(self) -> bool:
@@ -135,8 +143,11 @@ class Csit:
 
     @property
     def believed(self) -> "Csit":
-        """As the transmitter sees it. A plain one holds its looks to be free of error."""
-        if self.robust or not self.noisy:
+        """As the transmitter sees it. A plain one holds its looks to be free of error.
+
+        One that predicts has to know their error, or it would amplify it without bound.
+        """
+        if self.robust or self.predictor or not self.noisy:
             return self
         return replace(self, relative_error=0.0, sounding_noise=0.0 if self.sounded else None)
 
@@ -150,6 +161,35 @@ class Csit:
         """The random numbers in the error of one entry: one for each pilot, or for each tap."""
         return self.subbands if self.sounded else len(self.statistics.tap_powers)
 
+    @property
+    def lags(self) -> Real:
+        """The times of the looks in seconds from the latest. A still channel has just one."""
+        return -self.lifetime * np.arange(self.history if self.statistics.model.moving else 1)
+
+    @cached_property
+    def predictor(self) -> Predictor | None:
+        """None where the latest look is all, or the channel is still."""
+        if len(self.lags) == 1:
+            return None
+        ages = ages_in_use(self.age, self.lifetime)
+        return Predictor.of(self.statistics, self.lags, ages, self._look_error[0])
+
+    def after_looks(self, ages: Real) -> Real:
+        """The times (trials, rows) at which `combined` needs the paths, followed by the `ages`."""
+        return np.hstack([np.tile(self.lags, (len(ages), 1)), ages])
+
+    def combined(self, paths: Paths) -> Array:
+        """What the looks give but for their errors, from paths whose rows begin with `lags`."""
+        if not self.predictor:
+            return paths[..., 0, :].conj()
+        return self.predictor.predicted(paths[..., : self.history, :]).conj()
+
+    def combined_noise(self, noise: Array) -> Array:
+        """The `noise` for `observe`, from that of each look on a first axis, the latest first."""
+        weights = self._weights / np.linalg.norm(self._weights, axis=1, keepdims=True)
+        weights = weights.conj() if self.sounded else weights  # a pilot's noise is added to h
+        return np.asarray(np.sum(weights.T[:, None, :, None, None, None] * noise, axis=0))
+
     def noise(self, rng: np.random.Generator, looks: int) -> Array | None:
         """The `noise` of that many looks, for `observe`."""
         model = self.statistics.model
@@ -157,7 +197,7 @@ class Csit:
         return gaussian(rng, looks, *shape, self.noise_size) if self.noisy else None
 
     def observe(self, channels: Array, noise: Array | None) -> ChannelEstimate:
-        """From h (looks, served, receive antennas, antennas, columns), and CN(0, 1) `noise`."""
+        """From `combined` h (looks, served, receive antennas, antennas, columns), and its noise."""
         estimate, error = self.estimated(channels, noise)
         mean, spread = self._by_subband(estimate)
         if not self.robust or self.exact:
@@ -173,14 +213,15 @@ class Csit:
         statistics, grid, gains = self.statistics, self.statistics.grid, self.statistics.gains
         if self.sounded and grid and statistics.selective:
             channels = channels[..., grid.centres]
+        error = np.zeros(channels.shape[:2]) + (self.predictor.error if self.predictor else 0)
         if noise is None:
-            return channels, np.zeros(channels.shape[:2])
+            return channels, error
         if statistics.line and not self.sounded:  # the error has the echoes of the channel
             noise = statistics.response(noise * np.sqrt(statistics.line.powers)).conj()
-        variance = self.relative_error * gains + (self.sounding_noise or 0.0)
+        variance = self._look_error * np.sum(np.abs(self._weights) ** 2, axis=1)
         seen = channels + np.sqrt(variance)[..., None, None, None] * noise
-        if not (self.robust or self.sounded):
-            return seen, np.zeros(seen.shape[:2])
+        if self.predictor or not (self.robust or self.sounded):
+            return seen, error
         kept = np.broadcast_to(self._kept(seen, variance / gains), seen.shape[:2])
         return kept[..., None, None, None] * seen, kept * variance * self.robust
 
@@ -199,12 +240,24 @@ class Csit:
         distances = np.arange(grid.subcarriers, dtype=float) - grid.centres.repeat(grid.widths)
         return line.frequency_correlation(distances * grid.spacing_hz)
 
+    @property
+    def _look_error(self) -> Real:
+        """(batch or 1, users): the variance of one look's error in an entry."""
+        return self.relative_error * self.statistics.gains + (self.sounding_noise or 0.0)
+
+    @property
+    def _weights(self) -> Array:
+        """(users or 1, history): what each look counts."""
+        if self.predictor:
+            return self.predictor.weights
+        return np.full((1, self.history), 1 / self.history)
+
     @cached_property
     def _trust(self) -> float:
         """The root mean square correlation of a look with the elements that it is used for."""
         share = np.mean(np.abs(self.band_correlation) ** 2)
-        if (line := self.statistics.line) and line.doppler_hz:
-            ages = self.age + self.lifetime * (np.arange(64) + 0.5) / 64
+        if (line := self.statistics.line) and line.doppler_hz and not self.predictor:
+            ages = ages_in_use(self.age, self.lifetime)
             share *= np.mean(np.abs(line.time_correlation(ages)) ** 2)
         return float(np.sqrt(share))
 

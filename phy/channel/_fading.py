@@ -12,6 +12,7 @@ from phy.channel._csit import ChannelEstimate, Csit
 from phy.channel._statistics import Paths, Statistics, gaussian
 
 _WAVES = 32
+_PERIOD_NUMBERS = 2**32  # periods before the first are numbered down from here
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +53,16 @@ class Fading:
     def acquire_csit(self, csit: Csit, periods: Indices) -> ChannelEstimate:
         """What the transmitter learns for each of those periods. It gets nothing else."""
         channels, noise = self.channels, None
-        paths = self.at(periods, (periods.astype(float) * csit.lifetime - csit.age)[:, None])
+        latest = periods.astype(float) * csit.lifetime - csit.age
+        paths = self.at(periods, latest[:, None] + csit.lags)
         users, size = np.tile(self.users, (len(periods), 1)), csit.noise_size
         if csit.sounded or (csit.noisy and channels.model.changing):
-            noise = channels.gaussian(Purpose.LOOK, periods, users, size, *self._key)
+            past = ((periods - back) % _PERIOD_NUMBERS for back in range(csit.history))
+            each = [channels.gaussian(Purpose.LOOK, own, users, size, *self._key) for own in past]
+            noise = csit.combined_noise(np.stack(each)) if csit.history > 1 else each[0]
         elif csit.noisy:
             noise = channels.still(Purpose.ESTIMATE, np.array([self.number]), users[:1], size)
-        return csit.observe(paths[..., 0, :].conj(), noise)
+        return csit.observe(csit.combined(paths), noise)
 
     @property
     def _key(self) -> tuple[int, ...]:

@@ -58,6 +58,7 @@ WORDS = {
     "speed_kmh": Words("Speed", "km/h"),
     "carrier_ghz": Words("Carrier", "GHz"),
     "csit_delay_ms": Words("CSIT delay", "ms"),
+    "csit_history": Words("Past estimates"),
     "radius_m": Words("Cell radius", "m"),
     "min_distance_m": Words("Least distance", "m"),
     "path_loss": Words("Path loss law"),

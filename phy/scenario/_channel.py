@@ -96,6 +96,7 @@ class Channel(Table):
     speed_kmh: Annotated[float | None, real(0, 10**5)] = None
     carrier_ghz: Annotated[float | None, real(0.1, 1000, "from 0.1 to 1000 (in GHz)")] = None
     csit_delay_ms: Annotated[float | None, real(0, 10**4)] = None
+    csit_history: Annotated[int, integer(1, 32)] = 1
     save: Annotated[bool, BeforeValidator(flag)] = False
 
 
@@ -147,6 +148,19 @@ def resolve_channel(channel: Channel, users: int, folder: Path, with_carrier: bo
     return channel.model_copy(
         update={"model": model, "file": file, "path_loss_db": losses, **timing}
     )
+
+
+def check_history(channel: Channel, sounded: bool) -> None:
+    """Past estimates help where the channel moves, or where each has an error of its own."""
+    if channel.fading == "block":
+        reason = 'with fading = "block", whose blocks are independent. Remove channel.fading'
+        refuse_unused(channel, "channel", ["csit_history"], reason)
+    elif not (channel.speed_kmh or sounded):
+        reason = (
+            "on a still channel with one estimate. Set pilots.sounding_loss_db, or "
+            'channel.speed_kmh with a model such as "tdl-c"'
+        )
+        refuse_unused(channel, "channel", ["csit_history"], reason)
 
 
 def check_saving(channel: Channel, entries: int) -> None:

@@ -26,7 +26,7 @@ _IMPLIED = {"link.repeat_lengths": [1.0], "network.receive_antennas": 1}
 _IMPLIED |= {"link.rate_steps": 4}  # format 1 had 1, and a correction outdates its coded links
 _IMPLIED |= {"layers": 1, "user_streams": 1, "profile": None, "parameters": {}, "robust": False}
 _IMPLIED |= {"placement": "subsets", "xor": "pieces", "subtract_cached": False}
-_IMPLIED |= {"caches": None, "cached_files": None}
+_IMPLIED |= {"caches": None, "cached_files": None, "channel.csit_history": 1}
 
 _CHANNELS, _FILES = "the contents of channel.file", "the contents of library.paths"
 _MATRIX, _ARRAY = "the contents of its coefficient file", "the contents of its array file"

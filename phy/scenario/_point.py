@@ -21,6 +21,7 @@ class Curve:
     Attributes:
         plans: one for each α. Of several, that with the highest expected rate is taken.
         csit_delay: the age of the transmitter's knowledge, in seconds.
+        csit_history: the estimates, of as many periods, from which it predicts.
     """
 
     seed: int
@@ -33,6 +34,7 @@ class Curve:
     pilots: Pilots | None = None
     grid: Grid | None = None
     csit_delay: float = 0.0
+    csit_history: int = 1
 
     @cached_property
     def one_alpha(self) -> bool:

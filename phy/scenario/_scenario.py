@@ -13,7 +13,7 @@ from phy.channel import ChannelModel, Grid
 from phy.receiver import Framing
 from phy.scenario import _inputs
 from phy.scenario._cell import CellTable, edge_snrs, resolve_cell
-from phy.scenario._channel import Channel, check_saving, resolve_channel
+from phy.scenario._channel import Channel, check_history, check_saving, resolve_channel
 from phy.scenario._channel_file import read_channels
 from phy.scenario._document import validate
 from phy.scenario._files import Files
@@ -116,6 +116,7 @@ class Scenario:
                 pilots,
                 grid,
                 1e-3 * (channel.csit_delay_ms or 0),
+                channel.csit_history,
             )
             return Series(
                 table.label,
@@ -185,6 +186,7 @@ def resolve(
     cell = document.cell and resolve_cell(document.cell, channel, grid, warnings)
     snrs_db, model = edge_snrs(cell, channel), _channel_model(network, channel, cell, ofdm)
     check_errors(pilots, {"channel.csit_error": channel.csit_error})
+    check_history(channel, bool(pilots and pilots.sounding_loss_db is not None))
     library = resolve_library(document.library, bool(link), folder)
     if document.stop:
         check_stop(document.stop, bool(link))

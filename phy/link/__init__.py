@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from phy.link._settings import BITS_PER_SYMBOL as BITS_PER_SYMBOL
     from phy.link._settings import HIGHEST_RATE as HIGHEST_RATE
     from phy.link._settings import LOWEST_RATE as LOWEST_RATE
+    from phy.link._settings import FeedbackSettings as FeedbackSettings
     from phy.link._settings import LinkSettings as LinkSettings
     from phy.link._transmitter import Transmitter as Transmitter
 else:

@@ -7,6 +7,21 @@ LOWEST_RATE, HIGHEST_RATE = 30 / 1024, 948 / 1024
 
 
 @dataclass(frozen=True)
+class FeedbackSettings:
+    """What the base station learns from its users. It also sends again what they have lost.
+
+    Attributes:
+        sinr_reports: whether users report the SINRs that they measure.
+        outer_loop: whether each user has a margin that follows its acknowledgements.
+        delay: of reports and acknowledgements, in channel uses, or with OFDM in its symbols.
+    """
+
+    sinr_reports: bool = True
+    outer_loop: bool = True
+    delay: int = 0
+
+
+@dataclass(frozen=True)
 class LinkSettings:
     """How bits become symbols.
 
@@ -16,6 +31,8 @@ class LinkSettings:
         packet_bits: the longest packet, with its CRC if there is a code.
         lengths: of each transmission that a packet may have, as a share of the first.
         rate_steps: how many steps link adaptation makes from one NR code rate to the next.
+        feedback: None where users only acknowledge packets, at once.
+        control: whether announcements are sent and paid for, and not told for free.
     """
 
     symbol_bits: int | None
@@ -23,6 +40,8 @@ class LinkSettings:
     packet_bits: int
     lengths: tuple[float, ...] = (1.0,)
     rate_steps: int = 4
+    feedback: FeedbackSettings | None = None
+    control: bool = False
 
     @property
     def coded(self) -> bool:

@@ -16,6 +16,7 @@ from phy.scenario._ofdm import Ofdm
 from phy.scenario._pilots import PilotsTable
 from phy.scenario._plot import Axes, Plot, check_plot
 from phy.scenario._scheme import ArrayFile, MatrixFile, SchemeTable
+from phy.scenario._signalling import ControlTable, FeedbackTable
 from phy.scenario._stop import Stop
 from phy.scenario._table import Table
 from phy.scenario._toml import plain
@@ -36,6 +37,8 @@ class Document(Table):
     link: Link | None = None
     pilots: PilotsTable | None = None
     ofdm: Ofdm | None = None
+    feedback: FeedbackTable | None = None
+    control: ControlTable | None = None
     scheme: Annotated[tuple[SchemeTable, ...], several(MAX_SCHEMES)] = (SchemeTable(),)
     stop: Stop | None = None
     plot: Plot | None = None
@@ -52,6 +55,8 @@ _TABLES: dict[str, type[Table]] = {
     "link": Link,
     "pilots": PilotsTable,
     "ofdm": Ofdm,
+    "feedback": FeedbackTable,
+    "control": ControlTable,
     "scheme": SchemeTable,
     "stop": Stop,
     "plot": Plot,
@@ -121,4 +126,6 @@ def _suggestion(key: str, table: str) -> str:
                 if other == table:
                     return f"Did you mean {match!r}?"
                 return f"Did you mean {match!r}? It belongs {_place(other)}."
+    if not _keys(table):
+        return f"[{table}] takes no keys."
     return f"The nearest is {nearest(word, _keys(table))!r}. Choose from {', '.join(_keys(table))}."

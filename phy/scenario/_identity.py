@@ -65,6 +65,8 @@ def shared_identity(seed: int, tables: Mapping[str, Table], inputs: Inputs) -> I
             for key, value in table.resolved().items()
         }
     )
+    if "control" in tables:  # which has no keys
+        identity["control"] = True
     if inputs.channels is not None:
         identity[_CHANNELS] = digest(each.tobytes() for each in inputs.channels)
     if inputs.files_digest:

@@ -36,6 +36,7 @@ from phy.scenario._scheme import (
     delivery_that_searches,
     without_nulls,
 )
+from phy.scenario._signalling import ControlTable, FeedbackTable, check_signalling
 from phy.scenario._stop import Stop, check_stop
 from phy.schemes import Plan
 
@@ -58,6 +59,8 @@ class Scenario:
     link: Link | None
     pilots: PilotsTable | None
     ofdm: Ofdm | None
+    feedback: FeedbackTable | None
+    control: ControlTable | None
     choices: tuple[Choice, ...]
     stop: Stop | None
     plot: Plot | None
@@ -71,7 +74,8 @@ class Scenario:
 
     def resolved(self) -> dict[str, Any]:
         """Plain data in the shape of the TOML, which loads again."""
-        names = ("network", "channel", "cell", "library", "link", "pilots", "ofdm", "stop", "plot")
+        names: tuple[str, ...] = ("network", "channel", "cell", "library", "link", "pilots", "ofdm")
+        names += ("feedback", "control", "stop", "plot")
         tables = {name: table.resolved() for name in names if (table := getattr(self, name))}
         if any(plan.share < 1 for choice in self.choices for plan in choice.plans):
             size = self.network.gain * self.network.files / self.network.users
@@ -84,7 +88,8 @@ class Scenario:
         """One for each scheme."""
         network, channel, inputs = self.network, self.channel, self.inputs
         names = ("network", "channel", *(("library", "link") if self.link else ()))
-        names += tuple(name for name in ("cell", "pilots", "ofdm") if getattr(self, name))
+        optional = ("cell", "pilots", "ofdm", "feedback", "control")
+        names += tuple(name for name in optional if getattr(self, name))
         shared = shared_identity(self.seed, {name: getattr(self, name) for name in names}, inputs)
         shape = (-1, network.users, network.receive_antennas, network.antennas)
         given = inputs.channels
@@ -93,9 +98,11 @@ class Scenario:
         elif given is not None and all((each == each[0]).all() for each in given):
             given = given[:, 0]  # a flat channel, however it was saved
         model = _channel_model(network, channel, self.cell, self.ofdm)
-        link = self.link.settings if self.link else None
         pilots = self.pilots.settings if self.pilots else None
         grid = self.ofdm.grid if self.ofdm else None
+        feedback, link = self.feedback.settings(grid) if self.feedback else None, None
+        if self.link:
+            link = replace(self.link.settings, feedback=feedback, control=bool(self.control))
         selective = model.selective(given)
         targets = Targets(**self.stop.model_dump()) if self.stop else None
         band = None
@@ -187,6 +194,7 @@ def resolve(
     snrs_db, model = edge_snrs(cell, channel), _channel_model(network, channel, cell, ofdm)
     check_errors(pilots, {"channel.csit_error": channel.csit_error})
     check_history(channel, bool(pilots and pilots.sounding_loss_db is not None))
+    check_signalling(document.feedback, document.control, link, bool(ofdm))
     library = resolve_library(document.library, bool(link), folder)
     if document.stop:
         check_stop(document.stop, bool(link))
@@ -260,6 +268,8 @@ def resolve(
         link=link,
         pilots=pilots,
         ofdm=ofdm,
+        feedback=document.feedback,
+        control=document.control,
         choices=tuple(choices),
         stop=document.stop,
         plot=document.plot,

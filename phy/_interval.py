@@ -10,11 +10,20 @@ from numpy.typing import ArrayLike
 
 from phy._errors import InputError
 from phy._seeds import Purpose, generator
-from phy._types import Complex, Real
+from phy._types import Bytes, Complex, Flags, Real
 from phy.air import FlatAir, constellation
 from phy.channel import ChannelEstimate
 from phy.kernels import Generators
-from phy.link import Forecast, Modem, common_format
+from phy.link import (
+    Announcement,
+    Forecast,
+    LinkSettings,
+    Receiver,
+    Transmitter,
+    common_format,
+    messages,
+    send_uncoded,
+)
 from phy.receiver import analyse, effective_gains, form_filters
 from phy.scenario import load_scenario
 from scheduler import Pattern
@@ -45,7 +54,6 @@ class Interval:
     sinr: Real = field(repr=False)
     rate: float
     _air: FlatAir = field(repr=False)
-    _layer_sinr: Real = field(repr=False)
     _tables: dict[str, Any] = field(repr=False)
 
     def send(
@@ -67,31 +75,58 @@ class Interval:
             )
         scenario = load_scenario(self._tables | {"seed": seed, "link": link})
         assert scenario.link is not None
-        width = max(map(len, codewords))
-        padded = b"".join(bytes(codeword).ljust(width, b"\0") for codeword in codewords)
-        sent = np.frombuffer(padded, dtype=np.uint8).reshape(1, -1, width)
         pattern, settings = self._air.transmission.pattern, scenario.link.settings
-        points = None if settings.coded else constellation(settings.symbol_bits or 0)
-        modem, forecast = Modem(settings, points, width), Forecast(self._layer_sinr)
-        planner = partial(
-            common_format,
-            settings,
-            modem.payload_bits,
-            self._air.transmission,
-            forecast,
-            scenario.link.backoff_db,
-        )
+        width = max(map(len, codewords))
+        padded = [bytes(codeword).ljust(width, b"\0") for codeword in codewords]
         noise = Generators.of(scenario.seed, Purpose.LINK, np.zeros(1, dtype=np.int64))
-        rebuilt, lengths = sent[:, pattern.cached[:, 1]], np.full(sent.shape[:2], width)
-        arrival = modem.send(self._air, sent, rebuilt, lengths, [planner], noise)
+        if settings.coded:
+            data, lost = self._coded(padded, settings, scenario.link.backoff_db, noise.single)
+        else:
+            sent = np.frombuffer(b"".join(padded), dtype=np.uint8).reshape(1, -1, width)
+            rebuilt, points = (
+                sent[:, pattern.cached[:, 1]],
+                constellation(settings.symbol_bits or 0),
+            )
+            data = send_uncoded(self._air, sent, rebuilt, points, noise).data[0]
+            lost = np.zeros(pattern.wanted.shape, bool)
         return [
             {
-                stream: arrival.data[0, user, n, : len(codewords[stream])].tobytes()
+                stream: data[user, n, : len(codewords[stream])].tobytes()
                 for n, stream in enumerate(streams)
-                if arrival.lost is None or not arrival.lost[0, user, n].any()
+                if not lost[user, n]
             }
             for user, streams in enumerate(pattern.wanted.tolist())
         ]
+
+    def _coded(
+        self,
+        codewords: list[bytes],
+        link: LinkSettings,
+        backoff_db: float,
+        rng: np.random.Generator,
+    ) -> tuple[Bytes, Flags]:
+        """What each user decoded of each of its streams, and where a CRC never passed."""
+        layout, width = self._air.transmission.layout, len(codewords[0])
+        pattern, forecast = layout.pattern, Forecast(self._air.receivers.sinrs)
+        left, users = np.full(pattern.streams, 8 * width), np.arange(pattern.served)
+        chosen = common_format(link, link.payload_bits(width), layout, forecast, backoff_db, left)
+        library, terms = messages(codewords, pattern)
+        # The codewords are the caller's own, so users are simply given those that they can rebuild.
+        transmitter, receiver = Transmitter(library, rng), Receiver(dict.fromkeys(users, library))
+        bits, lost = [], np.zeros(pattern.wanted.shape, bool)
+        for burst in chosen.bursts(pattern.wanted.size + len(pattern.cached)):
+            terms[3] = (size := int(burst.bits.max())) * (terms[1] + 1)
+            sent: Announcement | None = Announcement(
+                layout, users, terms.copy(), burst, link.lengths
+            )
+            while sent:
+                told = sent.seeded(lambda: int(rng.integers(2**31)))
+                feedback = receiver.receive(told, transmitter.send(told, self._air)[0])
+                sent = told.repeat(feedback)
+            bits.append(np.unpackbits(receiver.finish(told), axis=2, count=size))
+            lost |= told.failed(feedback).any(axis=2)
+            terms[2] += terms[3]
+        return np.packbits(np.concatenate(bits, axis=2), axis=2), lost
 
 
 def design_interval(
@@ -156,7 +191,6 @@ def design_interval(
         groups=tuple(tuple(row[row >= 0].tolist()) for row in pattern.members),
         sinr=quality.sinr()[0],
         rate=float(1 / quality.airtime()[0]),
-        _air=FlatAir.of(transmission, channels, filters, quality.sinr()),
-        _layer_sinr=quality.layer_sinr(),
+        _air=FlatAir.of(transmission, channels, filters, quality.layer_sinr()),
         _tables={name: tables[name] for name in ("network", "channel", "scheme")},
     )

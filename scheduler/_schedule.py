@@ -44,6 +44,17 @@ class Pattern:
         """The pattern in which no user can rebuild a whole stream."""
         return cls(members, np.zeros((members.max() + 1, len(members)), dtype=bool))
 
+    def of_users(self, positions: Indices) -> "Pattern":
+        """The same streams, with only the users at those positions.
+
+        >>> Pattern.without_caches(np.array([[0, 1], [2, -1]])).of_users(np.array([2])).members
+        array([[-1, -1],
+               [ 0, -1]])
+        """
+        renumbered = np.full(self.served + 1, -1)
+        renumbered[positions] = np.arange(len(positions))
+        return Pattern(renumbered[self.members], self.rebuilds[positions])
+
     @property
     def served(self) -> int:
         """How many users the interval serves."""

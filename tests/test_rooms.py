@@ -19,7 +19,7 @@ ORDER = ["cc", "scheduler", "phy"] + [
             "air",
             "link",
         ),
-        *("scenario", "results", "campaign", "report"),
+        *("scenario", "results", "loop", "campaign", "report"),
     )
 ]
 ENTRANCES = {
@@ -31,6 +31,7 @@ ENTRANCES = {
     "run",
 }  # these may use every room
 NEVER = {("scheduler", "cc"), ("phy.report", "phy.campaign"), ("phy.report", "phy.scenario")}
+NEVER |= {("phy.loop", "phy.scenario"), ("phy.report", "phy.loop")}
 
 
 def room_of(module):

@@ -14,16 +14,24 @@ if TYPE_CHECKING:
     from phy.air._constellation import split_bytes as split_bytes
     from phy.air._flat import FlatAir as FlatAir
     from phy.air._framed import Air as Air
+    from phy.air._framed import FrameCapture as FrameCapture
     from phy.air._framed import true_propagation as true_propagation
+    from phy.air._medium import Capture as Capture
     from phy.air._medium import EqualiserStatistics as EqualiserStatistics
     from phy.air._medium import Heard as Heard
+    from phy.air._medium import Measures as Measures
     from phy.air._medium import Medium as Medium
+    from phy.air._medium import Meter as Meter
+    from phy.air._medium import SideInformation as SideInformation
     from phy.air._monte_carlo import LongRun as LongRun
     from phy.air._monte_carlo import RateMonteCarlo as RateMonteCarlo
+    from phy.air._monte_carlo import shared_means as shared_means
     from phy.air._monte_carlo import weakest as weakest
     from phy.air._noise import STATE_WORDS as STATE_WORDS
     from phy.air._noise import State as State
     from phy.air._noise import noise_state as noise_state
+    from phy.air._precoders import Precoders as Precoders
+    from phy.air._probe import Probe as Probe
     from phy.air._probe import Rates as Rates
     from phy.air._probe import framed as framed
     from phy.air._probe import quantiles as quantiles

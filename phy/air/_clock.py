@@ -1,5 +1,7 @@
 """A draw's one clock, on which sounding, pilots, data and repeats follow each other."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +19,7 @@ class Clock:
     """Time in the ticks of `Framing`. A new period, and nothing else, renews knowledge.
 
     Attributes:
-        training: the ticks spent so far on sounding and pilots.
+        training: the ticks spent so far on sounding, pilots, signalling and waiting for feedback.
         latest: (antennas, subcarriers), the last OFDM symbol sent, whose echoes may be late.
         history: the periods, up to the current one, in which a served user must have been sounded.
         owed: the ticks of soundings that were used, and that their own periods had not paid for.
@@ -55,6 +57,18 @@ class Clock:
         """Until the next period."""
         assert self.period
         self.now = (self.turn + 1) * self.period
+
+    def idle_until(self, tick: int) -> None:
+        """Wait for feedback."""
+        with self.overhead():
+            self.now = max(self.now, tick)
+
+    @contextmanager
+    def overhead(self) -> Iterator[None]:
+        """All the time that passes meanwhile counts as `training`."""
+        before = self.now - self.training
+        yield
+        self.training = self.now - before
 
     def forget_sounding(self) -> None:
         """The channels have been drawn anew."""

@@ -3,7 +3,7 @@
 It maps, precodes, propagates, adds noise, filters and decides. A test holds it equal to `Air`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,11 @@ import numpy as np
 from phy._types import Complex, Flags, Indices, Labels, Real, Samples, Single
 from phy.air._blocks import BLOCK, combine, distance, energy, new_block, subtract
 from phy.air._constellation import decide, modulate
-from phy.air._medium import Heard
+from phy.air._medium import Capture, Heard, Measures, Meter, SideInformation
 from phy.air._noise import State, fill_noise
 from phy.air._theory import bit_error_rate
 from phy.kernels import kernel
-from phy.receiver import Filters, Transmission
+from phy.receiver import Filters, Transmission, pooled
 
 
 class Receivers(NamedTuple):
@@ -29,6 +29,7 @@ class Receivers(NamedTuple):
     coupling: Samples
     noise: Real
     orders: Indices
+    sinrs: Real
     wanted: Indices
     cached: Indices
     successive: bool
@@ -54,6 +55,9 @@ class Receivers(NamedTuple):
     def energy(self, errors: Samples) -> Real:
         return np.asarray(np.sum(np.abs(errors) ** 2, axis=2, dtype=float))
 
+    def sinr(self, symbols: slice) -> Real:
+        return np.asarray(self.sinrs[0])
+
 
 @dataclass(frozen=True, eq=False)
 class FlatAir:
@@ -68,12 +72,14 @@ class FlatAir:
     precoder: Samples
     paths: Samples
     receivers: Receivers
-    sinr: Real
     most_symbols = None
 
     @classmethod
     def of(cls, sent: Transmission, channels: Complex, filters: Filters, sinr: Real) -> "FlatAir":
-        """`channels` (intervals, served, receive antennas, antennas) are the true ones."""
+        """`channels` (intervals, served, receive antennas, antennas) are the true ones.
+
+        `sinr` is that of each layer.
+        """
         taps, combiners = filters.taps, sent.combiners
         if combiners is not None:  # combining and filtering are one linear map
             by_output = taps.reshape(*taps.shape[:2], -1, combiners.shape[2])
@@ -84,45 +90,64 @@ class FlatAir:
             for array in (sent.precoder, paths, taps, filters.coupling)
         )
         facts = sent.wanted, sent.pattern.cached, sent.successive
-        receivers = Receivers(taps32, coupling, filters.noise, filters.order, *facts)
-        return cls(sent, precoder, paths32, receivers, sinr)
+        receivers = Receivers(taps32, coupling, filters.noise, filters.order, sinr, *facts)
+        return cls(sent, precoder, paths32, receivers)
 
     def part(self, run: slice) -> "FlatAir":
-        filters, coupling, noise, orders = self.receivers[:4]
-        users = Receivers(filters[run], coupling[run], noise[run], orders[run], *self.receivers[4:])
-        return FlatAir(
-            self.transmission, self.precoder[run], self.paths[run], users, self.sinr[run]
-        )
+        users = Receivers._make([*(each[run] for each in self.receivers[:5]), *self.receivers[5:]])
+        return FlatAir(self.transmission, self.precoder[run], self.paths[run], users)
+
+    @property
+    def sinr(self) -> Real:
+        return pooled(self.receivers.sinrs, self.transmission.layers)
 
     @property
     def audible(self) -> Flags:
         return np.asarray(np.isfinite(self.receivers.noise))
 
-    def transmit(
-        self,
-        labels: Labels,
-        rebuilt: Labels,
-        points: Samples,
-        bits: int,
-        kept: int,
-        noise: State,
-        repeat: bool = False,
-    ) -> Heard:
-        users = self.receivers
-        shape, symbols = users.orders.shape, labels.shape[2]
+    def send(
+        self, labels: Labels, points: Samples, noise: State, repeat: bool = False
+    ) -> tuple[Capture, Meter]:
+        if len(labels) != len(self.precoder) or len(labels) % len(noise):
+            raise ValueError(
+                f"{len(noise)} draws of {len(self.precoder)} intervals cannot send {labels.shape}"
+            )
+        capture = _FusedCapture(self, labels, points, noise)
+        return capture, capture.measures
+
+
+@dataclass(eq=False)
+class _FusedCapture:
+    """A `Capture` that is never stored: the kernel makes its samples as the users filter them."""
+
+    air: FlatAir
+    labels: Labels
+    points: Samples
+    noise: State
+    _measures: Measures = field(init=False)
+
+    def equalised(self, side: SideInformation, bits: int, kept: int) -> Heard:
+        air, users = self.air, self.air.receivers
+        shape, symbols = users.orders.shape, self.labels.shape[2]
+        if side.rebuilt.shape != (shape[0], len(users.cached), symbols):
+            raise ValueError(f"labels {self.labels.shape} do not fit rebuilt {side.rebuilt.shape}")
         decided = np.empty((*shape, symbols if bits else 0), dtype=np.uint16)
         samples = np.empty((*shape[1:], min(kept, symbols)), dtype=np.complex64)
         energies = np.zeros((*shape, 3))
-        if len(labels) != shape[0] or len(labels) % len(noise):
-            raise ValueError(
-                f"{len(noise)} draws of {shape[0]} intervals cannot send {labels.shape}"
-            )
-        sent = self.precoder, self.paths, users, labels, rebuilt, points
-        radiated = _chain(*sent, bits, noise, decided, samples, energies)
+        sent = air.precoder, air.paths, users, self.labels, side.rebuilt, self.points
+        radiated = _chain(*sent, bits, self.noise, decided, samples, energies)
         if not users.successive:
             energies[..., 1] = energies[..., 2]
-        predicted = bit_error_rate(self.sinr, bits) if bits else None
-        return Heard(decided, samples, energies, radiated, users, predicted)
+        predicted = bit_error_rate(air.sinr, bits) if bits else None
+        self._measures = Measures(energies, radiated, predicted)
+        return Heard(decided, samples, users)
+
+    def measures(self, heard: Heard) -> Measures:
+        users = self.air.receivers
+        if users.successive and not heard.decided.size:  # decoders cancelled after the kernel
+            errors = heard.samples - self.points[self.labels[0, users.wanted]]
+            self._measures.energies[0, ..., 2] = users.energy(errors)
+        return self._measures
 
 
 @kernel

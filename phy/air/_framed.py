@@ -1,26 +1,77 @@
 """The air of one interval on any channel, frame by frame on the draw's clock."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import ceil
 
 import numpy as np
 
-from phy._types import Flags, Indices, Labels, Real, Samples
-from phy.air._beliefs import SymbolStatistics
+from phy._types import Array, Flags, Indices, Labels, Real, Samples
 from phy.air._clock import Clock
-from phy.air._medium import Heard
+from phy.air._frames import Modulator, Propagation, SentFrames, frames_at_once
+from phy.air._medium import Capture, Heard, Measures, Meter, SideInformation
 from phy.air._noise import State
 from phy.air._precoders import Precoders
+from phy.air._symbol_statistics import SymbolStatistics
 from phy.air._theory import bit_error_rate
-from phy.air._transceiver import Propagation, Transceiver, frames_at_once
-from phy.channel import Fading, Paths, through, through_time
-from phy.receiver import Frame, Framing, Transmission, frame_of, pooled
+from phy.channel import Fading, Paths, Statistics, through, through_time
+from phy.receiver import (
+    Demodulator,
+    Frame,
+    Framing,
+    ReceivedFrames,
+    Transmission,
+    frame_of,
+    pooled,
+)
 
 _SAMPLES_AT_ONCE = 2**22
 _AHEAD_NUMBERS = 2**17  # in the precoders that are designed in one call
 _PREDICTED_SYMBOLS = 4096  # of a transmission, for its predicted bit errors
+_SILENCE = np.complex64(0)
+
+
+@dataclass(frozen=True, eq=False)
+class FrameCapture:
+    """A `Capture` of frames, which are received as they are read.
+
+    Attributes:
+        frames: runs of them, each with the periods of its designs.
+        cells: how many they hold in all.
+        statistics: the channel's, which are public.
+        analysed: whether the frames come with the true gains, for the analyst.
+    """
+
+    frames: Iterable[tuple[Indices, ReceivedFrames]]
+    cells: int
+    symbols: int
+    statistics: Statistics
+    analysed: bool = False
+
+    def equalised(self, side: SideInformation, bits: int, kept: int) -> Heard:
+        layout, own = side.layout, np.s_[..., : self.symbols]
+        active = np.zeros((layout.columns, self.cells), bool)
+        active[own] = True if side.active is None else side.active
+        rebuilt = _filled(side.points.take(side.rebuilt[0]), self.cells, 0)
+        # Without a code, nothing ties one block's order of decoding to the next one's.
+        order_frames = 1 if bits and self.statistics.model.fading == "block" else None
+        users = Demodulator(layout, self.statistics, active, rebuilt, self.analysed, order_frames)
+        for periods, frames in self.frames:
+            if (told := side.coefficients) is not None:
+                coefficients = told[periods - side.first_period].reshape(-1, *told.shape[2:])
+                spreading = replace(frames.spreading, coefficients=coefficients)
+                frames = frames._replace(spreading=spreading)
+            users.add(frames)
+        out, samples = users.output, np.ascontiguousarray(users.output.samples[own])
+        before = samples.copy() if layout.successive and self.analysed else samples
+        statistics = SymbolStatistics(
+            layout, users.stages[own], out.variance[own], out.coupling[own], out.error[own], before
+        )
+        decided = np.empty((*layout.wanted.shape, 0), np.uint16)
+        if bits:
+            decided = statistics.decide(samples, side.points, bits)
+        return Heard(decided[None], samples, statistics)
 
 
 @dataclass(eq=False)
@@ -30,7 +81,8 @@ class Air:
     Attributes:
         designs: gives the transmitter's designs for some ascending periods, subband by subband.
         measured: whether SINRs are measured and analysed, which takes time.
-        announce: is told which of the (streams × layers,) a repeat carries; None for new packets.
+        predicts: whether bit errors are predicted, as they are without a code.
+        begin: is told which of the (streams × layers,) a repeat carries; None for new packets.
     """
 
     transmission: Transmission
@@ -40,7 +92,8 @@ class Air:
     clock: Clock
     power: float
     measured: bool
-    announce: Callable[[Flags | None], None]
+    predicts: bool
+    begin: Callable[[Flags | None], None]
     _sums: Real = field(init=False)  # over first transmissions: of weights, and weighted errors
 
     def __post_init__(self) -> None:
@@ -63,76 +116,66 @@ class Air:
     def part(self, run: slice) -> "Air":
         return self
 
-    def transmit(
-        self,
-        labels: Labels,
-        rebuilt: Labels,
-        points: Samples,
-        bits: int,
-        kept: int,
-        noise: State,
-        repeat: bool = False,
-    ) -> Heard:
-        sent, framing, symbols = self.transmission, self.framing, labels.shape[2]
-        statistics = self.fading.statistics
+    def send(
+        self, labels: Labels, points: Samples, noise: State, repeat: bool = False
+    ) -> tuple[Capture, Meter]:
+        framing, symbols = self.framing, labels.shape[2]
         runs = self.clock.reserve(framing, self.fading.users, symbols)
-        self.announce(np.asarray(labels[0, :, 0] != len(points) - 1) if repeat else None)
-        spare = sum(framing.cells(length) * len(starts) for length, starts in runs) - symbols
-        filled, known = (
-            np.concatenate([each[0], np.full((each.shape[1], spare), len(points), np.uint16)], 1)
-            for each in (labels, rebuilt)
+        self.begin(np.asarray(labels[0, :, 0] != len(points) - 1) if repeat else None)
+        cells = sum(framing.cells(length) * len(starts) for length, starts in runs)
+        modulator = Modulator(_filled(labels[0], cells, len(points)), np.append(points, _SILENCE))
+        analysed = not repeat and (self.measured or self.predicts)
+        frames = (
+            (periods, sent.received(self._channel(sent, starts, analysed), noise[0], analysed))
+            for periods, starts, sent in self._radiated(modulator, runs)
         )
-        analysed, silent = not repeat and (self.measured or bits > 0), np.complex64(0)
-        # Without a code, nothing ties one block's order of decoding to the next one's.
-        order_frames = 1 if bits and statistics.model.fading == "block" else None
-        ends = Transceiver(
-            sent, statistics, filled, known, np.append(points, silent), analysed, order_frames
-        )
-        for length, starts in runs:
-            frame = frame_of(framing, length)
-            size = frames_at_once(frame, statistics.model.antennas)
-            ahead = size * max(_AHEAD_NUMBERS // (size * sent.precoder.size), 1)
-            for first in range(0, len(starts), ahead):
-                self._send(ends, frame, np.array(starts[first : first + ahead]), size, noise[0])
+        capture = FrameCapture(frames, cells, symbols, self.fading.statistics, analysed)
+        return capture, partial(self._measures, modulator, labels[0], points, analysed)
 
-        out, own = ends.output, np.s_[..., :symbols]
-        samples, error = np.ascontiguousarray(out.samples[own]), out.error[own]
-        beliefs = SymbolStatistics(sent, ends.stages[own], out.variance[own], out.coupling[own])
-        energies = np.zeros((1, *sent.wanted.shape, 3))
-        if measured := analysed and self.measured:
-            meant = points[labels[0, sent.wanted]]
-            energies[..., 0] = beliefs.energy(meant)
-            energies[..., 1] = beliefs.energy(beliefs.cleaned(samples, meant) - meant)
-            self._sums[:, 0] += beliefs.weighted(np.ones_like(error)), beliefs.weighted(error)
-        decided, predicted = np.empty((*sent.wanted.shape, 0), np.uint16), None
-        if bits:
-            decided = beliefs.decide(samples, points, bits)
-            some = error[..., :: ceil(symbols / _PREDICTED_SYMBOLS)].astype(float)
-            predicted = bit_error_rate(1 / some, bits).mean(axis=2)[None]
-        if measured:
-            energies[..., 2] = beliefs.energy(samples - meant)
-        stretch = framing.tick_uses / (framing.grid.subcarriers if framing.grid else 1)
-        radiated = np.array([ends.radiated * stretch])
-        return Heard(decided[None], samples[..., :kept], energies, radiated, beliefs, predicted)
+    def _radiated(
+        self, modulator: Modulator, runs: list[tuple[int, list[int]]]
+    ) -> Iterator[tuple[Indices, Indices, SentFrames]]:
+        """Runs of frames, each with its period's design: their periods, their ticks and samples."""
+        for length, ticks in runs:
+            frame = frame_of(self.framing, length)
+            size = frames_at_once(frame, self.fading.statistics.model.antennas)
+            ahead = size * max(_AHEAD_NUMBERS // (size * self.transmission.precoder.size), 1)
+            for starts in (np.array(ticks[n : n + ahead]) for n in range(0, len(ticks), ahead)):
+                periods, turns = np.unique(_periods(frame, starts), return_inverse=True)
+                designs = Precoders.of(self.designs(periods))
+                each = len(designs.beams) // len(periods)
+                in_use = turns[:, None] * each + np.arange(frame.subbands[-1] + 1) % each
+                for run in (slice(n, n + size) for n in range(0, len(starts), size)):
+                    sent = modulator.send(frame, designs, in_use[run])
+                    yield periods, starts[run], sent
 
-    def _send(
-        self, ends: Transceiver, frame: Frame, starts: Indices, size: int, noise: State
-    ) -> None:
-        """The frames that start at those ticks, so many at once, each with its period's design."""
-        clock = self.clock
-        periods, turns = np.unique(_periods(frame, starts), return_inverse=True)
-        designs = Precoders.of(self.designs(periods))
-        each = len(designs.beams) // len(periods)
-        in_use = turns[:, None] * each + np.arange(frame.subbands[-1] + 1) % each
+    def _channel(self, sent: SentFrames, starts: Indices, analysed: bool) -> Propagation:
+        before, self.clock.latest = self.clock.latest, sent.samples[-1, :, -1]
+        return true_propagation(self.fading, self.power, sent.frame, starts, before, analysed)
 
-        def remembering(own: Indices, sent: Samples) -> tuple[Samples, Paths, Samples | None]:
-            before, clock.latest = clock.latest, sent[-1, :, -1]
-            return true_propagation(self.fading, self.power, frame, own, before, ends.analysed)(
-                sent
-            )
+    def _measures(
+        self, modulator: Modulator, labels: Labels, points: Samples, analysed: bool, heard: Heard
+    ) -> Measures:
+        statistics, wanted, grid = heard.statistics, self.transmission.wanted, self.framing.grid
+        assert isinstance(statistics, SymbolStatistics)
+        energies, errors, predicted = np.zeros((1, *wanted.shape, 3)), statistics.errors, None
+        if analysed and self.measured:
+            meant = points[labels[wanted]]
+            signals = meant, statistics.cleaned(meant) - meant, heard.samples - meant
+            energies[0] = np.stack([statistics.energy(each) for each in signals], axis=2)
+            self._sums[:, 0] += [statistics.weighted(x) for x in (np.ones_like(errors), errors)]
+        if self.predicts:
+            some = errors[..., :: ceil(labels.shape[1] / _PREDICTED_SYMBOLS)].astype(float)
+            predicted = bit_error_rate(1 / some, len(points).bit_length() - 1).mean(axis=2)[None]
+        with_prefix = self.framing.tick_uses / (grid.subcarriers if grid else 1)
+        return Measures(energies, np.array([modulator.radiated * with_prefix]), predicted)
 
-        for run in (slice(first, first + size) for first in range(0, len(starts), size)):
-            ends.add(frame, designs, in_use[run], partial(remembering, starts[run]), noise)
+
+def _filled(values: Array, length: int, filling: int) -> Array:
+    """The rows of `values`, made that long."""
+    filled = np.full((len(values), length), filling, values.dtype)
+    filled[:, : values.shape[1]] = values
+    return filled
 
 
 def true_propagation(

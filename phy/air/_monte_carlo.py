@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phy._types import Indices, Real
+from phy._types import Flags, Indices, Real
+from phy.air._frames import Propagation
 from phy.air._probe import Probe, Rates, framed
-from phy.air._transceiver import Propagation
 from phy.channel import SLOT_SYMBOLS, ChannelEstimate, Csit, Paths
 from phy.receiver import Frame, Framing, Transmission
+from scheduler import Pattern
 
 _FOLDS = 8
 _FIRST_DESIGNS, _FIRST_CELLS, _MOST_FRAMES = 64, 4096, 4096
@@ -60,16 +61,32 @@ def weakest(samples: Real) -> Real:
     return np.asarray(np.take_along_axis(folds, chosen, axis=-1).mean(axis=(-2, -1)))
 
 
+def shared_means(nats: Real, pattern: Pattern, terms: Indices) -> Real:
+    """(served, wanted): the mean of the `weakest` reception among those that share a code.
+
+    Args:
+        nats: (samples, served, wanted).
+        terms: (streams, members), equal for the members of a stream who share one.
+    """
+    receptions, sent = pattern.receptions, pattern.members >= 0
+    sharing = (terms[..., None] == terms[:, None]) & sent[:, None]
+    partners = np.where(sharing, receptions[:, None], receptions[..., None])
+    means = np.zeros(pattern.wanted.shape)
+    samples = nats.reshape(len(nats), -1)[:, partners[sent]]
+    means.flat[receptions[sent]] = weakest(samples.swapaxes(0, 1))
+    return means
+
+
 @dataclass(eq=False)
 class RateMonteCarlo:
-    """They see no channel but those that they draw, and those that they are handed.
+    """Trials that see no channel but those that they draw, and those that they are handed.
 
     Attributes:
         framing: that of the scheme's largest interval.
         seeds: gives a generator for each number.
         most_designs: for one rate. Slow designs stop before the errors are as small as wanted.
         ergodic_runs: shared by intervals that have one pattern and the same statistics.
-        loads: (served × wanted,), the bits that each reception needs, if not one each.
+        counted: (served × wanted,), the receptions whose rates must settle, if not all.
     """
 
     design: Callable[[ChannelEstimate], Transmission]
@@ -79,7 +96,7 @@ class RateMonteCarlo:
     seeds: Callable[[int], np.random.Generator]
     most_designs: int
     ergodic_runs: dict[bool, LongRun]
-    loads: Real | None = None
+    counted: Flags | None = None
     rng: Callable[[int], np.random.Generator] = field(init=False)
     _ages: list[float] = field(init=False, default_factory=list)
 
@@ -96,11 +113,9 @@ class RateMonteCarlo:
         return np.asarray(sent.sub_intervals * np.log(2) / np.maximum(nats, 1e-100) / share)
 
     def limits(self, rates: Rates, by_block: bool = False) -> Real:
-        """As `Rates.limits`, for each bit of a reception's load."""
+        """As `Rates.limits`, of the receptions that are counted."""
         limits = rates.limits(by_block)
-        return (
-            limits if self.loads is None else limits[:, self.loads > 0] / self.loads[self.loads > 0]
-        )
+        return limits if self.counted is None else limits[:, self.counted]
 
     def fixed(
         self,
@@ -139,7 +154,7 @@ class RateMonteCarlo:
             self.ergodic_runs[key] = run._replace(ages=np.array(own._ages))
         return self.ergodic_runs[key]
 
-    def slot_seconds(self, slots: Indices) -> Real:
+    def slot_seconds(self, slots: Indices | Real) -> Real:
         """(slots, rows): from a period's start to the symbols of those OFDM slots in it."""
         framing, grid = self.framing, self.framing.grid
         assert grid
@@ -167,16 +182,18 @@ class RateMonteCarlo:
                 paths = still.repeat(len(own), axis=0)
             yield self._look(paths), paths[..., moving * len(csit.lags) :, :]
 
-    def _changing(self, count: int) -> Rates:
-        framing, moving, runs = self.framing, self.csit.statistics.model.moving, []
+    def period_rates(self, sent: Transmission, paths: Paths, probe: Probe | None = None) -> Rates:
+        """One sample for each of the paths of `periods`, under its own designs."""
+        framing, by_block = self.framing, self.csit.statistics.model.fading == "block"
         frames = -(-framing.period_cells // framing.cells(framing.longest))
-        frames = min(frames, _MOST_BLOCK_FRAMES) if framing.pilots and not moving else 1
-        for known, paths in self.periods(count):
-            sent = self.design(known)
-            _, nats, order, sinr = self.probe.rates(sent, paths, frames, not moving)
-            nats = nats.reshape(-1, frames, *nats.shape[1:]).mean(axis=1)
-            runs.append(Rates(sent.take(slice(1)), nats, order[::frames], sinr[::frames]))
-        return Rates.joined(runs)
+        frames = min(frames, _MOST_BLOCK_FRAMES) if framing.pilots and by_block else 1
+        _, nats, order, sinr = (probe or self.probe).rates(sent, paths, frames, by_block)
+        nats = nats.reshape(-1, frames, *nats.shape[1:]).mean(axis=1)
+        return Rates(sent.take(slice(1)), nats, order[::frames], sinr[::frames])
+
+    def _changing(self, count: int) -> Rates:
+        runs = self.periods(count)
+        return Rates.joined([self.period_rates(self.design(known), paths) for known, paths in runs])
 
     def _look(self, paths: Paths) -> ChannelEstimate:
         """At the first rows of each of the paths."""

@@ -1,14 +1,13 @@
 """Transmissions as beams, which pilots go through, and coefficients, which everyone knows."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from phy._types import Indices, Labels, Samples
 from phy.channel import Paths
 from phy.kernels import kernel
-from phy.receiver import Allocation, Frame, Transmission
+from phy.receiver import Allocation, Frame, Spreading, Transmission
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,13 +16,11 @@ class Precoders:
 
     Attributes:
         beams: (designs, beams, antennas).
-        coefficients: (designs, spread, streams), each stream's weight on its beam.
-        combiners: (designs, users, outputs, receive antennas), which the control channel tells.
+        spreading: the rest, which users are told.
     """
 
     beams: Samples
-    coefficients: Samples
-    combiners: Samples | None
+    spreading: Spreading
 
     @classmethod
     def of(cls, transmission: Transmission) -> "Precoders":
@@ -41,18 +38,12 @@ class Precoders:
         else:
             mix = np.ones((count, spread, streams), complex)
             beams = precoder.swapaxes(2, 3).reshape(count, -1, antennas)
-        return cls(
-            np.ascontiguousarray(beams, np.complex64),
+        spreading = Spreading(
             np.ascontiguousarray(mix, np.complex64),
+            beams.shape[1],
             None if combiners is None else combiners.astype(np.complex64),
         )
-
-    @cached_property
-    def beam_numbers(self) -> Indices:
-        """(spread, streams): the beam that each stream is on, or −1 where it never sends."""
-        _, spread, streams = self.coefficients.shape
-        numbers = np.arange(spread * streams).reshape(spread, streams) % self.beams.shape[1]
-        return np.where(self.coefficients.any(axis=0), numbers, -1)
+        return cls(np.ascontiguousarray(beams, np.complex64), spreading)
 
     def precode(self, frame: Frame, cells: Allocation, labels: Labels, points: Samples) -> Samples:
         """(frames, antennas, rows, columns): pilots and data, as the antennas send them."""
@@ -66,18 +57,9 @@ class Precoders:
             _add_pilots(sent, elements, values, subbands, cells.designs, self.beams)
         return sent.reshape(*shape[:2], *frame.shape)
 
-    def combined(self, frame: Frame, in_use: Indices, signals: Samples) -> Samples:
-        """After any combiners, for (frames, users, receive antennas, ..., columns)."""
-        if self.combiners is None:
-            return signals
-        by_column = self.combiners[in_use[:, frame.subbands] if frame.framing.grid else in_use]
-        weights = np.moveaxis(by_column, 1, -1)
-        weights = weights.reshape(*weights.shape[:4], *[1] * (signals.ndim - 4), -1)
-        return np.ascontiguousarray((weights * signals[:, :, None]).sum(axis=3))
-
     def gains(self, frame: Frame, in_use: Indices, paths: Paths) -> Samples:
         """(beams, frames, users, outputs, rows or 1, columns or 1): the true ones."""
-        paths = self.combined(frame, in_use, paths)
+        paths = self.spreading.combined(frame, in_use, paths)
         subbands = frame.subbands if frame.framing.grid else frame.subbands[:1]
         paths = np.broadcast_to(paths, (*paths.shape[:-1], len(subbands))).astype(np.complex64, "C")
         edges = np.searchsorted(subbands, np.arange(in_use.shape[1] + 1))

@@ -14,13 +14,15 @@ import numpy as np
 from phy._errors import InputError
 from phy._types import Indices, Labels, Real, Samples, Single
 from phy.air._bulk import add_noise
+from phy.air._frames import Modulator, Propagation, frames_at_once
 from phy.air._noise import noise_state
 from phy.air._precoders import Precoders
-from phy.air._transceiver import Propagation, Transceiver, frames_at_once
 from phy.channel import PREFIX_SHARE, Paths, Statistics, through
 from phy.receiver import (
+    Demodulator,
     Frame,
     Framing,
+    Layout,
     Transmission,
     frame_of,
     information,
@@ -79,10 +81,10 @@ def quantiles(values: Single, most: int) -> Single:
     return np.sort(values)[..., (2 * np.arange(most) + 1) * count // (2 * most)]
 
 
-def framed(framing: Framing, sent: Transmission, statistics: Statistics) -> Framing:
-    """That of one transmission, from that of its scheme's largest."""
+def framed(framing: Framing, sent: Transmission | Layout, statistics: Statistics) -> Framing:
+    """The pilot layout of one transmission, given that of its scheme's largest."""
     sounders = sent.pattern.served * statistics.model.receive_antennas
-    own = replace(framing, beams=sent.beams, spread=sent.precoder.shape[1], sounders=sounders)
+    own = replace(framing, beams=sent.beams, spread=sent.spread, sounders=sounders)
     if not own.longest:  # a user's function may return any number of sub-intervals
         raise InputError(
             f"pilots: a scheme's {own.beams} beams and {own.spread} sub-intervals leave no room "
@@ -97,21 +99,27 @@ def probe_frames(
     frame: Frame,
     count: int,
     order_frames: int | None = None,
-) -> Transceiver:
-    """Both ends for that many frames of random symbols."""
+) -> tuple[Modulator, Demodulator]:
+    """The two ends, for that many frames of random symbols."""
     labels = _labels(sent.precoder.shape[3], count * len(frame.cells))
-    rebuilt = labels[sent.pattern.cached[:, 1]]
-    return Transceiver(sent, statistics, labels, rebuilt, _QPSK, True, order_frames)
+    modulator, rebuilt = Modulator(labels, _QPSK), _QPSK.take(labels[sent.pattern.cached[:, 1]])
+    users = Demodulator(sent.layout, statistics, modulator.active, rebuilt, True, order_frames)
+    return modulator, users
 
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """`rng` gives its noise, so that no plan knows the noise that the link will meet."""
+    """`rng` gives its noise, so that no plan knows the noise that the link will meet.
+
+    Attributes:
+        earlier: as in `information`, for a caller who comes again and again with few frames.
+    """
 
     framing: Framing
     statistics: Statistics
     power: float
     rng: np.random.Generator
+    earlier: list[Real] | None = None
 
     def frame(self, framing: Framing | None = None) -> Frame:
         """The cells of a flat pilot block are all alike, and so are a flat channel's subbands."""
@@ -161,7 +169,8 @@ class Probe:
             frame = frame.thinned(max(_CELLS, _SUBBAND_CELLS * subbands), self.rng.random())
         places = np.arange(frame.subbands[-1] + 1) % subbands
         in_use = (channels[:, None] * subbands + places) % len(designs.beams)
-        ends = probe_frames(sent, statistics, frame, len(channels), repeats if apart else None)
+        order_frames = repeats if apart else None
+        modulator, users = probe_frames(sent, statistics, frame, len(channels), order_frames)
         size, state = frames_at_once(frame, statistics.model.antennas), noise_state(self.rng)
         size = max(size // repeats, 1) * repeats if apart else size
         for start in range(0, len(channels), size):
@@ -170,13 +179,17 @@ class Probe:
             channel = self._through(own, frame, designs, in_use[run])
             if truth:
                 channel = truth(frame, 0 * channels[run])
-            ends.add(frame, designs, in_use[run], channel, state)
-        _, variance, _, error, gain = ends.output
+            users.add(modulator.send(frame, designs, in_use[run]).received(channel, state, True))
+        _, variance, _, error, gain = users.output
         shape = (*error.shape[:2], len(channels), -1)
-        nats = information(variance, error, gain).reshape(shape).mean(axis=3, dtype=float)
+        nats = (
+            information(variance, error, gain, self.earlier)
+            .reshape(shape)
+            .mean(axis=3, dtype=float)
+        )
         order = np.zeros(nats.shape, int)
         if sent.successive:
-            order = ends.stages[..., :: len(frame.cells)].argsort(axis=1)
+            order = users.stages[..., :: len(frame.cells)].argsort(axis=1)
         profile = np.reciprocal(quantiles(np.moveaxis(error.reshape(shape), 2, 0), _PROFILE))
         return Rates(sent, np.moveaxis(nats, 2, 0), np.moveaxis(order, 2, 0), profile)
 
@@ -209,7 +222,7 @@ class Probe:
 
         def heard(values: Samples) -> Real:
             total = np.mean(np.abs(values) ** 2, axis=(4, 5), keepdims=True).sum(axis=0)
-            return np.asarray(total / designs.coefficients.shape[1])
+            return np.asarray(total / designs.spreading.coefficients.shape[1])
 
         late, spread = line.powers * line.late_shares(grid), self.power * statistics.gains[0]
         steered = line.powers * (1 - 1 / statistics.model.antennas)

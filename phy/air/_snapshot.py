@@ -24,11 +24,10 @@ def snapshot(
     count = 1 if framing.grid else _ROWS
     starts, in_use = np.zeros(count, int), np.arange(frame.subbands[-1] + 1) % len(sent.precoder)
     propagate = true_propagation(fading, power, frame, starts)
-    state = noise_state(rng)
-    ends = probe_frames(sent, fading.statistics, frame, count)
-    estimate, true = ends.add(
-        frame, Precoders.of(sent), np.tile(in_use, (count, 1)), propagate, state
-    )
+    modulator, users = probe_frames(sent, fading.statistics, frame, count)
+    frames = modulator.send(frame, Precoders.of(sent), np.tile(in_use, (count, 1)))
+    received = frames.received(propagate, noise_state(rng), analysed=True)
+    estimate, true = users.add(received), received.gains
     assert true is not None
     wanted = np.flatnonzero(np.isin(np.arange(len(true)) % sent.precoder.shape[3], sent.wanted[0]))
     beam = wanted[np.abs(true[wanted, 0, 0, 0, 0, 0]).argmax()]

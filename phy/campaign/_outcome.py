@@ -1,9 +1,10 @@
 """What a worker is asked, and what it answers."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from phy._types import Bytes, Complex, Indices
+from phy._types import Complex
+from phy.loop import Records
 from phy.results import Columns
 
 
@@ -29,19 +30,11 @@ class Item(NamedTuple):
 
 
 @dataclass
-class Outcome:
-    """An item's result at one SNR.
+class Outcome(Records):
+    """An item's result at one SNR, with its records.
 
     Attributes:
         columns: the finished draws, or the counts of this part where a draw has several.
-        streams: by draw, rows of interval, user, group, symbols and the three SINRs in dB.
-        samples: the real and imaginary parts of some equalised samples of draw 0.
-        first_draw: the rows of any of the `FIRST_DRAW` tables, by name.
-        received: for each user, runs of (pieces,) and their (pieces, bytes).
     """
 
     columns: Columns = field(default_factory=dict)
-    streams: dict[int, list[list[int | str | float]]] = field(default_factory=dict)
-    samples: list[list[float]] = field(default_factory=list)
-    first_draw: dict[str, list[Any]] = field(default_factory=dict)
-    received: dict[int, list[tuple[Indices, Bytes]]] = field(default_factory=dict)

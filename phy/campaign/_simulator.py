@@ -5,21 +5,19 @@ from functools import partial
 
 import numpy as np
 
+from phy import loop
 from phy._seeds import Purpose, generator, snr_key
 from phy._types import Complex, Indices
-from phy.air import constellation
 from phy.campaign import _parts
 from phy.campaign._contents import Contents, subfiles_in
 from phy.campaign._figures import expected_rate, finish, in_plan, until_last
-from phy.campaign._flat import flat_counts
 from phy.campaign._outcome import Item, Outcome
-from phy.campaign._sender import Finishing, Sender
 from phy.channel import Channels
-from phy.kernels import Generators, remembered
-from phy.link import Modem
+from phy.kernels import Generators
 from phy.results import Columns, added, cut, joined
 from phy.scenario import Curve
 from phy.schemes import Plan
+from scheduler import Needs
 
 
 @dataclass(eq=False)
@@ -57,18 +55,24 @@ class Simulator:
             outcome.columns = joined(columns)
         return list(outcomes.values())
 
-    def modem(self, curve: Curve, width: int) -> Modem:
-        """The curve's link, for codewords of that many bytes."""
-        link = curve.link
-        assert link is not None
-        if link.coded or link.symbol_bits is None:
-            return Modem(link, None, width)
-        return Modem(link, remembered(constellation, link.symbol_bits, "commpy"), width)
-
 
 def matrix_of(curve: Curve, plan: Plan, draw: int) -> Complex | None:
     """The coefficients in a draw."""
     return plan.matrix_in(lambda: generator(curve.seed, Purpose.COEFFICIENTS, draw))
+
+
+def downlink_of(
+    curve: Curve,
+    plan: Plan,
+    matrix: Complex | None,
+    channels: Channels,
+    snr_db: float,
+    part: int = 0,
+    first_interval: int = 0,
+) -> "loop.Downlink":
+    """The values that the delivery of one part takes from its curve."""
+    csit = curve.csit_error, curve.csit_delay, curve.csit_history
+    return loop.Downlink(channels, plan, matrix, snr_db, part, curve.pilots, *csit, first_interval)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,50 +121,37 @@ class _Work:
         """The counts of one part, under the plan of that number. `choosing` sends nothing."""
         curve, whole, draw = self.curve, self.curve.plans[number], int(self.channels.draws[0])
         plan, batches = _parts.batches(curve, whole, part, draw)
-        facts, finishing = (
-            (curve, plan, matrix_of(curve, plan, draw), self.channels),
-            partial(until_last, whole),
-        )
-        senders = {
-            snr_db: self._sender(plan, part, snr_db, outcome, finishing)
-            if curve.link and not choosing
-            else None
+        finishing, matrix = partial(until_last, whole), matrix_of(curve, plan, draw)
+        first = 0 if plan is whole else whole.schedule.count
+        points = [
+            (
+                downlink_of(curve, plan, matrix, self.channels, snr_db, part, first),
+                self._sending(plan, part, snr_db, outcome) if curve.link and not choosing else None,
+            )
             for snr_db, outcome in outcomes.items()
-        }
+        ]
+        records = [None if draw or part else outcome for outcome in outcomes.values()]
         if plan.scheme.kind != "fixed":
-            return [
-                self._scheduled(plan, snr, sender, outcomes[snr]) for snr, sender in senders.items()
-            ]
+            needs = self._needs(plan)
+            if plan.scheme.kind == "bound":
+                return [loop.bound_counts(downlink, needs) for downlink, _ in points]
+            pairs = zip(points, records, strict=True)
+            return [loop.scheduled_counts(down, needs, own, bits) for (down, bits), own in pairs]
         if curve.plain:
-            by_batch = [flat_counts(*facts, batch, senders, finishing) for batch in batches]
+            counts = loop.flat_counts(points, batches, finishing)
         else:
-            from phy.campaign._part import Part  # the fast path need not load it
-
-            parts = [
-                Part(*facts, part, snr, sender, None if draw or part else outcomes[snr], choosing)
-                for snr, sender in senders.items()
+            listed = list(batches)
+            counts = [
+                loop.fixed_counts(downlink, listed, finishing, own, sending, choosing)
+                for (downlink, sending), own in zip(points, records, strict=True)
             ]
-            by_batch = [[each.counts(batch, finishing) for each in parts] for batch in batches]
-        return [in_plan(whole, plan, added(each)) for each in zip(*by_batch, strict=True)]
+        return [in_plan(whole, plan, each) for each in counts]
 
-    def _scheduled(
-        self, plan: Plan, snr_db: float, sender: Sender | None, outcome: Outcome
-    ) -> Columns:
-        from phy.campaign._part import Part
-        from phy.campaign._scheduled import Scheduling
-        from phy.campaign._scheduled_link import ScheduledLink
-        from phy.campaign._scheduled_rate import ScheduledRate
-
+    def _needs(self, plan: Plan) -> Needs:
+        """Those of a scheduled draw. A rate counts in files of the mean size."""
         curve, draws = self.curve, self.channels.draws
-        part = Part(
-            curve, plan, None, self.channels, 0, snr_db, sender, None if draws[0] else outcome
-        )
         (demands,), (sizes,) = curve.files.asked(draws), curve.files.asked_bytes(draws)
-        # A rate counts in files of the mean size.
-        needs = subfiles_in(curve, plan, int(draws[0])).needs(demands, sizes / sizes.mean())
-        scheduling = Scheduling(part, needs)
-        counts = ScheduledRate(scheduling).counts()
-        return counts | ScheduledLink(scheduling, sender).counts() if sender else counts
+        return subfiles_in(curve, plan, int(draws[0])).needs(demands, sizes / sizes.mean())
 
     def _sums(
         self, plan: int, outcomes: dict[float, Outcome], choosing: bool = False
@@ -169,26 +160,20 @@ class _Work:
         by_part = [self.part(plan, part, outcomes, choosing) for part in parts]
         return list(map(added, zip(*by_part, strict=True)))
 
-    def _sender(
-        self, plan: Plan, part: int, snr_db: float, outcome: Outcome, finishing: Finishing
-    ) -> Sender:
+    def _sending(self, plan: Plan, part: int, snr_db: float, outcome: Outcome) -> "loop.Sending":
         curve, draws = self.curve, self.channels.draws
-        content = self.simulator.contents.of(curve, plan, int(draws[0]))
-        # Schemes share their noise and scrambling, which sharpens their comparison.
-        noise = Generators.of(curve.seed, Purpose.LINK, draws, part, *snr_key(snr_db))
-        modem, keeping = self.simulator.modem(curve, content.width), snr_db == self.keep_db
-        by_bits = modem.link.coded and curve.channel.fading == "block"
-        return Sender(
-            content,
-            modem,
+        assert curve.link
+        return loop.Sending(
+            self.simulator.contents.of(curve, plan, int(draws[0])),
+            curve.link,
             curve.backoff_db,
+            plan.options.storage.files,
             draws,
-            noise,
+            # Schemes share their noise and scrambling, which sharpens their comparison.
+            Generators.of(curve.seed, Purpose.LINK, draws, part, *snr_key(snr_db)),
             outcome,
-            part == 0,
-            keeping,
-            by_bits,
-            finishing,
+            recording=part == 0,
+            keeping=snr_db == self.keep_db,
         )
 
     def _only(self, places: Indices) -> "_Work":

@@ -106,6 +106,8 @@ class Csit:
         lifetime: the seconds from one look at a moving channel to the next.
         history: the looks, of as many periods, from which it predicts a moving channel. Those at a
             still channel are averaged.
+        foresees: whether its estimates state the errors that anyone can foresee, even if it is not
+            robust: those of their age, and of one design for a whole subband. A scheduler's do.
     """
 
     statistics: Statistics
@@ -115,6 +117,7 @@ class Csit:
     age: float = 0.0
     lifetime: float = 0.0
     history: int = 1
+    foresees: bool = False
 
     @property
     def sounded(self) -> bool:
@@ -164,7 +167,8 @@ class Csit:
     @property
     def lags(self) -> Real:
         """The times of the looks in seconds from the latest. A still channel has just one."""
-        return -self.lifetime * np.arange(self.history if self.statistics.model.moving else 1)
+        count = self.history if self.statistics.model.moving else 1
+        return -self.lifetime * np.arange(count, dtype=float)
 
     @cached_property
     def predictor(self) -> Predictor | None:
@@ -200,12 +204,12 @@ class Csit:
         """From `combined` h (looks, served, receive antennas, antennas, columns), and its noise."""
         estimate, error = self.estimated(channels, noise)
         mean, spread = self._by_subband(estimate)
-        if not self.robust or self.exact:
+        if not (self.robust or self.foresees) or self.exact:
             return ChannelEstimate(mean, None, self, estimate, error)
-        unknown = error + (1 - self._trust**2) * np.maximum(self.statistics.gains - error, 0)
-        variance = unknown.repeat(self.subbands, axis=0) + self._trust**2 * spread
+        unknown = error + (1 - self.trust**2) * np.maximum(self.statistics.gains - error, 0)
+        variance = unknown.repeat(self.subbands, axis=0) + self.trust**2 * spread
         return ChannelEstimate(
-            max(self._trust, _LEAST_TRUST) * mean, variance, self, estimate, error
+            max(self.trust, _LEAST_TRUST) * mean, variance, self, estimate, error
         )
 
     def estimated(self, channels: Array, noise: Array | None) -> tuple[Array, Real]:
@@ -253,7 +257,7 @@ class Csit:
         return np.full((1, self.history), 1 / self.history)
 
     @cached_property
-    def _trust(self) -> float:
+    def trust(self) -> float:
         """The root mean square correlation of a look with the elements that it is used for."""
         share = np.mean(np.abs(self.band_correlation) ** 2)
         if (line := self.statistics.line) and line.doppler_hz and not self.predictor:

@@ -58,7 +58,7 @@ class Predictor:
 
     def predicted(self, past: Paths) -> Paths:
         """From paths with a row for each of the `lags`, to paths without that axis."""
-        statistics, direct = self.statistics, np.zeros(1)
+        statistics, direct = self.statistics, np.zeros(1, complex)
         if statistics.direct is not None:
             direct = (np.sqrt(statistics.gains[0, :, None, None]) * statistics.direct.conj())[
                 ..., None

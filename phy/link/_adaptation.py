@@ -1,237 +1,122 @@
-"""Link adaptation: from the SINRs that the transmitter foresees to each stream's next packets."""
+"""Link adaptation: the codes of the next packets, from estimates, SINR reports and margins."""
 
-from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
-from phy._types import Indices, Real, Single
-from phy.air import decibels
-from phy.link._hedging import planning_sinr_db
-from phy.link._ladder import ladder, shared_margin_db
-from phy.link._layers import Mapper
-from phy.link._mcs import GRID_DB, choose_mcs, information
-from phy.link._settings import LOWEST_RATE, LinkSettings
-from phy.link.nr._transport import TransportCode, transport_code
-from phy.receiver import Transmission
+from phy._types import Indices, Real
+from phy.link._formats import (
+    Forecast,
+    Format,
+    common_format,
+    fitted_format,
+    slot_format,
+    stream_efficiencies,
+)
+from phy.link._inner_loop import InnerLoop
+from phy.link._label_xor import CodedStreams
+from phy.link._outer_loop import OuterLoop, expected_losses
+from phy.link._settings import LinkSettings
 
-_SHORTEST_PAYLOAD = 8
-_CODE_SHARE = 0.75  # of the rate, about what a code carries
+_FEWEST_BLOCK_BITS = 100  # fewer would be mostly CRC, so packets span such blocks
 
 
-class Forecast(NamedTuple):
-    """What a packet may meet.
+class Request(NamedTuple):
+    """What link adaptation is asked for.
 
     Attributes:
-        sinr: (samples, served, wanted × layers), equally likely. A single sample is certain.
-        profile: (packets, served, wanted × layers, some), single symbols' SINRs, if they differ.
-        independent: how many packets, each with its own luck, share their rounds of repeats.
-        later: like `sinr`, what its repeats meet, if the channel will have changed by then.
+        left: (streams,), the bits that are waiting on each.
+        payload_bits: the size of all packets, where the streams share one code. With None each
+            stream has its own.
+        insist: whether a stream must get a packet even where its period is too poor for one.
+        spare: the ticks that an announcement will take before the packets begin.
     """
 
-    sinr: Real
-    profile: Single | None = None
-    independent: int = 1
-    later: Real | None = None
+    streams: CodedStreams
+    left: Indices
+    payload_bits: int | None = None
+    insist: bool = False
+    spare: int = 0
 
 
-class Format(NamedTuple):
-    """How each stream sends its next `packets` (streams,), which may be none."""
+class Choice(NamedTuple):
+    """The packets to send, which may be none, and for an outer loop the losses to expect."""
 
-    codes: Sequence[TransportCode | None]
-    packets: Indices
-    mapper: Mapper
-
-
-Planner = Callable[[Indices], Format]
-"""Takes the bits (streams,) that are left to send."""
+    format: Format
+    targets: Real | None
 
 
-def common_format(
-    link: LinkSettings,
-    payload_bits: int,
-    sent: Transmission,
-    forecast: Forecast,
-    backoff_db: float,
-    left: Indices,
-) -> Format:
-    """One code for all streams: they end together, so a faster one would gain nothing."""
-    pattern = sent.pattern
-    rate, loading = _choose(link, payload_bits, sent, forecast, backoff_db)
-    code = transport_code(payload_bits, rate, int(loading[0].sum()))
-    return Format([code] * pattern.streams, -(-left // payload_bits), Mapper(loading))
+@dataclass(frozen=True, eq=False)
+class LinkAdaptation:
+    """The inner loop forecasts the SINRs, the outer loop lowers them, and the codes follow."""
 
+    link: LinkSettings
+    backoff_db: float
+    outer: OuterLoop | None = None
 
-def fitted_format(
-    link: LinkSettings,
-    symbols: int,
-    sent: Transmission,
-    forecast: Forecast,
-    backoff_db: float,
-    left: Indices,
-    insist: bool = False,
-    carriers: Indices | None = None,
-) -> Format:
-    """A code for each stream, with packets that fill so many symbols and no more.
+    def choose(self, inner: InnerLoop, request: Request) -> Choice:
+        """The codes for as many of the waiting bits as the forecast holds for."""
+        streams, size = request.streams, request.payload_bits
+        if self.ends_with_period(inner, size, request.spare):
+            symbols = max(inner.horizon(request.spare), 1)
+            forecast = self._lowered(inner, inner.within(symbols, request.spare))
+            fitted = self.link, symbols, streams.layout, forecast, self.backoff_db, request.left
+            carriers = streams.carriers if size is None else None
+            chosen = fitted_format(*fitted, request.insist, carriers)
+        elif size is None:
+            forecast = self._lowered(inner, inner.lasting())
+            left = self._at_most(inner, request.left, self.link.longest_payload)
+            own = streams.layout, streams.carriers
+            chosen = slot_format(self.link, *own, forecast, self.backoff_db, left)
+        else:
+            chosen, forecast = self._common(inner, request, size)
+        if not self.outer:
+            return Choice(chosen, None)
+        planned = forecast._replace(sinr=forecast.sinr / 10 ** (self.backoff_db / 10))
+        return Choice(
+            chosen, expected_losses(self.link, streams.layout, planned, chosen, inner.blind)
+        )
 
-    A stream that has no room for a packet stays silent, unless the transmitter must `insist`.
-    Streams with the same `carriers` have their labels XORed.
-    """
-    rates = np.log2(1 + np.median(forecast.sinr, axis=0)).reshape(-1, sent.layers).sum(axis=1)
-    bits = np.minimum(_CODE_SHARE * symbols * rates[sent.pattern.receptions].min(axis=1), left)
-    code_rates, loading = _choose_each(link, bits, sent, carriers, forecast, backoff_db)
-    sizes = zip(code_rates, loading.sum(axis=1).tolist(), left.tolist(), strict=True)
-    codes, packets = zip(
-        *(_fitted(link, rate, total, symbols, own, insist) for rate, total, own in sizes),
-        strict=True,
-    )
-    return Format(codes, np.array(packets), Mapper(loading))
+    def efficiencies(self, inner: InnerLoop, streams: CodedStreams) -> Real:
+        """(served, wanted): the data bits in a symbol of a long burst on a still channel."""
+        layout, forecast = streams.layout, self._lowered(inner, inner.lasting())
+        bits = stream_efficiencies(self.link, layout, streams.carriers, forecast, self.backoff_db)
+        return np.asarray(bits[layout.pattern.wanted])
 
+    def ends_with_period(self, inner: InnerLoop, payload_bits: int | None, spare: int) -> bool:
+        """Whether the packets are fitted to what is left of the period that their beams have."""
+        if not inner.renewed:
+            return False
+        if payload_bits is None or inner.report:
+            return True
+        return inner.in_blocks and inner.period_bits(spare) >= _FEWEST_BLOCK_BITS
 
-def slot_format(
-    link: LinkSettings,
-    sent: Transmission,
-    carriers: Indices,
-    forecast: Forecast,
-    backoff_db: float,
-    left: Indices,
-) -> Format:
-    """A code for each stream, for all its bits. One that would end early gets more parity."""
-    packets = -(-left // link.longest_payload)
-    sizes = np.maximum(-(-left // np.maximum(packets, 1)), 1)
-    rates, loading = _choose_each(link, sizes, sent, carriers, forecast, backoff_db)
-    codes = list(map(transport_code, sizes.tolist(), rates, loading.sum(axis=1).tolist()))
-    longest = max(code.symbols * count for code, count in zip(codes, packets.tolist(), strict=True))
+    def _common(self, inner: InnerLoop, request: Request, size: int) -> tuple[Format, Forecast]:
+        left, cells = self._at_most(inner, request.left, size), None
+        while True:
+            forecast, packets, cells = inner.spanning(size, int(-(-left.max() // size)), cells)
+            forecast, own = self._lowered(inner, forecast), np.minimum(left, packets * size)
+            layout = request.streams.layout
+            chosen = common_format(self.link, size, layout, forecast, self.backoff_db, own)
+            # A slow code outlasts the fade that it was chosen for, and may then be faster.
+            if cells is None or max(code.symbols for code in chosen.codes if code) < 1.5 * cells:
+                return chosen, forecast
+            cells *= 1.5
 
-    def stretched(code: TransportCode, count: int) -> TransportCode | None:
-        if not count:
-            return None
-        rate = max(code.code_rate * code.symbols / (longest // count), LOWEST_RATE)
-        return transport_code(code.payload_bits, rate, code.bits_per_symbol)
+    def _at_most(self, inner: InnerLoop, left: Indices, size: int) -> Indices:
+        """An equal share of each stream's bits, where the outer loop wants shorter bursts."""
+        if not self.outer:
+            return left
+        packets = -(-int(left.max()) // size)
+        runs = ceil(packets / self.outer.most_packets(inner.users))
+        share = -(-packets // runs) * size / left.max()
+        return np.asarray(np.minimum(left, np.ceil(share * left - 1e-6)), np.int64)
 
-    return Format(list(map(stretched, codes, packets.tolist())), packets, Mapper(loading))
-
-
-def stream_efficiencies(
-    link: LinkSettings, sent: Transmission, carriers: Indices, forecast: Forecast, backoff_db: float
-) -> Real:
-    """(streams,): the data bits in a symbol of long packets; 0 where even the slowest code fails.
-
-    A lone stream is worth trying all the same.
-    """
-    size, streams = link.longest_payload, sent.pattern.streams
-    rates, loading = _choose_each(
-        link, np.full(streams, size), sent, carriers, forecast, backoff_db
-    )
-    weakest_db = decibels(
-        np.median(forecast.sinr, axis=0).ravel()[sent.pattern.receptions].min(axis=1)
-    )
-    usable = (weakest_db >= ladder(size, link.rate_steps).thresholds_db[0]) | (
-        sent.pattern.served == 1
-    )
-    return np.asarray(usable * loading.sum(axis=1) * rates * size / link.packet_bits)
-
-
-def _choose_each(
-    link: LinkSettings,
-    bits: Real | Indices,
-    sent: Transmission,
-    carriers: Indices | None,
-    forecast: Forecast,
-    backoff_db: float,
-) -> tuple[list[float], Indices]:
-    """Each stream's code rate and loading, for packets of about so many bits."""
-    # Thresholds change slowly with a packet's size, so a few sizes stand for all.
-    most = link.longest_payload
-    steps = np.ceil(2 * np.log2(most / np.clip(bits, _SHORTEST_PAYLOAD, most)) - 0.5)
-    sizes = np.maximum(most / 2 ** (steps / 2), 1).astype(int).tolist()
-    chosen = [_choose(link, size, sent, forecast, backoff_db, n) for n, size in enumerate(sizes)]
-    own = np.array([loading.sum() for _, loading in chosen])
-    if carriers is not None:
-        for n in range(len(own)):
-            if (under := int(own[carriers == carriers[n]].max())) > own[n]:
-                chosen[n] = _choose(link, sizes[n], sent, forecast, backoff_db, n, under)
-    return [rate for rate, _ in chosen], np.concatenate([loading for _, loading in chosen])
-
-
-def _fitted(
-    link: LinkSettings, rate: float, symbol_bits: int, symbols: int, left: int, insist: bool
-) -> tuple[TransportCode | None, int]:
-    """The longest equal packets in so many symbols, and their number."""
-    packets = max(-(-int(symbols * symbol_bits * rate) // link.packet_bits), 1)
-    size = min(
-        link.payload_within(int(symbols // packets * symbol_bits * rate)), link.longest_payload
-    )
-    size = max(size, _SHORTEST_PAYLOAD * insist)
-    if not left or size < min(_SHORTEST_PAYLOAD, left):
-        return None, 0
-    if left < size * packets:
-        packets = -(-left // size)
-        size = -(-left // packets)
-    return transport_code(size, rate, symbol_bits), packets
-
-
-def _choose(
-    link: LinkSettings,
-    payload_bits: int,
-    sent: Transmission,
-    forecast: Forecast,
-    backoff_db: float,
-    stream: int | None = None,
-    under: int = 0,
-) -> tuple[float, Indices]:
-    """As `choose_mcs`, for one stream or for all. It may lead a label of `under` bits."""
-    wanted, receptions, successive = sent.pattern.wanted, sent.pattern.receptions, sent.successive
-    margin_db = shared_margin_db(payload_bits, wanted.size) if len(link.lengths) > 1 else 0.0
-    likely_db = decibels(forecast.sinr).reshape(-1, *wanted.shape, sent.layers)
-    change_db = None
-    if forecast.later is not None and stream is None:
-        change_db = decibels(forecast.later).reshape(likely_db.shape) - likely_db
-    profile = None if link.symbol_bits else forecast.profile
-    if profile is not None:
-        profile = profile.reshape(len(profile), *likely_db.shape[1:], -1)
-    waiting = 0 if stream is None else sent.pattern.streams - 1
-    if stream is not None:
-        own = (slice(None), *np.divmod(np.unique(receptions[stream])[:, None], wanted.shape[1]))
-        likely_db, profile = likely_db[own], None if profile is None else profile[own]
-        wanted = np.zeros(likely_db.shape[1:3], int)
-        receptions = np.arange(likely_db.shape[1])[None]
-
-    def chosen(levels_db: Real) -> tuple[float, Indices]:
-        if len(levels_db) == 1:
-            return choose_mcs(link, payload_bits, levels_db[0] - backoff_db - margin_db, wanted)
-        if link.symbol_bits:
-            return choose_mcs(link, payload_bits, np.median(levels_db, axis=0), wanted)
-        luck = receptions, successive, forecast.independent, change_db, waiting
-        planned_db = planning_sinr_db(link, payload_bits, levels_db - margin_db, *luck)
-        return choose_mcs(link, payload_bits, planned_db - backoff_db, wanted)
-
-    rate, loading = chosen(likely_db)
-    while profile is not None or under:  # a smaller constellation loses more, and may call for less
-        bits, levels_db = int(loading[0].sum()), likely_db
-        if profile is not None:
-            levels_db = levels_db - _uneven_db(profile, np.maximum(loading[wanted], 2))
-        if under > bits:  # the SINR at which it would carry as much in a constellation of its own
-            carried = np.interp(levels_db, GRID_DB, information(bits, under - bits))
-            levels_db = np.minimum(np.interp(carried, information(bits), GRID_DB), levels_db)
-        rate, loading = chosen(levels_db)
-        if loading[0].sum() >= bits:
-            break
-    return rate, loading
-
-
-def _uneven_db(profile: Single, sizes: Indices) -> Real:
-    """What QAM of those `sizes` loses, since it cannot use a packet's strong symbols in full.
-
-    It is the gap between two even SINRs: that with the packet's mean of ln(1 + SINR), and that
-    with its mean mutual information in the constellation.
-    """
-    loss = np.zeros(sizes.shape)
-    for size in np.unique(sizes).tolist():
-        own, curve = profile[:, sizes == size].astype(float), information(size)
-        even_db = decibels(np.expm1(np.log1p(own).mean(axis=2)))
-        bits = np.interp(decibels(own), GRID_DB, curve).mean(axis=2)
-        # Where even the weak symbols fill the constellation, their SINR is what counts.
-        usable_db = np.interp(np.minimum(bits, size - 1e-3), curve, GRID_DB)
-        loss[sizes == size] = np.mean(even_db - np.maximum(usable_db, decibels(own.min(axis=2))), 0)
-    return np.maximum(loss, 0)
+    def _lowered(self, inner: InnerLoop, forecast: Forecast) -> Forecast:
+        if not self.outer:
+            return forecast
+        factors = 10 ** (-self.outer.margins_db[inner.users, None] / 10)
+        later = None if forecast.later is None else forecast.later * factors
+        return forecast._replace(sinr=forecast.sinr * factors, later=later)

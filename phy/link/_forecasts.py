@@ -8,7 +8,7 @@ import numpy as np
 from phy._types import Real, Single
 from phy.air import RateMonteCarlo, Rates, quantiles
 from phy.channel import SAMPLES, SLOT_SYMBOLS, ChannelEstimate, DelayLine, Grid
-from phy.link._adaptation import Forecast
+from phy.link._formats import Forecast
 from phy.receiver import Transmission, equivalent_sinr
 
 _FEWEST_TRIALS = 8
@@ -130,15 +130,53 @@ def moving_forecast(
 
 
 def period_forecast(
-    trials: RateMonteCarlo, known: ChannelEstimate, sent: Transmission, phase: float, periods: float
+    trials: RateMonteCarlo,
+    known: ChannelEstimate,
+    sent: Transmission,
+    phase: float,
+    periods: float,
+    packets: int,
 ) -> Forecast:
-    """For packets that fill so much of the current period of a moving channel, from that phase."""
+    """As `moving_forecast`, where any later period is taken to be like the current one.
+
+    That holds if the packets end with it, or if its estimate says little. It spares the trials of
+    the long run, which a scheduler cannot make for every slot.
+    """
     line, grid = trials.csit.statistics.line, trials.framing.grid
     assert line and grid
-    _, now = _slots(trials, known, sent, phase, periods)
+    _, now = _slots(trials, known, sent, phase, packets * periods)
     fades = _fades(line, periods * trials.csit.lifetime, SLOT_SYMBOLS * grid.symbol_seconds)
     likely = equivalent_sinr(_narrowed(now.nats, fades**-0.5))
     return Forecast(likely, _profile(now.sinr, ceil(fades - 0.5)))
+
+
+def tracked_forecast(
+    trials: RateMonteCarlo,
+    known: ChannelEstimate,
+    sent: Transmission,
+    reported: Real,
+    slots: Real,
+) -> Forecast:
+    """For packets on a moving channel, given the SINRs that were `reported` for the same beams.
+
+    `slots` (moments,) are times in OFDM slots from the period's start: that of the report, and then
+    some within the packets. Each trial is one channel at all those times. It is moved towards the
+    report as far as the trials show the two to go together, so an old report counts for little.
+    """
+    rng, count, probe = trials.rng(_CHANNELS), trial_count(trials.csit.subbands), trials.probe
+    seconds, size = trials.slot_seconds(slots).ravel(), max(probe.at_once // len(slots), 1)
+    runs = []
+    for first in range(0, count, size):
+        paths = known.possible(rng, np.tile(seconds, (min(size, count - first), 1)))
+        by_moment = np.stack(np.split(paths, len(slots), axis=4), axis=1)
+        runs.append(probe.rates(sent, by_moment.reshape(-1, *by_moment.shape[2:])))
+    rates = Rates.joined(runs)
+    nats = rates.nats.reshape(count, len(slots), *rates.nats.shape[1:])
+    then, now = nats[:, 0], nats[:, 1:].mean(axis=1)
+    doubt = then - then.mean(axis=0)
+    slope = (np.sum(doubt * now) + _FLOOR) / (np.sum(doubt**2) + _FLOOR)
+    likely = now + np.clip(slope, 0, 1) * (np.log1p(reported) - then)
+    return Forecast(equivalent_sinr(likely), _profile(rates.sinr[1 :: len(slots)], 1))
 
 
 def _slots(

@@ -10,7 +10,7 @@ from phy.air import EqualiserStatistics
 from phy.link._label_xor import XorStatistics
 from phy.link._round import Round
 from phy.link._soft_bits import SoftBits
-from phy.receiver import Transmission
+from phy.receiver import Layout
 
 
 class Decoders:
@@ -62,34 +62,38 @@ class Decoders:
 
 
 def listen(
-    sent: Transmission,
+    layout: Layout,
     rounds: Sequence[tuple[Round, Decoders]],
     samples: Samples,
-    beliefs: EqualiserStatistics,
+    statistics: EqualiserStatistics,
+    listening: Flags,
 ) -> None:
-    """Decode samples (served, wanted × layers, symbols), which cancellation alters."""
-    pattern, layers, order = sent.pattern, sent.layers, beliefs.order
+    """Decode samples (served, wanted × layers, symbols), which cancellation alters.
+
+    Only the users who are `listening` (served,) take part.
+    """
+    pattern, layers, order = layout.pattern, layout.layers, statistics.order
     everyone, xor = (
         np.arange(pattern.served),
-        beliefs if isinstance(beliefs, XorStatistics) else None,
+        statistics if isinstance(statistics, XorStatistics) else None,
     )
     # For each round, (served, rows, turns): what is on the air and has not been removed.
     on_air = [(each.queue >= 0) & ~pattern.rebuilds[:, each.streams, None] for each, _ in rounds]
     present: dict[int, Real] = {}
     for stage, wanted in enumerate(order[:, ::layers].T // layers):
         filters, later = wanted[:, None] * layers + np.arange(layers), order[:, stage + 1 :]
-        cancelling = sent.successive and later.size > 0
+        cancelling = layout.successive and later.size > 0
         known = np.zeros((len(everyone), samples.shape[2] * cancelling), np.complex64)
         for number, (own, decoders) in enumerate(rounds):
-            users = np.flatnonzero(decoders.places[everyone, wanted] >= 0)
+            users = np.flatnonzero((decoders.places[everyone, wanted] >= 0) & listening)
             receptions = decoders.places[users, wanted[users]]
             rows = decoders.rows[receptions]
             queue = own.queue[rows]
             n, turn = np.nonzero((queue >= 0) & ~decoders.has(receptions, queue))
             if len(n):
-                if sent.successive or number not in present:
-                    present[number] = _present(sent, own, [each for each, _ in rounds], on_air)
-                variance = beliefs.variance(filters, present[number], own.code.symbols)
+                if layout.successive or number not in present:
+                    present[number] = _present(layout, own, [each for each, _ in rounds], on_air)
+                variance = statistics.variance(filters, present[number], own.code.symbols)
                 user = users[n]
                 where = user, filters[user], turn, rows[n]
                 heard = SoftBits(own, samples, variance[user, :, turn], *where, xor)
@@ -102,15 +106,13 @@ def listen(
                 known[users, : own.symbols] = symbols
                 on_air[number][users, rows] &= ~passed
         for target in later.T if cancelling else ():
-            beliefs.subtract(samples, target, wanted, known)
+            statistics.subtract(samples, target, wanted, known)
 
 
-def _present(
-    sent: Transmission, own: Round, rounds: Sequence[Round], on_air: Sequence[Flags]
-) -> Real:
+def _present(layout: Layout, own: Round, rounds: Sequence[Round], on_air: Sequence[Flags]) -> Real:
     """(served, streams × layers, turns): the share of each turn of `own` that a stream fills."""
     edges = own.code.symbols * np.arange(own.queue.shape[1] + 1)
-    present = np.zeros((sent.pattern.served, sent.pattern.streams, len(edges) - 1))
+    present = np.zeros((layout.pattern.served, layout.pattern.streams, len(edges) - 1))
     for other, flags in zip(rounds, on_air, strict=True):
         if other is own:
             present[:, own.streams] = flags
@@ -120,4 +122,4 @@ def _present(
         padded = np.concatenate([flags, flags[..., :1]], axis=2)
         sent_by = (padded.cumsum(axis=2) - padded)[..., turns] * other.code.symbols
         present[:, other.streams] = np.diff(sent_by + padded[..., turns] * rest) / own.code.symbols
-    return present.repeat(sent.layers, axis=1)
+    return present.repeat(layout.layers, axis=1)

@@ -7,36 +7,43 @@ with side information, and Zhao, Bazco-Nogueras and Elia (arXiv:2103.02967).
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from phy._types import Array, Flags, Indices, Labels, Real, Samples, Single
-from phy.air import EqualiserStatistics, Heard, Medium, State
+from phy._types import Array, Indices, Labels, Real, Samples, Single
+from phy.air import EqualiserStatistics
 from phy.kernels import kernel
 from phy.link.nr._mapping import axis_levels, soft_demap
-from phy.receiver import Transmission
+from phy.receiver import Layout
 from scheduler import Pattern
 
 _MOST_BITS = 10
 
 
-class Terms(NamedTuple):
-    """A transmission as the modem sees it, with a stream for each term.
+@dataclass(frozen=True, eq=False)
+class CodedStreams:
+    """The streams that have a code of their own: those on the air, or else each of their terms.
 
     Attributes:
-        carriers: (terms,), the stream of the air that each is part of.
-        places: (terms, members), each member's place in the flattened `members` of the air, or −1.
+        layout: of these streams.
+        carriers: (streams,), the stream on the air that each is part of.
+        places: (streams, members), each member's place in the flattened members on the air, or −1.
+        xored: whether they are terms, whose labels are XORed.
     """
 
-    sent: Transmission
+    layout: Layout
     carriers: Indices
     places: Indices
+    xored: bool
 
     @classmethod
-    def of(cls, sent: Transmission, data: Indices) -> "Terms":
-        """Members with the same `data` (streams, members) share a term."""
-        pattern, terms = sent.pattern, dict[tuple[int, int], list[int]]()
+    def of(cls, on_air: Layout, data: Indices | None = None) -> "CodedStreams":
+        """With `data` (streams, members) they are terms, which members with equal data share."""
+        pattern, terms = on_air.pattern, dict[tuple[int, int], list[int]]()
+        if data is None or data.shape[1] == 1:
+            places = np.arange(pattern.members.size).reshape(pattern.members.shape)
+            places[pattern.members < 0] = -1
+            return cls(on_air, np.arange(pattern.streams), places, False)
         for stream, member in np.argwhere(pattern.members >= 0).tolist():
             terms.setdefault((stream, data[stream, member]), []).append(
                 stream * data.shape[1] + member
@@ -48,81 +55,70 @@ class Terms(NamedTuple):
         members = np.where(places < 0, -1, pattern.members.ravel()[places])
         wants = (members == np.arange(pattern.served)[:, None, None]).any(axis=2)
         rebuilds = (pattern.rebuilds | pattern.member)[:, carriers] & ~wants
-        precoder = sent.precoder[..., carriers]
-        return cls(
-            replace(sent, precoder=precoder, pattern=Pattern(members, rebuilds)), carriers, places
-        )
+        return cls(replace(on_air, pattern=Pattern(members, rebuilds)), carriers, places, True)
+
+    def arranged(self, table: Array, filling: int) -> Array:
+        """A table (..., streams, members) of the air, for these streams and their members."""
+        own = table.reshape(*table.shape[:-2], -1)[..., self.places]
+        return np.asarray(np.where(self.places < 0, filling, own))
+
+    def on_air(self, values: Indices, shape: tuple[int, ...]) -> Indices:
+        """A table (streams, members) of the air, from a value for each of these streams."""
+        table, sent = np.zeros(shape, np.int64), self.places >= 0
+        table.flat[self.places[sent]] = values.repeat(sent.sum(axis=1))
+        return table
 
 
 @dataclass(frozen=True, eq=False)
-class XorAir:
-    """A `Medium` for the terms, on top of the `air` that carries their XORs."""
+class LabelXor:
+    """The XOR of the terms' labels in one transmission.
 
-    air: Medium
-    terms: Terms
+    Attributes:
+        sizes: (streams on the air, symbols), the bits of each symbol; 0 where a stream is silent.
+        silence: the label of the `Mapper` that stands for it.
+    """
 
-    @property
-    def transmission(self) -> Transmission:
-        return self.terms.sent
+    carriers: Indices
+    sizes: Array
+    silence: int
 
-    @property
-    def sinr(self) -> Real:
-        return self.air.sinr
+    @classmethod
+    def of(cls, carriers: Indices, term_bits: Array, silence: int) -> "LabelXor":
+        """`term_bits` (terms, symbols) are the bits that each has in each symbol."""
+        firsts = np.flatnonzero(np.diff(carriers, prepend=-1))
+        return cls(carriers, np.maximum.reduceat(term_bits, firsts).astype(np.uint16), silence)
 
-    @property
-    def audible(self) -> Flags:
-        return self.air.audible
+    def sent(self, labels: Labels) -> Labels:
+        """(streams on the air, symbols), from the labels of all terms."""
+        streams = range(len(self.sizes))
+        return np.array([self._label(labels[self.carriers == s], s) for s in streams])
 
-    @property
-    def most_symbols(self) -> int | None:
-        return self.air.most_symbols
+    def cached(self, on_air: Pattern, terms: Pattern, rebuilt: Labels) -> tuple[Labels, Labels]:
+        """What users make of the terms (pairs, symbols) that they have `rebuilt`.
 
-    def part(self, run: slice) -> "XorAir":
-        return XorAir(self.air.part(run), self.terms)
+        Returns:
+            The labels (pairs on the air, symbols) of whole streams, and (served, wanted, symbols)
+            what the other terms added to the labels of their own.
+        """
+        users, carriers = terms.cached[:, 0], self.carriers[terms.cached[:, 1]]
 
-    def transmit(
-        self,
-        labels: Labels,
-        rebuilt: Labels,
-        points: Samples,
-        bits: int,
-        kept: int,
-        noise: State,
-        repeat: bool = False,
-    ) -> Heard:
-        carriers, pattern, silence = (
-            self.terms.carriers,
-            self.air.transmission.pattern,
-            len(points) - 1,
-        )
-        users, terms = self.transmission.pattern.cached.T
-        size_of, first = _label_tables(silence)
+        def of(user: int, stream: int) -> Labels:
+            return np.asarray(rebuilt[(users == user) & (carriers == stream)])
 
-        def xor(some: Labels, sizes: Array) -> Labels:
-            """The bits of symbols that have those sizes."""
-            own = size_of[some]
-            return np.asarray(
-                np.bitwise_xor.reduce((some - first[own]) << (sizes - own), axis=0), np.uint16
-            )
+        whole = [self._label(of(user, s), s) for user, s in on_air.cached.tolist()]
+        wanted = enumerate(on_air.wanted.tolist())
+        masks = [[self._bits(of(user, s), s) for s in own] for user, own in wanted]
+        return np.array(whole, np.uint16).reshape(len(whole), rebuilt.shape[1]), np.array(masks)
 
-        # The control channel tells everyone how many bits each term has, and when it is silent.
-        sizes = np.array(
-            [size_of[labels[0, carriers == s]].max(axis=0) for s in range(pattern.streams)]
-        )
+    def _label(self, terms: Labels, stream: int) -> Labels:
+        first = _label_tables(self.silence)[1]
+        return np.asarray(self._bits(terms, stream) + first[self.sizes[stream]])
 
-        def from_cache(user: int, stream: int) -> Labels:
-            return xor(rebuilt[0, (users == user) & (carriers[terms] == stream)], sizes[stream])
-
-        sent = [xor(labels[0, carriers == s], own) + first[own] for s, own in enumerate(sizes)]
-        cached = [from_cache(user, s) + first[sizes[s]] for user, s in pattern.cached.tolist()]
-        known = np.array(cached, np.uint16).reshape(1, len(cached), labels.shape[2])
-        heard = self.air.transmit(np.array([sent]), known, points, bits, kept, noise, repeat)
-        masks = [
-            [from_cache(user, s) for s in own] for user, own in enumerate(pattern.wanted.tolist())
-        ]
-        return heard._replace(
-            beliefs=XorStatistics(heard.beliefs, carriers, sizes[pattern.wanted], np.array(masks))
-        )
+    def _bits(self, terms: Labels, stream: int) -> Labels:
+        size_of, first = _label_tables(self.silence)
+        own = size_of[terms]
+        leading = (terms - first[own]) << (self.sizes[stream] - own)
+        return np.asarray(np.bitwise_xor.reduce(leading, axis=0), np.uint16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +151,9 @@ class XorStatistics:
 
     def energy(self, errors: Samples) -> Real:
         return self.streams.energy(errors)
+
+    def sinr(self, symbols: slice) -> Real:
+        return self.streams.sinr(symbols)
 
     def soft_bits(
         self, samples: Samples, variance: Real, places: tuple[Indices, ...], bits: int

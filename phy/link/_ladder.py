@@ -84,4 +84,9 @@ def shared_margin_db(payload_bits: int, receptions: int) -> float:
     (0.0, 0.07)
     """
     alone, together = (NormalDist().inv_cdf(TARGET_ERROR_RATE / n) for n in (1, receptions))
-    return float((alone - together) * _SPREAD_DB / min(payload_bits + 16, _LONGEST_BLOCK) ** 0.5)
+    return float((alone - together) * waterfall_spread_db(payload_bits))
+
+
+def waterfall_spread_db(payload_bits: int) -> float:
+    """The deviation of the normal tail along which the losses of such packets fall."""
+    return float(_SPREAD_DB / min(payload_bits + 16, _LONGEST_BLOCK) ** 0.5)

@@ -27,7 +27,7 @@ class Mapper:
         self._first = {bits: sum(2**size for size in sizes if size < bits) for bits in sizes}
         self.points = np.concatenate([*map(nr_constellation, sizes), [0]], dtype=np.complex64)
 
-    def labels(self, coded: Bits, streams: Indices, filler: np.random.Generator) -> Labels:
+    def labels(self, coded: Bits, streams: Indices, filler: np.random.Generator | None) -> Labels:
         """(packets, layers, symbols) for the coded bits (packets, bits) of (packets,) streams."""
         total = int(self.loading[streams[0]].sum())
         if self.layers == 1:
@@ -39,6 +39,7 @@ class Mapper:
             if bits:
                 dealt = to_labels(table[own, :, places].reshape(len(own), -1), bits)
             else:
+                assert filler
                 dealt = filler.integers(2**_FILLER_BITS, None, (len(own), table.shape[1]), "uint16")
             labels[own, layer] = dealt + self._first[bits or _FILLER_BITS]
         return labels

@@ -1,76 +1,88 @@
 """Counting errors: the only code that sees both what was sent and what arrived."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from phy._types import Array, Bytes, Indices
+from phy._types import Array, Bytes, Flags, Indices
 from phy.kernels import kernel
-from phy.link._arrival import Arrival
-from phy.link._content import StreamPayloads
+from phy.link._content import Content, StreamPayloads
+
+
+class Checks(NamedTuple):
+    """What became of a coded link's packets. Each is (served, wanted, packets).
+
+    Attributes:
+        missed: where the CRC failed the first time.
+        lost: where it never passed.
+        returned: the lost ones that went back into the backlog. Their bits count when they return.
+    """
+
+    missed: Flags
+    lost: Flags
+    returned: Flags
 
 
 def score(
-    cargo: StreamPayloads, span: slice, received: Bytes, arrival: Arrival, by_bits: bool
+    content: Content,
+    payloads: StreamPayloads,
+    span: slice,
+    received: Bytes,
+    packets: Indices,
+    checks: Checks | None = None,
+    by_bits: bool = False,
 ) -> dict[str, Array]:
-    """Count a stretch of the pieces, `received` as (draws, intervals, served, wanted, bytes).
+    """Count a span of the terms, `received` as (draws, intervals, served, wanted, bytes).
+
+    `packets` (streams or 1, packets) has the data bits of each, and 0 for none.
 
     Returns:
         These sums, each (draws,), and the last two (draws, users):
         bits, bit_errors: the file bits that users needed over the air, and the wrong ones.
-        predicted_errors: the bit errors that the SINRs predict, without a code.
         packet_errors: needed packets that a user's first reception did not get right.
-        offered, attempts: the packets of all streams, without and with repeats.
-        uses, radiated: the channel uses of data, and the energy at the antennas.
+        offered: the packets of all streams, without repeats.
         needed, spoilt: the packets that hold bits of a user's file, and those that it did not have
             intact in the end. With `by_bits` these count their bits, and `packets` counts them.
     """
-    draws, length, pattern = len(received), span.stop - span.start, cargo.pattern
-    valid, sizes = np.clip(cargo.lengths - span.start, 0, length), arrival.packets
-    offered = np.count_nonzero(sizes) * (len(valid) * pattern.streams // sizes[..., 0].size)
-    sizes = sizes[:, pattern.wanted] if sizes.shape[1] > 1 else sizes[:, None]
+    draws, length, pattern = len(received), span.stop - span.start, payloads.pattern
+    valid = np.clip(payloads.useful_bits(content.library) - 8 * span.start, 0, 8 * length)
+    offered = np.count_nonzero(packets) * (len(valid) * pattern.streams // len(packets))
+    sizes = packets[None, pattern.wanted] if len(packets) > 1 else packets[None, None]
     ends = sizes.cumsum(axis=3)
-    is_needed = (ends - sizes < 8 * valid[..., None]) & (sizes > 0)
-    sent = np.ascontiguousarray(cargo.truth(span)).reshape(-1, length)
-    ends = ends if ends[..., 0].size == 1 else np.broadcast_to(ends, is_needed.shape)
+    useful = (valid[..., None] - (ends - sizes)).clip(0, sizes)
+    sent = np.ascontiguousarray(payloads.truth(content.library, span)).reshape(-1, length)
+    ends = ends if ends[..., 0].size == 1 else np.broadcast_to(ends, useful.shape)
     ends = np.array(ends.reshape(-1, ends.shape[3]))
     errors = packet_errors(received.reshape(-1, length), sent, valid.ravel(), ends)
     errors = errors.reshape(*received.shape[:-1], -1)
     spoilt = first_spoilt = errors > 0
-    if arrival.missed is not None and arrival.lost is not None:
-        first_spoilt, spoilt = (
-            spoilt | (is_needed & crc) for crc in (arrival.missed, arrival.lost)
-        )
-    predicted = np.zeros(draws)
-    if arrival.predicted is not None:
-        predicted = (8 * valid.ravel() * arrival.predicted.reshape(draws, -1)).sum(axis=1)
-    users = len(cargo.content.demands)
-    owners = (np.arange(draws)[:, None] * users + cargo.users.ravel()).ravel()
+    is_needed = is_final = useful > 0
+    if checks:
+        is_final, first_spoilt = is_needed & ~checks.returned, spoilt | (is_needed & checks.missed)
+        spoilt, errors = (spoilt | checks.lost) & is_final, errors * is_final
+    users = len(content.demands)
+    owners = (np.arange(draws)[:, None] * users + payloads.users.ravel()).ravel()
 
-    def by_user(packets: Array) -> Indices:
+    def by_user(flags: Array) -> Indices:
         """(draws, users) from flags (draws or 1, intervals, served, wanted, packets)."""
-        counts = (packets * sizes if by_bits else packets).reshape(
-            len(packets), cargo.users.size, -1
-        )
-        counts = np.broadcast_to(counts.sum(axis=2), (draws, cargo.users.size))
+        counts = (flags * sizes if by_bits else flags).reshape(len(flags), payloads.users.size, -1)
+        counts = np.broadcast_to(counts.sum(axis=2), (draws, payloads.users.size))
         totals = np.bincount(owners, counts.ravel(), draws * users)
         return totals.reshape(draws, users).astype(np.int64)
 
     return {
-        "bits": np.full(draws, 8 * valid.sum()),
+        "bits": np.full(draws, useful.sum(where=is_final)),
         "bit_errors": errors.reshape(draws, -1).sum(axis=1),
-        "predicted_errors": predicted,
         "packet_errors": first_spoilt.reshape(draws, -1).sum(axis=1),
         "offered": np.full(draws, offered),
-        "attempts": np.full(draws, offered + arrival.repeats),
-        "uses": np.full(draws, arrival.uses.sum()),
-        "radiated": arrival.radiated,
-        "needed": by_user(is_needed[None]),
+        "needed": by_user(is_final[None]),
         "spoilt": by_user(spoilt),
     } | ({"packets": np.full(draws, is_needed.sum())} if by_bits else {})
 
 
 @kernel
 def packet_errors(received: Bytes, sent: Bytes, valid: Indices, ends: Indices) -> Indices:
-    """(rows, packets): the wrong bits among the first `valid` bytes of each of (rows, bytes).
+    """(rows, packets): the wrong bits among the first `valid` bits of each of (rows, bytes).
 
     `ends` (rows, packets) are the bits after each packet. They, `sent` and `valid` may have fewer
     rows than `received`, and then repeat.
@@ -84,7 +96,7 @@ def packet_errors(received: Bytes, sent: Bytes, valid: Indices, ends: Indices) -
             wrong[n] = received[row, n] ^ sent[source, n]
             any_wrong = np.uint8(any_wrong | wrong[n])
         for packet in range(ends.shape[1] if any_wrong else 0):
-            start, stop = stop, min(ends[row % len(ends), packet], 8 * valid[source])
+            start, stop = stop, min(ends[row % len(ends), packet], valid[source])
             if stop <= start:
                 continue
             first, last = start // 8, (stop - 1) // 8

@@ -1,6 +1,8 @@
 """A link's settings, and how they cut a codeword into packets."""
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3} | {f"{2**n}qam": n for n in (4, 6, 8, 10)}
 LOWEST_RATE, HIGHEST_RATE = 30 / 1024, 948 / 1024
@@ -75,6 +77,15 @@ class LinkSettings:
         [0, 3824, 3824, 3826]
         """
         return max(min(bits - 16, 3824), bits - 24, 0)
+
+    def spans(self, codeword_bytes: int, most_bytes: int) -> list[slice]:
+        """Near-equal stretches of a codeword that start at a whole packet and a whole symbol."""
+        symbol_bits = 1 if self.coded else self.symbol_bits or 1
+        unit = math.lcm(self.payload_bits(codeword_bytes), symbol_bits, 8) // 8
+        units = -(-codeword_bytes // unit)
+        count = -(-units // max(most_bytes // unit, 1))
+        edges = [min(n * units // count * unit, codeword_bytes) for n in range(count + 1)]
+        return [slice(start, stop) for start, stop in pairwise(edges)]
 
     def sent_packet_bits(self, codeword_bytes: int) -> int:
         """The bits of a packet as it is sent, with any CRC."""

@@ -1,19 +1,37 @@
 """The modem without a code: scramble, map, send, decide and descramble."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from phy._types import Bytes, Indices, Labels, Samples
-from phy.air import STATE_WORDS, Medium, join_labels, split_bytes
+from phy.air import STATE_WORDS, Measures, Medium, SideInformation, join_labels, split_bytes
 from phy.kernels import Generators, kernel
-from phy.link._arrival import KEPT_SAMPLES, Arrival
+
+KEPT_SAMPLES = 400
+
+
+class Arrival(NamedTuple):
+    """What the modem without a code reports of the bytes that it carried.
+
+    Attributes:
+        data: (draws × intervals, served, wanted, bytes), the codewords as each user decided them.
+        symbols: those of a stream.
+        samples: the first equalised samples of the very first stream received.
+    """
+
+    data: Bytes
+    symbols: int
+    measures: Measures
+    samples: Samples
 
 
 def send_uncoded(
-    air: Medium, codewords: Bytes, rebuilt: Bytes, points: Samples, size: int, noise: Generators
+    air: Medium, codewords: Bytes, rebuilt: Bytes, points: Samples, noise: Generators
 ) -> Arrival:
     """Carry codewords (intervals, streams, bytes) in each draw, on the constellation `points`.
 
-    `rebuilt` is (intervals, pairs, bytes), from the users' own caches. A packet has `size` bits.
+    `rebuilt` is (intervals, pairs, bytes), from the users' own caches.
     """
     (intervals, streams, length), pattern = codewords.shape, air.transmission.pattern
     bits = len(points).bit_length() - 1
@@ -32,20 +50,13 @@ def send_uncoded(
 
     labels = to_labels(codewords, np.arange(streams))
     known = to_labels(rebuilt, pattern.cached[:, 1].copy())
-    heard = air.transmit(labels, known, points, bits, KEPT_SAMPLES, noise.words(STATE_WORDS))
+    capture, meter = air.send(labels, points, noise.words(STATE_WORDS))
+    side = SideInformation(air.transmission.layout, points, known)
+    heard = capture.equalised(side, bits, KEPT_SAMPLES)
     data = join_labels(heard.decided.reshape(-1, symbols), bits, length)
     data = data.reshape(-1, *pattern.wanted.shape, length)
     _descramble(data, sequences, pattern.wanted)
-    return Arrival(
-        data=data,
-        uses=np.full(intervals, air.transmission.sub_intervals * symbols),
-        radiated=heard.radiated,
-        symbols=np.full(len(data), symbols),
-        energies=heard.energies,
-        samples=heard.samples[0, 0],
-        packets=np.full((1, 1, -(-8 * length // size)), size),
-        predicted=heard.predicted,
-    )
+    return Arrival(data, symbols, meter(heard), heard.samples[0, 0, :KEPT_SAMPLES])
 
 
 @kernel

@@ -28,7 +28,7 @@ from phy.receiver._lanes import (
     squared,
     times,
 )
-from phy.receiver._transmission import RECEIVERS
+from phy.receiver._layout import RECEIVERS
 
 _ZF, _SUCCESSIVE = map(RECEIVERS.index, ("zf", "successive"))
 _FAINTEST = 1e-20

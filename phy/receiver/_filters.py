@@ -6,7 +6,8 @@ import numpy as np
 
 from phy._types import Complex, Flags, Indices, Real
 from phy.kernels import kernel
-from phy.receiver._transmission import RECEIVERS, Transmission
+from phy.receiver._layout import RECEIVERS, Layout
+from phy.receiver._transmission import Transmission
 
 _ZF, _LMMSE, _SUCCESSIVE = map(RECEIVERS.index, ("zf", "lmmse", "successive"))
 _FAINTEST = 1e-30  # a lower SNR would overflow the single-precision chain
@@ -41,7 +42,7 @@ class Filters:
         return replace(self, gains=self.gains * scale, taps=taps, noise=noise)
 
 
-def form_filters(transmission: Transmission, gains: Complex) -> Filters:
+def form_filters(transmission: Transmission | Layout, gains: Complex) -> Filters:
     """The filters of the transmission's kind of receiver, at unit noise power."""
     if transmission.successive and gains.shape[2] > 1:
         return _mmse_sic(transmission, gains)
@@ -50,7 +51,7 @@ def form_filters(transmission: Transmission, gains: Complex) -> Filters:
     return Filters(gains, *_form(gains, transmission.wanted, counts, transmission.heard, receiver))
 
 
-def _mmse_sic(transmission: Transmission, gains: Complex) -> Filters:
+def _mmse_sic(transmission: Transmission | Layout, gains: Complex) -> Filters:
     """Each stage has the LMMSE filter for what is left, and takes its clearest stream (V-BLAST)."""
     linear, wanted = replace(transmission, receiver="lmmse"), transmission.wanted
     left, (batch, user) = gains * linear.heard[:, None], np.ogrid[: len(gains), : len(wanted)]

@@ -72,6 +72,17 @@ class Framing:
             return self.beams * self.pilots.length
         return -(-self.beams // max(int(self.grid.widths[0]) // self.pilots.length, 1))
 
+    @property
+    def gain_error(self) -> float:
+        """About the variance of a user's estimate of a beam's gain, at unit noise power."""
+        if not self.pilots:
+            return 0.0
+        width = int(self.grid.widths[0]) if self.grid else 1
+        energy = self.trainings * self.training_length * width / self.spread
+        if self.grid and self.pilots.estimator == "ls":  # straight lines average over no pilots
+            energy /= self.trainings * (width // -(-self.beams // self.training_length))
+        return 1 / energy
+
     def sounding_ticks(self, sounders: int) -> int:
         """What the uplink pilots of that many antennas take, once in each period."""
         if not self.pilots or self.pilots.sounding_loss_db is None:

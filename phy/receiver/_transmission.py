@@ -1,19 +1,18 @@
 """The one value that every scheme produces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from phy._types import Complex, Flags, Indices
+from phy.receiver._layout import RECEIVERS, HasLayout, Layout
 from scheduler import Pattern
-
-RECEIVERS = ("zf", "lmmse", "successive")
 
 
 @dataclass(frozen=True, eq=False)
-class Transmission:
+class Transmission(HasLayout):
     """A batch of intervals, ready for the air. The batch may run over draws too.
 
     Attributes:
@@ -28,6 +27,7 @@ class Transmission:
             multiplies its antennas' samples by them. None keeps every antenna's samples.
         one_beam: whether public coefficients spread each stream's one beam over the sub-intervals.
             If not, receivers need a pilot for each stream in each sub-interval.
+        spread: the channel uses of a cell, which holds one symbol of every stream and layer.
     """
 
     precoder: Complex
@@ -38,9 +38,10 @@ class Transmission:
     joint: bool = False
     combiners: Complex | None = None
     one_beam: bool = False
+    spread: int = field(init=False)
 
     def __post_init__(self) -> None:
-        shape, columns = self.precoder.shape, self.pattern.streams * self.layers
+        shape, columns = self.precoder.shape, self.columns
         if len(shape) != 4 or shape[3] != columns or shape[1] % self.layers:
             raise ValueError(f"a precoder of shape {shape} cannot carry {columns} columns")
         if self.receiver not in RECEIVERS:
@@ -50,6 +51,7 @@ class Transmission:
         users = (shape[0], self.pattern.served)
         if self.combiners is not None and self.combiners.shape[:-2] != users:
             raise ValueError(f"{users} users cannot have combiners {self.combiners.shape}")
+        object.__setattr__(self, "spread", shape[1])
 
     @classmethod
     def joined(cls, batches: Sequence["Transmission"]) -> "Transmission":
@@ -78,34 +80,6 @@ class Transmission:
         return {name: part for name, part in parts.items() if part is not None}
 
     @property
-    def successive(self) -> bool:
-        """Whether a decoded stream is cancelled before the next."""
-        return self.receiver == "successive"
-
-    @property
-    def beams(self) -> int:
-        """How many of them need pilots."""
-        _, spread, _, columns = self.precoder.shape
-        return int(columns if self.one_beam else columns * spread)
-
-    @property
-    def sub_intervals(self) -> int:
-        """The channel uses that one symbol of every stream takes."""
-        return int(self.precoder.shape[1]) // self.layers
-
-    @property
-    def wanted(self) -> Indices:
-        """(served, wanted × layers): the columns of the precoder that each user wants."""
-        streams = self.pattern.wanted
-        columns = streams[..., None] * self.layers + np.arange(self.layers)
-        return columns.reshape(len(streams), -1)
-
-    @property
-    def own(self) -> Flags:
-        """(served, wanted × layers, columns): `wanted` as flags."""
-        return np.asarray(self.wanted[..., None] == np.arange(self.precoder.shape[3]))
-
-    @property
-    def heard(self) -> Flags:
-        """(served, columns): what a user cannot cancel with its cache."""
-        return np.ascontiguousarray(~self.pattern.rebuilds.repeat(self.layers, axis=1))
+    def layout(self) -> Layout:
+        """What its users are told."""
+        return Layout(self.pattern, self.receiver, self.layers, self.spread, self.one_beam)

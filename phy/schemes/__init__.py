@@ -27,8 +27,11 @@ if TYPE_CHECKING:
     from phy.schemes._plan import DESIGN_BYTES as DESIGN_BYTES
     from phy.schemes._plan import Plan as Plan
     from phy.schemes._proposals import FIXED as FIXED
+    from phy.schemes._proposals import expected_rates as expected_rates
     from phy.schemes._proposals import fixed_slots as fixed_slots
+    from phy.schemes._proposals import multicast_design as multicast_design
     from phy.schemes._proposals import proposed_slots as proposed_slots
+    from phy.schemes._proposals import round_robin_slots as round_robin_slots
     from phy.schemes._proposals import transmission_of as transmission_of
     from phy.schemes._registration import register_array as register_array
     from phy.schemes._registration import register_beamformer as register_beamformer

@@ -6,7 +6,7 @@ keyword arguments, which a scheme's `parameters` table fills.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -140,6 +140,8 @@ class Needs:
         user, file: (needs,), who lacks a part of which file.
         size: (needs,), of that part, in files.
         cached: (needs, users), true where a user has that part in its cache.
+        missing: (needs,), how much of `size` is still to be sent. What a user has lost counts
+            again, once the base station has heard of it.
 
     Example::
 
@@ -150,10 +152,15 @@ class Needs:
     file: Indices
     size: Real
     cached: Flags
+    missing: Real = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        if not len(self.missing):
+            object.__setattr__(self, "missing", self.size)
 
 
 class Scheduler(Protocol):
-    """Returns slots to choose from, which together must serve every need.
+    """Returns slots to choose from, which together must serve every need that is missing.
 
     A slot is a list of streams that are sent at once, to different users. A stream is a list of
     needs, which are XORed. cachelink designs the beams, unless a slot is a dictionary of its

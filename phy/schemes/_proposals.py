@@ -1,4 +1,4 @@
-"""Slots that a scheduled delivery is offered: the paper's intervals, or a user's own."""
+"""Slots that a scheduled delivery is offered: the fixed schemes' intervals, or a user's own."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -15,12 +15,12 @@ from phy._errors import InputError
 from phy._types import Complex, Indices, Real
 from phy.channel import ChannelEstimate
 from phy.receiver import Transmission, quality_of
-from phy.schemes import _linear
+from phy.schemes import _linear, _no_cc
 from phy.schemes._extension import Extension
 from phy.schemes._interfaces import Needs as PublicNeeds
 from phy.schemes._plan import Plan
 from phy.schemes._scheme import Options, Size
-from scheduler import Needs
+from scheduler import Needs, Pattern
 
 FIXED = "fixed"
 _ORDERINGS = ("index", "successive-projection")
@@ -73,8 +73,51 @@ def fixed_slots(
                 slot = slot_search.Slot(
                     pattern, users, np.array(table), np.zeros(members.shape), precoder, FIXED
                 )
-                slots.append(_rated(slot, problem, share))
+                slots.append(expected_rates(slot, problem, share))
     return slots
+
+
+def round_robin_slots(
+    plan: Plan, known: ChannelEstimate, problem: slot_search.Problem, needs: Needs
+) -> list[slot_search.Slot]:
+    """Every interval of `no-cc` at every α, if no user has more than one need."""
+    users, slots, subbands = len(needs), [], len(known.mean)
+    if len(np.unique(needs.user)) < users:
+        return []
+    for alpha in range(2, min(problem.most_streams, plan.size.multiplexing, users) + 1):
+        size = replace(plan.size, users=users, caching_gain=Fraction(0), multiplexing=alpha)
+        options = Options(robust=plan.options.robust, many_designs=plan.options.many_designs)
+        unicast = Plan.of(_no_cc.SCHEME, size, options)
+        for batch in unicast.schedule.batches(np.arange(users if alpha < users else 1)):
+            own = known.of_users(needs.user[batch.users])
+            sent = unicast.design(batch.pattern, None, own, problem.power)
+            for n, served in enumerate(batch.users):
+                streams = served[batch.pattern.members].tolist()
+                pattern, ascending, table = needs.pattern(streams, problem.subtract_cached)
+                precoder = sent.precoder[n * subbands : (n + 1) * subbands]
+                slot = slot_search.Slot(
+                    pattern, ascending, table, np.zeros(table.shape), precoder, FIXED
+                )
+                slots.append(expected_rates(slot, problem, problem.data_share[alpha]))
+    return slots
+
+
+def multicast_design(known: ChannelEstimate, power: float) -> Transmission:
+    """One stream for all users of the estimate, on the beam that is best for the weakest."""
+    channels, (_, users, receive_antennas, antennas) = known.mean, known.mean.shape
+    if receive_antennas > 1:
+        _, values, vectors = np.linalg.svd(channels, full_matrices=False)
+        channels = values[..., :1, None] * vectors[:, :, :1]
+    plan, pattern = _multicast_plan(users, antennas)
+    sent = plan.design(pattern, plan.matrix, ChannelEstimate(channels), power)
+    return sent.with_own_filters(receive_antennas)
+
+
+@lru_cache(maxsize=64)
+def _multicast_plan(users: int, antennas: int) -> tuple[Plan, Pattern]:
+    size = Size(users, antennas, Fraction(users - 1), multiplexing=1)
+    plan = Plan.of(_linear.SCHEME, size, Options(many_designs=True))
+    return plan, Pattern.without_caches(np.arange(users)[None])
 
 
 @lru_cache(maxsize=8)
@@ -97,12 +140,17 @@ def proposed_slots(
     problem: slot_search.Problem,
     needs: Needs,
     prices: Real | None = None,
+    missing: Real | None = None,
 ) -> list[slot_search.Slot]:
-    """What a user's `Scheduler` proposes, checked. Slots without beams get those for the prices."""
+    """What a user's `Scheduler` proposes, checked. Slots without beams get those for the prices.
+
+    `missing` (needs,) is what is left of each need, if any has been sent.
+    """
     channel, name = problem.channels.copy(), f'The scheduler "{function.name}"'
     channel = channel[0] if len(channel) == 1 else channel
     holders = needs.cached[needs.subfile]
-    shown = PublicNeeds(needs.user.copy(), needs.file.copy(), needs.size.copy(), holders)
+    missing = (needs.size if missing is None else missing).copy()
+    shown = PublicNeeds(needs.user.copy(), needs.file.copy(), needs.size.copy(), holders, missing)
     proposals = function(
         parameters, channel[..., 0, :] if channel.shape[-2] == 1 else channel, problem.power, shown
     )
@@ -124,7 +172,7 @@ def proposed_slots(
     except ValueError as error:
         raise InputError(f"{name}, in its slot {len(slots)}: {error}.") from None
     served = np.concatenate([[-1], *(slot.needs.ravel() for slot in slots)])
-    if len(left := np.setdiff1d(np.arange(len(needs)), served)):
+    if len(left := np.setdiff1d(np.flatnonzero(missing), served)):
         raise InputError(f"{name} has no slot for need {left[0]}, of user {needs.user[left[0]]}.")
     return slots
 
@@ -143,10 +191,10 @@ def _with_beams(
     pattern, users, table = needs.pattern(streams, problem.subtract_cached)
     precoder = beams * (np.sqrt(problem.power) / np.where(norms > 0, norms, 1))
     slot = slot_search.Slot(pattern, users, table, np.zeros(table.shape), precoder, "proposed")
-    return _rated(slot, problem, problem.data_share[len(streams)], needs.data[table])
+    return expected_rates(slot, problem, problem.data_share[len(streams)], needs.data[table])
 
 
-def _rated(
+def expected_rates(
     slot: slot_search.Slot, problem: slot_search.Problem, share: float, terms: Indices | None = None
 ) -> slot_search.Slot:
     """With the rates that the transmitter expects. Its error counts as noise, as in the search."""

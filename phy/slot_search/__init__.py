@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from phy.slot_search._allotment import allot as allot
     from phy.slot_search._allotment import shared_terms as shared_terms
     from phy.slot_search._allotment import soonest_first as soonest_first
-    from phy.slot_search._allotment import without_slivers as without_slivers
     from phy.slot_search._column_generation import shortest_delivery as shortest_delivery
     from phy.slot_search._dirty_paper import dirty_paper as dirty_paper
     from phy.slot_search._pacing import Pacing as Pacing
@@ -20,8 +19,8 @@ if TYPE_CHECKING:
     from phy.slot_search._problem import MOST_NEEDS as MOST_NEEDS
     from phy.slot_search._problem import Problem as Problem
     from phy.slot_search._problem import Slot as Slot
+    from phy.slot_search._slots import Designer as Designer
     from phy.slot_search._slots import beams_for as beams_for
-    from phy.slot_search._slots import best_slot as best_slot
     from phy.slot_search._slots import fair_beams as fair_beams
     from phy.slot_search._time_sharing import share_time as share_time
 else:

@@ -1,7 +1,6 @@
 """Which part of each need goes into which slot, and in which order the slots are sent."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,6 @@ import numpy as np
 from phy._types import Flags, Indices, Real
 from phy.slot_search._problem import Slot
 from scheduler import Needs
-
-_SLIVER = 0.1
 
 
 class Portions(NamedTuple):
@@ -29,23 +26,6 @@ def shared_terms(slot: Slot, needs: Needs) -> Flags:
     """(streams, members): whether a member's term goes to all who need its data."""
     data = np.where(slot.needs < 0, -1, needs.data[slot.needs])
     return np.asarray(((data[..., None] == data[:, None]).sum(axis=2) > 1) & (data >= 0))
-
-
-def without_slivers(slots: Sequence[Slot], lengths: Real, needs: Needs) -> list[Slot]:
-    """The slots, with no rate for weak members who would get only a sliver of their need there.
-
-    Where rates are not certain, such a member can hold up a whole slot for next to nothing.
-    """
-    largest = np.zeros(len(needs) + 1)  # the last is for the filling of short rows
-    for slot, length in zip(slots, lengths, strict=True):
-        np.maximum.at(largest, slot.needs, length * slot.rates)
-
-    def trimmed(slot: Slot, length: float) -> Slot:
-        small = length * slot.rates < _SLIVER * largest[slot.needs]
-        weak = slot.rates < _SLIVER * slot.rates.max()
-        return replace(slot, rates=np.where(small & weak, 0, slot.rates))
-
-    return list(map(trimmed, slots, lengths))
 
 
 def soonest_first(slots: Sequence[Slot], lengths: Real, needs: Needs) -> Indices:

@@ -96,6 +96,7 @@ class Delivery:
         prices: (needs,), as in `TimeShare`.
         time: the sum of the lengths, or infinity if no slot can serve some need.
         pool: the candidates, and then every slot that the search found.
+        alone: the places in the pool of the slots that have one need, or one classical XOR.
     """
 
     slots: tuple[Slot, ...]
@@ -103,6 +104,7 @@ class Delivery:
     prices: Real
     time: float
     pool: Sequence[Slot]
+    alone: slice
 
     @property
     def rate(self) -> float:
@@ -123,6 +125,7 @@ def shortest_delivery(
     tries = min(needs.users + len(needs) // 4, _MOST_TRIES)
     pool.add([[need] for need in range(len(needs))])
     pool.add([stream for stream in needs.classical_streams if len(stream) > 1])
+    alone = slice(len(candidates), len(pool))
     # Shared data comes last, so that repeated demands only add to the slots of distinct ones.
     designer.allow_shared(False)
     pool.improve(rounds, tries)
@@ -134,4 +137,4 @@ def shortest_delivery(
         share = min(share, pool.share_time(), key=lambda share: (share.time, share.lengths.sum()))
     used = np.flatnonzero(share.lengths)
     slots = tuple(pool[number] for number in used.tolist())
-    return Delivery(slots, share.lengths[used], share.prices, share.time, pool)
+    return Delivery(slots, share.lengths[used], share.prices, share.time, pool, alone)

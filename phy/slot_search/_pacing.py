@@ -20,11 +20,16 @@ class Pacing:
     def __init__(self, needs: Needs) -> None:
         self._needs, self._missing = needs, needs.size.copy()
         self._rates = np.zeros(needs.users)  # summed over the blocks so far
-        self._servings = 0
+        self._servings = self._slots = 0
+
+    @property
+    def mean_rates(self) -> Real:
+        """(users,): of each user if it were served alone, over the slots so far."""
+        return self._rates / max(self._slots, 1)
 
     def prices(self, problem: Problem, missing: Real) -> Real:
         """(needs,) prices for the next slot, given the (needs,) files that are still missing."""
-        self._rates += problem.rates_alone()
+        self._rates, self._slots = self._rates + problem.rates_alone(), self._slots + 1
         self._servings += int(np.count_nonzero(missing < self._missing))
         self._missing = missing.copy()
         left, rates = (missing / self._needs.size).clip(0, 1), self._rates[self._needs.user]

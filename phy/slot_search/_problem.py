@@ -28,6 +28,10 @@ class Problem:
         subtract_cached: whether a user subtracts the streams all of whose terms it has cached.
         most_streams: in a slot.
         data_share: (most_streams + 1,), the airtime that the pilots of that many streams leave.
+        gain_error: like that, the variance of a user's estimate of a beam's gain; None without any.
+        usual_rates: (users,), in any unit, where a stream's code spans many slots like this one. A
+            member then adds up what it gets in each, and only the one who is usually the weakest
+            holds the stream back. With None, the weakest in this slot does.
     """
 
     channels: Complex
@@ -37,6 +41,8 @@ class Problem:
     subtract_cached: bool
     most_streams: int
     data_share: Real
+    gain_error: Real | None = None
+    usual_rates: Real | None = None
 
     def __post_init__(self) -> None:
         shape = self.channels.shape
@@ -51,7 +57,10 @@ class Problem:
 
     def rates_alone(self) -> Real:
         """(users,): the rate of a user who is served alone, before pilots."""
-        gains = np.linalg.svdvals(self.channels)[..., 0] ** 2
+        if self.channels.shape[2] == 1:
+            gains = np.sum(self.channels.real**2 + self.channels.imag**2, axis=(2, 3))
+        else:
+            gains = np.linalg.svdvals(self.channels)[..., 0] ** 2
         return np.asarray(np.log1p(self.power * gains).mean(axis=0) / np.log(2))
 
 

@@ -15,6 +15,7 @@ from phy.slot_search._weighted_sum_rate import Iterate, Members, Radio
 from scheduler import Needs
 
 _FAIR_ROUNDS, _FAIR_SHARE = 8, 0.2
+_KEPT_PATTERNS = 4096
 
 
 class Designer:
@@ -25,7 +26,7 @@ class Designer:
             raise ValueError(f"{needs.users} users have {problem.channels.shape[1]} channels")
         self.problem, self.needs = problem, needs
         terms, self.term = _terms(needs)
-        self._terms = terms
+        self._terms, self._pattern = terms, lru_cache(_KEPT_PATTERNS)(needs.pattern)
         radio, prices, dice = _radio(problem), np.zeros(len(needs)), np.ones(1, np.int64)
         alone = np.log1p(radio.gain)[needs.user] / np.log(2)
         reached, alone = alone > 0, np.where(alone > 0, alone, 1)
@@ -60,12 +61,28 @@ class Designer:
 
     def slot(self, choice: Indices, origin: str) -> Slot:
         """The slot that a choice gives at the search's present prices."""
-        sent, members = self.columns(choice[None], AS_GIVEN).need.tolist(), self.search.members
+        return self._designed(self.columns(choice[None], AS_GIVEN), origin)
+
+    def best_slot(self, problem: Problem, prices: Real) -> Slot | None:
+        """A greedy slot for the largest Σ price × rate; None if no need with a price can be sent.
+
+        The problem takes the place of its own, from which it may differ only in what is known.
+        """
+        self.problem, self.search = problem, self.search._replace(radio=_radio(problem))
+        self.set_prices(prices)
+        found = self.columns(self.choice([])[None], GREEDY)
+        return self._designed(found, "search") if len(found.need) else None
+
+    def _designed(self, found: Columns, origin: str) -> Slot:
+        """The slot that the kernels made last."""
+        sent, members = found.need.tolist(), self.search.members
         count, streams = len(sent), members.stream[len(sent) - 1] + 1
         lists: list[list[int]] = [[] for _ in range(streams)]
         for need, stream in zip(sent, members.stream, strict=False):
             lists[stream].append(need)
-        pattern, users, table = self.needs.pattern(lists, bool(self.problem.subtract_cached))
+        pattern, users, table = self._pattern(
+            tuple(map(tuple, lists)), self.problem.subtract_cached
+        )
         rates = np.zeros(table.shape)
         rates[table >= 0] = members.rate[:count]
         precoder = members.beams[:, None, :streams].swapaxes(2, 3) * self.problem.power**0.5
@@ -107,15 +124,6 @@ def fair_beams(problem: Problem, needs: Needs, streams: Sequence[Sequence[int]])
         prices[slot.needs[sent]] /= np.sqrt(np.maximum(rates / rates.mean(), _FAIR_SHARE))
         tried.append(slot := beams_for(problem, needs, streams, prices))
     return max(tried, key=lambda each: each.rates[sent].min())
-
-
-def best_slot(problem: Problem, needs: Needs, prices: Real) -> Slot | None:
-    """A greedy slot for the largest Σ price × rate, or None if no need with a price can be sent."""
-    designer = Designer(problem, needs)
-    designer.set_prices(prices)
-    choice = designer.choice([])
-    found = designer.columns(choice[None], GREEDY)
-    return designer.slot(choice, "search") if len(found.need) else None
 
 
 @lru_cache(maxsize=1)  # a changing channel asks again for each block
@@ -161,6 +169,8 @@ def _radio(problem: Problem) -> Radio:
         np.expm1(np.log1p(norms[..., 0] ** 2).mean(axis=0)),
         np.ascontiguousarray((abs(directions @ directions.conj().mT) ** 2).mean(axis=0).T),
         np.array(problem.data_share, dtype=float),
+        np.zeros(len(problem.data_share)) if problem.gain_error is None else problem.gain_error,
+        np.zeros(0) if problem.usual_rates is None else problem.usual_rates,
         bool(problem.coded_bits),
         bool(problem.subtract_cached),
     )
@@ -170,13 +180,13 @@ def _working_arrays(problem: Problem, terms: Terms) -> tuple[Members, Iterate, G
     subbands, users, outputs, antennas = problem.channels.shape
     side = max(outputs, antennas)
     user, need, stream, group = np.zeros((4, users), np.int64)
-    price, rate, weight, nats, least, total, loss, room, ceiling = np.zeros((9, users))
+    price, rate, alone, weight, nats, least, total, loss, room, ceiling = np.zeros((10, users))
     best, beams, channel = np.zeros((3, subbands, users, antennas), complex)
     heard, pull = np.zeros((2, subbands, users), complex)
     noise, penalty = np.zeros((2, subbands, users))
     matrix, (vector, other) = np.zeros((side, side), complex), np.zeros((2, side), complex)
     disturbed = np.zeros((users, users + 1), bool)
-    members = Members(user, need, stream, group, price, disturbed, rate, best)
+    members = Members(user, need, stream, group, price, disturbed, rate, alone, best)
     signals = beams, channel, heard, pull, noise, penalty
     iterate = Iterate(*signals, weight, nats, least, total, matrix, vector, other)
     nulls, weakest = (np.zeros(len(each), np.int64) for each in (terms.cached, terms.audiences))

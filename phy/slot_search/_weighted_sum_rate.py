@@ -33,6 +33,8 @@ class Radio(NamedTuple):
     gain: Real  # (users,): the SNR at which a flat channel has the user's rate alone
     overlap: Real  # (users, users): the squared cosine between two channels
     data_share: Real  # (most streams + 1,)
+    gain_error: Real  # (most streams + 1,)
+    usual: Real  # (users,), or empty: as `Problem.usual_rates`
     coded_bits: bool
     subtract_cached: bool
 
@@ -47,6 +49,7 @@ class Members(NamedTuple):
     price: Real
     disturbed: Flags  # (members, streams + 1)
     rate: Real  # in bits per channel use, net of pilots
+    alone: Real  # the same if it shared no rate
     beams: Complex  # (subbands, streams, antennas)
 
 
@@ -91,6 +94,7 @@ def maximise(
             best = value
             for i in range(count):
                 members.rate[i] = share * now.least[members.group[i]]
+                members.alone[i] = share * now.nats[i]
             for band in range(len(now.beams)):
                 for s in range(streams):
                     for a in range(now.beams.shape[2]):
@@ -99,7 +103,20 @@ def maximise(
         if change <= _TOLERANCE * value or best + _PATIENCE * change < goal or count == 1:
             break
         last = value
-    return best
+    return _long_run_value(radio, members, now, count) if len(radio.usual) else best
+
+
+@borrowing_kernel
+def _long_run_value(radio: Radio, members: Members, now: Iterate, count: int) -> float:
+    """A member's own rate counts, scaled to that of the usually weakest one of its group."""
+    for i in range(count):
+        now.least[i] = radio.usual[members.user[i]]
+        now.least[members.group[i]] = min(now.least[members.group[i]], now.least[i])
+    value = 0.0
+    for i in range(count):
+        scale = now.least[members.group[i]] / (radio.usual[members.user[i]] + _TINY)
+        value += members.price[i] * members.alone[i] * scale
+    return value
 
 
 @borrowing_kernel
@@ -255,9 +272,11 @@ def _combine(radio: Radio, members: Members, now: Iterate, count: int, streams: 
 @borrowing_kernel
 def _listen(radio: Radio, members: Members, now: Iterate, count: int, streams: int) -> float:
     """What the members hear, and the weighted sum of their rates in nats."""
-    beams, h = now.beams, now.channel
+    beams, h, error = now.beams, now.channel, radio.gain_error[streams]
     for i in range(count):
-        nats = 0.0
+        nats, estimated = 0.0, streams  # the gains that it uses: its own, and those it subtracts
+        for s in range(streams):
+            estimated -= members.disturbed[i, s]
         for band in range(len(beams)):
             noise, variance = 1.0, radio.variance[band, members.user[i]]
             for s in range(streams):
@@ -271,7 +290,11 @@ def _listen(radio: Radio, members: Members, now: Iterate, count: int, streams: i
                     else:
                         noise += _squared(heard) + variance * power
             now.noise[band, i] = noise
-            nats += np.log1p(_squared(now.heard[band, i]) / noise)
+            signal = _squared(now.heard[band, i])
+            if error > 0:  # a gain that is weak beside its estimate's error is mostly lost
+                kept = signal / (signal + error)
+                signal, noise = kept * signal, noise + kept * estimated * error
+            nats += np.log1p(signal / noise)
         now.nats[i] = now.least[i] = nats / len(beams)
         now.least[members.group[i]] = min(now.least[members.group[i]], now.nats[i])
     value = 0.0

@@ -1,9 +1,10 @@
-"""The fast path of `Part`, for flat and still channels that the users know.
+"""The fast path of a fixed scheme, for flat and still channels that the users know.
 
 Such rates have closed forms and need no clock, so a batch runs over intervals and draws at once.
+So do the bits of a link without a code. A coded link takes the designs into the general loop.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,9 +13,12 @@ import numpy as np
 from phy._seeds import Purpose
 from phy._types import Complex, Flags, Real
 from phy.air import FlatAir
-from phy.campaign._sender import Finishing, Sender
-from phy.channel import ChannelEstimate, Channels, Csit
-from phy.link import Forecast, Planner, common_format
+from phy.channel import ChannelEstimate, Csit
+from phy.link import Forecast
+from phy.loop._downlink import Downlink
+from phy.loop._fixed import Interval, intervals_of, send_intervals
+from phy.loop._sending import Finishing, Sending
+from phy.loop._uncoded_link import send_batch
 from phy.receiver import (
     Filters,
     Quality,
@@ -24,48 +28,62 @@ from phy.receiver import (
     form_filters,
     quality_of,
 )
-from phy.results import Columns
-from phy.scenario import Curve
-from phy.schemes import Plan
+from phy.results import Columns, added
 from scheduler import Batch
 
 
 def flat_counts(
-    curve: Curve,
-    plan: Plan,
-    matrix: Complex | None,
-    channels: Channels,
-    batch: Batch,
-    senders: Mapping[float, Sender | None],
+    points: Sequence[tuple[Downlink, Sending | None]],
+    batches: Iterable[Batch],
     finishing: Finishing,
 ) -> list[Columns]:
-    """As `Part.counts`, for each SNR of `senders`."""
-    true, draws, counts = channels.flat(batch.numbers, batch.users), len(channels.draws), []
+    """As `fixed_counts`, for each of some SNRs. Their downlinks differ in nothing else."""
+    counts: list[list[Columns]] = [[] for _ in points]
+    coded: list[list[Interval]] = [[] for _ in points]
+    for batch in batches:
+        for n, (own, designed) in enumerate(_designs(points, batch, finishing)):
+            downlink, sending = points[n]
+            if sending and designed and sending.link.coded:
+                coded[n] += designed.intervals(downlink, batch)
+            elif sending and designed:
+                own |= send_batch(sending, batch, designed.air(), finishing)
+            counts[n].append(own)
+    return [
+        added(own) | send_intervals(downlink, intervals, finishing, sending)
+        if sending and intervals
+        else added(own)
+        for own, intervals, (downlink, sending) in zip(counts, coded, points, strict=True)
+    ]
+
+
+def _designs(
+    points: Sequence[tuple[Downlink, Sending | None]], batch: Batch, finishing: Finishing
+) -> Iterator[tuple[Columns, "_Designed | None"]]:
+    """At each SNR: the batch's sums, and its designs if bits are to be sent."""
+    first = points[0][0]
+    channels, plan, matrix = first.channels, first.plan, first.matrix
+    true, draws = channels.flat(batch.numbers, batch.users), len(channels.draws)
     known, unit, waits = ChannelEstimate(true), None, partial(finishing, batch.numbers)
-    if curve.csit_error:
-        csit = Csit(channels.statistics(batch.users), plan.options.robust, curve.csit_error)
+    if first.csit_error:
+        csit = Csit(channels.statistics(batch.users), plan.options.robust, first.csit_error)
         noise = channels.still(Purpose.ESTIMATE, batch.numbers, batch.users)
         known = csit.observe(true[..., None], noise)
     # Users' own LMMSE filters change with the power.
     scalable = plan.cost.closed_form and (known.exact or plan.size.receive_antennas == 1)
     quick = plan.quality(batch.pattern, matrix, known)
-    for snr_db, sender in senders.items():
-        power = 10 ** (snr_db / 10)
+    for downlink, sending in points:
+        power, designed = downlink.power, None
         if not scalable:
             designed = _Designed.of(plan.design(batch.pattern, matrix, known, power), true, known)
             own = designed.counts(draws, waits)
-        elif sender or not quick:
+        elif sending or not quick:
             unit = unit or _Designed.of(plan.design(batch.pattern, matrix, known, 1.0), true, known)
-            designed = unit.boosted(power) if sender else unit
+            designed = unit.boosted(power) if sending else None
             own = {} if quick else unit.counts(draws, waits, power)
         if quick:
             airtime = quick.boosted(power).airtime().reshape(draws, -1)
             own = _sums(airtime, airtime, None, waits)
-        if sender:
-            air = FlatAir.of(designed.sent, true, designed.filters, designed.actual.sinr())
-            own |= sender.send(batch, air, partial(designed.planner, sender))
-        counts.append(own)
-    return counts
+        yield own, designed
 
 
 def _sums(
@@ -88,6 +106,7 @@ class _Designed:
     """A batch as the users get it, and on each channel that the transmitter holds possible."""
 
     sent: Transmission
+    true: Complex
     filters: Filters
     actual: Quality
     expected: tuple[Quality, ...]
@@ -98,26 +117,31 @@ class _Designed:
         filters = form_filters(sent, gains)
         actual = analyse(sent, filters, gains)
         if known.exact:
-            return cls(sent, filters, actual, (actual,))
+            return cls(sent, true, filters, actual, (actual,))
         possible = [known.mean] if known.variance is None else known.samples()
-        return cls(sent, filters, actual, tuple(quality_of(sent, each) for each in possible))
+        return cls(sent, true, filters, actual, tuple(quality_of(sent, each) for each in possible))
 
     def boosted(self, power: float) -> "_Designed":
         """A closed-form design for unit power, at another."""
         return _Designed(
             replace(self.sent, precoder=np.sqrt(power) * self.sent.precoder),
+            self.true,
             self.filters.boosted(power),
             self.actual.boosted(power),
             tuple(each.boosted(power) for each in self.expected),
         )
 
-    def planner(self, sender: Sender, place: int) -> Planner:
-        """Link adaptation for one interval of the batch."""
-        likely = [1 / (each.interference[place] + each.noise[place]) for each in self.expected]
-        link, size = sender.modem.link, sender.modem.payload_bits
-        return partial(
-            common_format, link, size, self.sent, Forecast(np.array(likely)), sender.backoff_db
-        )
+    def air(self) -> FlatAir:
+        return FlatAir.of(self.sent, self.true, self.filters, self.actual.layer_sinr())
+
+    def intervals(self, downlink: Downlink, batch: Batch) -> list[Interval]:
+        """For the general loop, with their designs, their air and their forecasts made already."""
+        intervals, air = intervals_of(downlink, batch), self.air()
+        likely = np.stack([each.layer_sinr() for each in self.expected], axis=1)
+        for n, (route, _, _) in enumerate(intervals):
+            route.first, route.fused = self.sent.take(slice(n, n + 1)), air.part(slice(n, n + 1))
+            route.forecast = Forecast(likely[n])
+        return intervals
 
     def counts(self, draws: int, waits: Callable[[Real], Real], boost: float = 1.0) -> Columns:
         """The expected airtime of a robust design has a column for each sample."""

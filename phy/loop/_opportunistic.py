@@ -1,0 +1,69 @@
+"""The scheduler's policy where each period brings a new estimate: a new slot for each."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from phy.channel import ChannelEstimate
+from phy.link import LinkSettings
+from phy.loop._backlog import Backlog
+from phy.loop._loop import MOST_SILENT_PERIODS, Grant
+from phy.loop._scheduler import Scheduler
+from phy.slot_search import Pacing, Slot, beams_for
+
+
+class Opportunistic:
+    """It chooses from the current estimate, at prices that follow what is still missing.
+
+    Attributes:
+        prices: (needs,), behind the latest slot.
+        sent: the slots that the link has sent anything of.
+    """
+
+    def __init__(
+        self,
+        scheduler: Scheduler,
+        estimate: Callable[[], ChannelEstimate],
+        link: LinkSettings | None,
+    ) -> None:
+        """`estimate` gives that of the period at hand. Without a `link` the codes are ideal."""
+        self._scheduler, self._estimate, self._link = scheduler, estimate, link
+        self.pacing, self.prices = Pacing(scheduler.needs), np.zeros(len(scheduler.needs))
+        self.sent: list[Slot] = []
+        self._latest: Slot | None = None
+        self._taken, self._silent = 0.0, 0
+
+    def next(self, backlog: Backlog) -> Grant | None:
+        self._note_progress(backlog)
+        if not backlog.missing.any():
+            return None
+        scheduler, needs, link = self._scheduler, self._scheduler.needs, self._link
+        problem = scheduler.problem(self._estimate())
+        missing = needs.size * backlog.missing / np.maximum(backlog.size, 1e-300)
+        self.prices = self.pacing.prices(problem, missing)
+        if not link and scheduler.downlink.channels.model.fading != "block":
+            problem = replace(problem, usual_rates=self.pacing.mean_rates)
+        # Once it has had to insist it goes on so, or a user out of reach would take for ever.
+        insist = self._silent >= MOST_SILENT_PERIODS
+        slot = None if insist else scheduler.best_slot(problem, self.prices, missing)
+        if not (slot and backlog.parts(slot.needs, needs.data[slot.needs])[1].any()):
+            slot = beams_for(problem, needs, [[int(backlog.missing.argmax())]])
+        route, self._latest, size = scheduler.route(slot, len(self.sent)), slot, None
+        if link and len(slot.needs) == 1 and slot.needs.size == len(needs) and self._one_code(slot):
+            # One stream serves the whole delivery, so it is sent as a fixed scheme would send it.
+            route.kind, size = "everything", link.payload_bits(-(-int(backlog.size.max()) // 8))
+        parts = backlog.parts(slot.needs, needs.data[slot.needs])
+        return Grant(route, slot.needs, *parts, size, insist=insist)
+
+    def _one_code(self, slot: Slot) -> bool:
+        return not self._scheduler.coded_bits or not np.ptp(self._scheduler.needs.data[slot.needs])
+
+    def _note_progress(self, backlog: Backlog) -> None:
+        taken, latest, self._latest = float(backlog.taken.sum()), self._latest, None
+        if latest and taken > self._taken:
+            self.sent.append(latest)
+            self._silent *= self._silent >= MOST_SILENT_PERIODS
+        elif latest:
+            self._silent += 1
+        self._taken = taken

@@ -1,0 +1,209 @@
+"""The base station's scheduler: from its estimates and what users lack to slots."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from phy._types import Indices, Real
+from phy.channel import ChannelEstimate
+from phy.loop._downlink import Downlink
+from phy.loop._route import Route
+from phy.receiver import Transmission
+from phy.schemes import (
+    expected_rates,
+    fixed_slots,
+    proposed_slots,
+    round_robin_slots,
+    transmission_of,
+)
+from phy.slot_search import Designer, Problem, Slot, fair_beams, share_time, shortest_delivery
+from scheduler import Needs
+
+_PROPOSAL_ROUNDS = 8
+_ANNOUNCED_BITS = 34  # of a term, beside its need's number: two flags, its length and its code
+_UNKNOWN_GAIN = 0.56  # a Rayleigh gain has the mean rate of this share of its mean power
+_HELPFUL = 1.002  # the worth of a slot, for each unit of its time, from which it is added
+
+
+class Search(NamedTuple):
+    """What the search found for one estimate.
+
+    Attributes:
+        slots, lengths: those in use.
+        pool: all that it considered.
+        others: gives slots to fall back on where its rates prove wrong: the fixed schemes' and
+            those of one stream. They have rates that they could reach at best.
+    """
+
+    slots: Sequence[Slot]
+    lengths: Real
+    pool: Sequence[Slot]
+    others: Callable[[], list[Slot]]
+
+
+@dataclass(frozen=True, eq=False)
+class Scheduler:
+    """For a whole draw. The sizes of its `needs` are in files."""
+
+    downlink: Downlink
+    needs: Needs
+
+    @property
+    def exact(self) -> bool:
+        """Whether the search's rates are the true ones, and not approximations."""
+        return self.downlink.csit.exact and not self.downlink.pilots
+
+    @property
+    def coded_bits(self) -> bool:
+        return self.downlink.plan.options.xor == "coded-bits"
+
+    def estimate(self, period: int) -> ChannelEstimate:
+        """Of all users' channels."""
+        return self.downlink.everyone.acquire_csit(self.downlink.csit, np.array([period]))
+
+    def data_share(self, beams: int, sub_intervals: int = 1) -> float:
+        """The airtime that pilots, sounding and prefixes leave; 0 where they leave none."""
+        if sub_intervals == 1 and beams < len(self._shares):
+            return float(self._shares[beams])
+        return self._share(beams, sub_intervals)
+
+    def problem(self, known: ChannelEstimate, users: Indices | slice = slice(None)) -> Problem:
+        """For what is known of some users. The others then count as out of reach."""
+        options, shape = self.downlink.plan.options, (len(known.mean), self.needs.users)
+        channels, variance = np.zeros((*shape, *known.mean.shape[2:]), complex), np.zeros(shape)
+        channels[:, users] = known.mean
+        if known.variance is not None:
+            # A user also hears its own beam through the part of the channel that is not known.
+            variance[:, users] = known.variance
+            power = np.sum(channels.real**2 + channels.imag**2, axis=(2, 3))
+            unknown = _UNKNOWN_GAIN * variance * channels.shape[2]
+            channels *= np.sqrt(1 + unknown / np.maximum(power, 1e-300))[..., None, None]
+        receiver, most = (self.coded_bits, options.subtract_cached), len(self._shares) - 1
+        pilots = self._shares, self._gain_errors
+        return Problem(channels, variance, self.downlink.power, *receiver, most, *pilots)
+
+    def route(self, slot: Slot, number: int) -> Route:
+        """In later periods, the same streams get new beams."""
+        first = transmission_of(slot, self.downlink.plan.size.receive_antennas)
+
+        def design(known: ChannelEstimate) -> Transmission:
+            if not self.downlink.csit.renewed:
+                return first
+            busy = np.arange(len(slot.needs))
+            if route.precoding.repeating is not None:  # the others need neither power nor nulls
+                busy = busy[route.precoding.repeating]
+            streams = [row[row >= 0].tolist() for row in slot.needs[busy]]
+            problems = (self.problem(each, slot.users) for each in known.looks())
+            beams = np.concatenate([fair_beams(n, self.needs, streams).precoder for n in problems])
+            precoder = np.zeros((*beams.shape[:-1], len(slot.needs)), complex)
+            precoder[..., busy] = beams
+            return replace(first, precoder=precoder)
+
+        route = Route(self.downlink, number, slot.users, design, first=first, slot=slot)
+        return route
+
+    @cached_property
+    def search(self) -> Search:
+        """From the first estimate."""
+        plan, needs, problem = self.downlink.plan, self.needs, self.problem(self.estimate(0))
+        if plan.scheme.extension:
+            pool, prices = list[Slot](), None
+            for _ in range(_PROPOSAL_ROUNDS):  # other beams for the same streams may serve better
+                pool += self.proposals(problem, prices)
+                lengths, prices = share_time(pool, needs)
+                prices = np.nan_to_num(prices, posinf=0)
+            used = [pool[n] for n in np.flatnonzero(lengths)]
+            return Search(used, lengths[lengths > 0], pool, lambda: self._at_best(problem, pool))
+        # The fixed schemes' designs get the estimate that they would have by themselves.
+        theirs = replace(self.downlink.csit, foresees=False)
+        known = self.downlink.everyone.acquire_csit(theirs, np.zeros(1, int))
+        sparse = fixed_slots(plan, known, problem, needs, self.data_share)
+        found = shortest_delivery(problem, needs, sparse)
+
+        def others() -> list[Slot]:
+            unicast = round_robin_slots(plan, known, problem, needs)
+            return self._at_best(problem, [*sparse, *unicast, *found.pool[found.alone]])
+
+        return Search(found.slots, found.lengths, found.pool, cache(others))
+
+    def proposals(
+        self, problem: Problem, prices: Real | None, missing: Real | None = None
+    ) -> list[Slot]:
+        """Those of a registered scheduler."""
+        plan = self.downlink.plan
+        assert plan.scheme.extension
+        facts = plan.options.parameters, problem, self.needs
+        return proposed_slots(plan.scheme.extension, *facts, prices, missing)
+
+    def best_slot(self, problem: Problem, prices: Real, missing: Real) -> Slot | None:
+        """The slot for one period, if any can serve what is missing."""
+        if not self.downlink.plan.scheme.extension:
+            return self._designer.best_slot(problem, prices)
+        slots = self.proposals(problem, prices, missing)
+        return max(slots, key=lambda slot: np.sum(prices[slot.needs] * slot.rates), default=None)
+
+    def rated(self, slot: Slot, bits: Real) -> Slot:
+        """With the rates that follow from the `bits` (served, wanted) in a symbol."""
+        spread = slot.precoder.shape[1]
+        rates = bits * (self.data_share(slot.pattern.streams, spread) / spread)
+        return slot.with_rates(rates, self.coded_bits, self.needs.data[slot.needs])
+
+    def announced_bits(self, slot: Slot) -> int:
+        """What it would take to tell a slot in fields of fixed widths."""
+        terms = sum(len(set(self.needs.data[row[row >= 0]].tolist())) for row in slot.needs)
+        return terms * ((len(self.needs) - 1).bit_length() + _ANNOUNCED_BITS)
+
+    def _at_best(self, problem: Problem, slots: Sequence[Slot]) -> list[Slot]:
+        """With the rates that they would have if nothing leaked."""
+        clean = replace(problem, variance=0 * problem.variance)
+        shares = (self.data_share(each.pattern.streams, each.precoder.shape[1]) for each in slots)
+        return [
+            expected_rates(slot, clean, share, self.needs.data[slot.needs])
+            for slot, share in zip(slots, shares, strict=True)
+        ]
+
+    @cached_property
+    def _designer(self) -> Designer:
+        plan, users = self.downlink.plan, self.needs.users
+        shape = (self.downlink.csit.subbands, users, plan.size.receive_antennas, plan.size.antennas)
+        return Designer(self.problem(ChannelEstimate(np.ones(shape, complex))), self.needs)
+
+    def _share(self, beams: int, sub_intervals: int = 1) -> float:
+        framing = replace(self.downlink.framing, beams=beams, spread=sub_intervals)
+        return framing.data_share if framing.longest else 0.0
+
+    @cached_property
+    def _shares(self) -> Real:
+        shares = [self._share(n) for n in range(1, self.downlink.plan.schedule.extent.streams + 1)]
+        return np.array([shares[0], *filter(None, shares)])
+
+    @cached_property
+    def _gain_errors(self) -> Real:
+        framings = (replace(self.downlink.framing, beams=n or 1) for n in range(len(self._shares)))
+        return np.array([each.gain_error for each in framings])
+
+
+def with_helpful(
+    rated: list[Slot],
+    others: Sequence[Slot],
+    needs: Needs,
+    rate: Callable[[list[Slot]], list[Slot]],
+) -> list[Slot]:
+    """The `rated` slots, and those of the others that might shorten their delivery, rated too.
+
+    Finding a slot's rates takes long. So one is passed over if even the rates that it comes with
+    are not worth its time, at the prices that the slots so far put on the needs.
+    """
+    rated, left = list(rated), list(others)
+    while left:
+        prices = np.append(share_time(rated, needs).prices.clip(max=1e30) * (needs.size > 0), 0)
+        worth = np.array([np.sum(prices[slot.needs] * slot.rates) for slot in left])
+        best = np.argsort(-worth)[: min(np.sum(worth > _HELPFUL), 8 + len(needs) // 4)].tolist()
+        if not best:
+            break
+        rated += rate([left[n] for n in best])
+        left = [slot for n, slot in enumerate(left) if n not in best]
+    return rated

@@ -54,7 +54,7 @@ class Campaign:
                 range(
                     min(series.targets.min_draws, series.draws) if series.targets else series.draws
                 ),
-                Tally(facts_of(series.curve, series.band.hertz if series.band else None)),
+                Tally(facts_of(series, snr_db)),
             )
             for number, series in zip(numbers, study.series, strict=True)
             for snr_db in series.snrs_db

@@ -1,11 +1,14 @@
 """From the counts of whole draws to their figures, and what their statistics need to know."""
 
+from functools import partial
+
 import numpy as np
 
 from phy._types import Array, Indices, Real
+from phy.campaign._mean_time import is_endless, request_time
 from phy.channel import Channels
 from phy.results import SCHEDULE_FIGURES, Columns, Facts, LinkFacts, Sizes
-from phy.scenario import Curve
+from phy.scenario import Curve, Series
 from phy.schemes import Plan
 
 _NOT_STORED = ("needed", "spoilt", "airtime", "airtime_squared", "expected_airtime")
@@ -107,14 +110,19 @@ def _carried_bits(curve: Curve, plan: Plan, longest: int) -> int:
     )
 
 
-def facts_of(curve: Curve, hertz: float | None) -> Facts:
-    """What the statistics of the curve's points depend on."""
+def facts_of(series: Series, snr_db: float) -> Facts:
+    """What the statistics of a point depend on."""
+    curve = series.curve
     link, files, first = curve.link, curve.files, curve.plans[0]
     fixed = first.scheme.kind == "fixed"
-    sizes = {plan.size.multiplexing: _sizes(curve, plan) for plan in curve.plans}
     varying = curve.csit_error > 0 or curve.sounded or first.drawn_matrix is not None
     varying |= files.drawn or bool(curve.channel.cell) or (not fixed and first.subfiles.random)
     pooled = files.drawn or not (fixed or len(first.subfiles.needs(files.asked(np.arange(1))[0])))
+    sends = files.drawn or not pooled
+    sizes = {
+        plan.size.multiplexing: _sizes(curve, plan, sends and is_endless(series, plan))
+        for plan in curve.plans
+    }
     link_facts = None
     if link:
         extents = [plan.schedule.extent for plan in curve.segments]
@@ -128,7 +136,17 @@ def facts_of(curve: Curve, hertz: float | None) -> Facts:
             fitted=link.coded and (curve.channel.fading == "block" or not fixed),
         )
     fading = curve.channel.scattered or varying
-    return Facts(sizes, fading, link_facts, files.asked_bytes, fixed, pooled, hertz)
+    return Facts(
+        sizes,
+        fading,
+        link_facts,
+        files.asked_bytes,
+        fixed,
+        pooled,
+        series.band.hertz if series.band else None,
+        random_channels=curve.channel.scattered or bool(curve.channel.cell),
+        request_time=partial(request_time, series, snr_db) if files.drawn and not fixed else None,
+    )
 
 
 def users_of(curve: Curve, draws: Indices) -> Columns:
@@ -141,7 +159,7 @@ def users_of(curve: Curve, draws: Indices) -> Columns:
     return columns
 
 
-def _sizes(curve: Curve, plan: Plan) -> Sizes:
+def _sizes(curve: Curve, plan: Plan, endless: bool) -> Sizes:
     link, segments, longest = curve.link, plan.segments, max(curve.files.demanded_bytes)
     return Sizes(
         sum(each.schedule.placement.pieces for each in segments),
@@ -149,4 +167,5 @@ def _sizes(curve: Curve, plan: Plan) -> Sizes:
         min(link.sent_packet_bits(each.piece_bytes(longest)) for each in segments) if link else 0,
         load=sum(each.schedule.streams / each.file_pieces for each in segments),
         missing=float(sum(n.share * (n.size.users - n.size.caching_gain) for n in segments)),
+        endless=endless,
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from phy.campaign._campaign import Campaign
+from phy.campaign._mean_time import time_notes
 from phy.campaign._parts import segments
 from phy.campaign._saved_channels import write_channels
 from phy.campaign._simulator import matrix_of
@@ -17,12 +18,14 @@ from scheduler import groups
 def write_results(campaign: Campaign, folder: Path, notify: Callable[[str], None]) -> None:
     """Also tells the user what the tables alone would let them overlook."""
     study, entries = campaign.study, campaign.entries()
-    rows = write_tables(folder, campaign.checkpoint, entries, _coefficients(campaign))
+    tallies = write_tables(folder, campaign.checkpoint, entries, _coefficients(campaign))
     for note in study.notes_on_choices(campaign.chosen):
         notify(note)
+    for note in time_notes(entries, tallies):
+        notify(note)
     unconverged: dict[str, int] = {}
-    for entry, row in zip(entries, rows, strict=True):
-        unconverged[entry.label] = unconverged.get(entry.label, 0) + row["unconverged"]
+    for entry, tally in zip(entries, tallies, strict=True):
+        unconverged[entry.label] = unconverged.get(entry.label, 0) + tally.unconverged
     if counts := [f'"{label}": {count}' for label, count in unconverged.items() if count]:
         notify(
             f"{' and '.join(counts)} designs did not converge. They are valid, and their rates "

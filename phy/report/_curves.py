@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from math import isnan, nan
+from math import isnan, log, nan
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +51,7 @@ class Panels:
         def values(name: str) -> list[Any]:
             return list(dict.fromkeys(row[name] for row in summary))
 
-        keys = [key for key in swept_columns(scenario) if key in summary[0]]
+        keys = swept_columns(scenario, summary[0])
         in_dbm = "power_dbm" in resolved_scenarios(run)[0].get("cell", {})
         level, key = ("power_dbm", "cell.power_dbm") if in_dbm else ("snr_db", "channel.snr_db")
         if all(row.get(key) == row[level] for row in summary):
@@ -162,6 +162,18 @@ def packet_error_rate(row: Row) -> float:
     return float(row["packet_errors"] / row["packets"]) if row["packets"] else nan
 
 
-def swept_columns(scenario: Mapping[str, Any]) -> list[str]:
-    """Of keys that are swept together, the first has the column."""
-    return [axis.split(",")[0].strip() for axis in scenario.get("sweep") or ()]
+def packet_error_bound(row: Row) -> float:
+    """Where no packet was lost, the upper end of that rate's error bar.
+
+    The BER's bound allows for unseen packets with half of their bits wrong, so this is twice that,
+    and at least the Poisson bound for independent packets.
+    """
+    if row["packet_errors"] or not row["packets"]:
+        return nan
+    return float(min(max(2 * row["ber_high"], -log(0.025) / row["packets"]), 1))
+
+
+def swept_columns(scenario: Mapping[str, Any], row: Row) -> list[str]:
+    """Those of the swept keys that have a column in the row's table."""
+    keys = (key.strip() for axis in scenario.get("sweep") or () for key in axis.split(","))
+    return [key for key in keys if key in row]

@@ -29,6 +29,8 @@ TIME = {
     for start, word in (("", "seconds"), ("measured_", "measured"))
     for end, name in _ENDS
 }
+TIME |= {"seconds_median": "median", "seconds_p95": "p95th"}
+TIME |= {"measured_seconds_median": "measuredMedian", "measured_seconds_p95": "measuredP95th"}
 LOAD = {"load": "load", "measured_load": "measured"}
 DISTRIBUTIONS = {name: name for name in ("share", "delivery", "finishing")}
 DROP = {"user": "user", "x": "east", "y": "north", "gain_db": "gain", "line_of_sight": "sight"}
@@ -39,6 +41,7 @@ BER = {
     "ber_bound": "bound",
     "ber_predicted": "predicted",
     "packet_error_rate": "per",
+    "packet_error_bound": "perBound",
 }
 SINR = {"sinr_db": "analytical", "measured_sinr_db": "measured", "decoder_sinr_db": "decoder"}
 CONSTELLATIONS = {"real": "real", "imag": "imag"}

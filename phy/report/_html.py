@@ -104,7 +104,7 @@ def page(
         *(_figure(name, png) for name, png in images.items()),
         f"</div>\n<h2>Results</h2>\n<p>{escape(summary[1])}</p>",
         *map(_results, summary[0]),
-        *_matrices(coefficients, swept_columns(run["scenario"])),
+        *_matrices(coefficients, run["scenario"]),
         f"<h2>Resolved scenario</h2>\n<pre>{escape(_toml(run['scenario']))}</pre>",
         f"<h2>Versions and timings</h2>\n<pre>{escape(_toml(about))}</pre>",
         "</body>\n</html>\n",
@@ -169,11 +169,11 @@ def _results(table: TextTable) -> str:
     )
 
 
-def _matrices(coefficients: list[Row], swept: list[str]) -> list[str]:
+def _matrices(coefficients: list[Row], scenario: dict[str, Any]) -> list[str]:
     """Each distinct matrix once, under the labels of the schemes that use it."""
     entries: dict[str, list[Row]] = {}
     for row in coefficients:
-        place = ", ".join(setting(key, row[key]) for key in swept)
+        place = ", ".join(setting(key, row[key]) for key in swept_columns(scenario, row))
         entries.setdefault(row["scheme"] + (place and f" at {place}"), []).append(row)
     distinct: dict[tuple[bytes, tuple[str, ...]], tuple[Complex, list[str]]] = {}
     for name, rows in entries.items():

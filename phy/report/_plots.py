@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import ScaledTranslation, Transform
 
 from phy._types import Real
 from phy.report._curves import Panels, Row, is_coded, is_sampled, rate_unit
@@ -20,6 +20,8 @@ _EXPECTED: dict[str, Any] = {"ls": (0, (6, 1.5, 1, 1.5)), "lw": 0.6, "marker": "
 _MOST_SHARING = 3  # with more schemes, rate and throughput get axes of their own
 _MOST_BANDS = 2  # more would overlap, and get thin bars
 _SHIFT, _MOST_SHIFT = 1.2, 8.0
+_BOUNDS_APART = 3.5  # times the shift of error bars, since an arrow is that much wider
+_LONGEST_BAR = 2  # times the largest value. A longer bar leaves the axes, and does not scale them.
 _MANY_MORE_PIECES = 10
 
 
@@ -40,7 +42,7 @@ class _Curve:
     def band(self, axes: Axes, name: str) -> None:
         """An analytical figure in its interval."""
         axes.plot(self.x, self[name], **self.look.analytical())
-        low, high, colour = self[f"{name}_low"], self[f"{name}_high"], self.look.colour
+        (low, high), colour = self._ends(name), self.look.colour
         if self.banded and len(self.x) > 1 and self.look.dashes != "none":
             axes.fill_between(self.x, low, high, color=colour, alpha=0.16, lw=0)
         else:
@@ -48,14 +50,34 @@ class _Curve:
 
     def whiskers(self, axes: Axes, low: Real, high: Real) -> None:
         """From those ends, where neither is NaN."""
-        shift = ScaledTranslation(self.shift / 72, 0, axes.figure.dpi_scale_trans)
         lines = axes.vlines(self.x, low, high, color=self.look.colour, lw=0.6, zorder=1.9)
-        lines.set_transform(axes.transData + shift)
+        lines.set_transform(_shifted(axes, self.shift))
+
+    def errors(self, axes: Axes, name: str, options: dict[str, Any]) -> None:
+        """A measured error rate. It is shifted with its bars, so that equal ones all show."""
+        (line,) = axes.plot(self.x, _positive(self[name]), **options)
+        line.set_transform(_shifted(axes, self.shift))
+
+    def bounds(self, axes: Axes, high: Real) -> None:
+        """Arrows that hang from upper bounds. Those of equal bounds stand side by side."""
+        x, y = self.x[~np.isnan(high)], high[~np.isnan(high)]
+        (line,) = axes.plot(x, y, ls="none", color=self.look.colour, **_bound(14))
+        line.set(transform=_shifted(axes, _BOUNDS_APART * self.shift), clip_on=False)
 
     def bars(self, axes: Axes, name: str) -> None:
         """A measured figure with its interval."""
         axes.plot(self.x, self[name], **self.look.measured())
-        self.whiskers(axes, self[f"{name}_low"], self[f"{name}_high"])
+        self.whiskers(axes, *self._ends(name))
+
+    def _ends(self, name: str) -> tuple[Real, Real]:
+        """Of the error bars of finite figures. An infinite end lies far outside the axes."""
+        ends = np.array([[row[f"{name}_{end}"] for row in self.rows] for end in ("low", "high")])
+        values = self[name]
+        far = 1e3 * np.nanmax(np.abs(values), initial=0)
+        low, high = np.where(
+            np.isnan(values), np.nan, np.nan_to_num(ends, False, np.nan, far, -far)
+        )
+        return low, high
 
 
 def rate_figure(summary: list[Row], layout: Panels, looks: dict[str, Look]) -> Figure:
@@ -74,7 +96,7 @@ def rate_figure(summary: list[Row], layout: Panels, looks: dict[str, Look]) -> F
             any_expected = True
         if link:
             curve.bars(curve.stack[-1], "throughput")
-    top = max(axes.dataLim.y1 for stack in sheet.stacks for axes in stack)
+    _, top = _y_range(sheet.figure.axes)
     for axes in sheet.figure.axes:
         axes.set_ylim(0, 1.06 * top if top > 0 else 1)
         for line in axes.lines:
@@ -111,7 +133,7 @@ def cost_figure(
                 axes.plot(
                     curve.x, curve[f"measured_{name}"], **curve.look.measured() | {"ls": "none"}
                 )
-    top = max(axes.dataLim.y1 for axes in sheet.figure.axes)
+    _, top = _y_range(sheet.figure.axes)
     for axes in sheet.figure.axes:
         axes.set_ylim(0, 1.06 * top if top > 0 else 1)
     entries = [key(layout.named(label), **look.analytical()) for label, look in looks.items()]
@@ -133,8 +155,8 @@ def differences_figure(
             curve.bars(curve.stack[1], "throughput_difference")
     for number in range(len(figures)):
         level = sheet.level(number)
-        low = min(0, *(axes.dataLim.y0 for axes in level))
-        high = max(0, *(axes.dataLim.y1 for axes in level))
+        rates = _column(summary, ("symmetric_rate", "throughput")[number])
+        low, high = _y_range(level, np.nanmax(rates, initial=0))
         margin = 0.06 * (high - low) or 1
         for axes in level:
             axes.axhline(0, color="0.45", lw=0.8)
@@ -152,36 +174,35 @@ def ber_figure(summary: list[Row], layout: Panels, looks: dict[str, Look]) -> Fi
     seen = [row["ber"] if row["bit_errors"] else row["ber_high"] / 2 for row in summary]
     floor = _error_axes(sheet.level(0), np.array(seen))
     if any(coded):
-        _error_axes(sheet.level(1), _column(summary, "packet_error_rate"))
+        lost = (_column(summary, name) for name in ("packet_error_rate", "packet_error_bound"))
+        _error_axes(sheet.level(1), np.concatenate(list(lost)))
     for curve in _curves(sheet, layout, summary, looks):
         axes, x, look, wrong = curve.stack[0], curve.x, curve.look, curve["bit_errors"] > 0
         points = look.measured()
         if any(coded):
-            curve.stack[1].plot(x, _positive(curve["packet_error_rate"]), **points)
+            curve.errors(curve.stack[1], "packet_error_rate", points)
+            curve.bounds(curve.stack[1], curve["packet_error_bound"])
         if not all(map(is_coded, curve.rows)):
             points |= {"ls": "none"}
             # A prediction of 0 has underflowed: its line leaves through the bottom of the axes.
             alone = len(x) == 1 or look.dashes == "none"
             line = look.analytical() | {"marker": "_" if alone else "none", "ms": 12}
             axes.plot(x, curve["ber_predicted"].clip(min=1e-300), **line)
-        axes.plot(x, _positive(curve["ber"]), **points)
+        curve.errors(axes, "ber", points)
         low, high = curve["ber_low"].clip(min=floor), curve["ber_high"]
         curve.whiskers(axes, np.where(wrong, low, np.nan), high)
-        axes.plot(x[~wrong], high[~wrong], ls="none", color=look.colour, **_bound(14))
+        curve.bounds(axes, curve["ber_bound"])
     entries: Entries = [
         key(layout.named(each), **look.measured() | {"lw": 1.1}) for each, look in looks.items()
     ]
     if not all(coded):
         entries.append(key("Predicted", color=_NEUTRAL.colour))
         entries.append(key("Measured", **_NEUTRAL.measured() | {"ls": "none"}))
-    if not all(row["bit_errors"] for row in summary):
+    if not all(row["bit_errors"] and (row["packet_errors"] or not any(coded)) for row in summary):
         entries.append(key("Bound, no error seen", ls="none", color=_NEUTRAL.colour, **_bound(9)))
     labels = ["BER after decoding" if all(coded) else "Bit error rate"]
     if any(coded):
         labels.append("Packet error rate,\nfirst transmission")
-        for axes in sheet.level(1):
-            if not any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
-                axes.text(0.5, 0.5, "No errors", ha="center", transform=axes.transAxes)
     return sheet.finish(labels, entries)
 
 
@@ -225,6 +246,20 @@ def _column(rows: list[Row], name: str) -> Real:
     """An infinite figure, as where nothing had to be sent, is left out of a plot."""
     values = np.array([row[name] for row in rows], dtype=float)
     return np.where(np.isinf(values), np.nan, values)
+
+
+def _y_range(every: Sequence[Axes], scale: float = 0.0) -> tuple[float, float]:
+    """From 0 to all that is drawn, but for bars that are far longer than the values and `scale`."""
+    lines = (np.abs(np.asarray(line.get_ydata(), float)) for axes in every for line in axes.lines)
+    reach = _LONGEST_BAR * max(scale, *(np.nanmax(each, initial=0) for each in lines), 0)
+    low = min(0, *(axes.dataLim.y0 for axes in every))
+    high = max(0, *(axes.dataLim.y1 for axes in every))
+    return max(low, -reach or low), min(high, reach or high)
+
+
+def _shifted(axes: Axes, points: float) -> Transform:
+    """The axes' own coordinates, moved to the right."""
+    return axes.transData + ScaledTranslation(points / 72, 0, axes.figure.dpi_scale_trans)
 
 
 def _positive(values: Real) -> Real:

@@ -17,6 +17,7 @@ from phy.report._curves import (
     Row,
     has_link,
     in_units,
+    packet_error_bound,
     packet_error_rate,
     read_rows,
     resolved_scenarios,
@@ -140,7 +141,7 @@ def _plots_of(
         times = partial(_users.distributions, folder, summary, whole)
         spread = partial(_users.distributions_figure, summary=summary, looks=styles)
         add("distributions", _dat.DISTRIBUTIONS, times, spread)
-    if cell := scenario.get("cell"):
+    if "min_distance_m" in (cell := scenario.get("cell", {})):  # or else no user has a place
         users = partial(_users.first_drop, folder, summary, whole, scenario["network"]["users"])
         add("drop", _dat.DROP, users, lambda rows, _: _users.drop_figure(rows, cell))
     if has("estimates"):
@@ -161,6 +162,7 @@ def _with_error_columns(row: Row) -> Row:
     return row | {
         "ber_bound": nan if row["bit_errors"] else row["ber_high"],
         "packet_error_rate": packet_error_rate(row),
+        "packet_error_bound": packet_error_bound(row),
     }
 
 

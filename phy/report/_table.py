@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from math import floor, isclose, isinf, isnan, nan
+from math import floor, inf, isclose, isfinite, isinf, isnan, nan
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -24,6 +24,15 @@ from phy.results import read_run
 _MOST_ROWS = 200
 _MOST_HEADING_CHARACTERS = 32
 _FEW_ERRORS = 100
+_FEW_DRAWS = 10
+_SECONDS = ("seconds", "measured_seconds")
+_UNKNOWN = "unknown"
+_TOO_FEW = (
+    f'An error bar is "{_UNKNOWN}" where there are too few draws for one. Raise channel.draws, '
+    "unless a note says that the mean time is infinite. The CSV files have the bars' ends."
+)
+_NOTHING_SENT = 'A rate is "inf" where no draw had anything to send. The true one may be finite.'
+_WIDEST_RATIO = 10  # from one end of its bar to the other
 _SAMPLED = "* Optimistic: a rate from a sample of the intervals tends to be too high."
 # A column of summary.csv, its heading, its cell, and its words where all rows of a table agree.
 _FACTS: tuple[tuple[str, str, Callable[[Any], str], str], ...] = (
@@ -83,6 +92,11 @@ class _Points:
         unit = "Mbit/s" if "seconds" in self.summary[0] else "bits per channel use"
         return f"Rates are in {unit}, per user."
 
+    @property
+    def time_unit(self) -> str:
+        unit = "seconds" if "seconds" in self.summary[0] else "channel uses per bit of a file"
+        return f"Half of the deliveries end by the median time, and 95% by the 95% time, in {unit}."
+
 
 def brief_tables(folder: Path) -> tuple[list[TextTable], str]:
     """A table for each scheme, all with the same columns, the most telling first; and a caption."""
@@ -93,12 +107,11 @@ def brief_tables(folder: Path) -> tuple[list[TextTable], str]:
     compared = "throughput" if coded else "rate"  # a fixed modulation's throughput says little
     errors = any(row["bit_errors"] or not is_coded(row) for row in link)
     times = "measured_seconds" if coded else "seconds"
+    unsettled = any(map(_is_unsettled, summary))
 
     def cells(row: Row) -> dict[str, str]:
         own = {"Rate": "*" * is_sampled(row) + _rate(row["symmetric_rate"])}
-        bar = {
-            "±": _rate(_reach(row, "throughput" if coded and has_link(row) else "symmetric_rate"))
-        }
+        bar = {"±": _plus_minus(row, "throughput" if coded and has_link(row) else "symmetric_rate")}
         sent = {"Throughput": _rate(row["throughput"]) if has_link(row) else ""} if link else {}
         own |= sent | bar if coded else bar | sent
         if errors:
@@ -112,7 +125,7 @@ def brief_tables(folder: Path) -> tuple[list[TextTable], str]:
         if any(f"{compared}_ratio" in each for each in points.differences[:1]):
             gain = gains.get(points.key(row), {})
             own["Ratio"] = _ratio(gain, compared)
-        return own
+        return own | (_quantiles(row, "measured_" * coded) if unsettled else {})
 
     fixed = [name for name in points.names if len({row[name] for row in summary}) == 1]
     names = [name for name in points.names if name not in fixed or name == points.layout.x]
@@ -128,6 +141,8 @@ def brief_tables(folder: Path) -> tuple[list[TextTable], str]:
     shared = [setting(name, summary[0][name]) for name in fixed if name not in names]
     caption = [f"{each}." for each in (*shared, f"Draws: {draws}")] + [points.unit]
     caption.append(f"± is the 95% error bar of the {compared}.")
+    if "Median time" in tables[0].columns:
+        caption.append(points.time_unit)
     if "Ratio" in tables[0].columns:
         first = points.differences[0]["baseline"]
         caption.append(f'Ratio is the {compared} over that of "{first}", on the same draws.')
@@ -149,7 +164,7 @@ def summary_tables(folder: Path) -> tuple[list[TextTable], str]:
         for rows in points.by_scheme(summary)
     ]
     tables += [_difference_table(rows, names) for rows in points.by_scheme(points.differences)]
-    caption = [points.unit]
+    caption = [points.unit, *[points.time_unit] * ("Median time" in tables[0].columns)]
     if points.differences:
         caption.append("Gains and ratios are taken on the same draws.")
     if link:
@@ -178,6 +193,9 @@ def _table(
     every = list(map(cells, rows))
     for heading in dict.fromkeys(heading for each in every for heading in each):
         columns[heading] = [each.get(heading, "") for each in every]
+    results = [cell for each in every for cell in each.values()]
+    warnings = warnings + [_TOO_FEW] * any(_UNKNOWN in cell for cell in results)
+    warnings += [_NOTHING_SENT] * ("inf" in results)
     return TextTable(label, columns, len(names), warnings)
 
 
@@ -201,12 +219,13 @@ def _scheme_table(label: str, rows: list[Row], names: list[str]) -> TextTable:
     def cells(row: Row) -> dict[str, str]:
         low, high = (_rate(row[f"symmetric_rate_{end}"]) for end in ("low", "high"))
         own = {"Rate": "*" * is_sampled(row) + _rate(row["symmetric_rate"])}
-        own["95% error bar"] = f"{low}-{high}"
+        own["95% error bar"] = _UNKNOWN if _is_unknown(row, "symmetric_rate") else f"{low}-{high}"
         if expected:
             own["Expected rate"] = _rate(row["expected_rate"])
         for name, heading in (("seconds", "Seconds"), ("measured_seconds", "Measured seconds")):
             if not isnan(row.get(name, nan)):
                 own[heading] = f"{row[name]:#.3g}"
+        own |= _quantiles(row, "")
         return own | (_link_cells(row, codes) if has_link(row) else {})
 
     warnings = [_SAMPLED] * any(map(is_sampled, rows)) + _few_errors(rows, names)
@@ -234,8 +253,10 @@ def _difference_table(rows: list[Row], names: list[str]) -> TextTable:
         for name in ("rate", "throughput"):
             if any(not isnan(each.get(f"{name}_difference", nan)) for each in rows):
                 gain, width = row[f"{name}_difference"], _reach(row, f"{name}_difference")
-                own[f"Gain in {name}"] = (
-                    f"{'*' * row['sampled']}{_rate(gain, '+z')} ±{_rate(width)}"
+                known = isfinite(width) and _UNKNOWN not in _ratio(row, name)
+                bar = _rate(width) if known else _UNKNOWN
+                own[f"Gain in {name}"] = f"{'*' * row['sampled']}{_rate(gain, '+z')}" + (
+                    f" ±{bar}" if isfinite(gain) else ""
                 )
                 if f"{name}_ratio" in row:
                     own[f"Ratio of {name}s"] = _ratio(row, name)
@@ -279,16 +300,53 @@ def _bounds(summary: list[Row]) -> Iterator[str]:
 def _reach(row: Row, name: str) -> float:
     """The longer side of its error bar."""
     value = row[name]
-    return (
-        0.0 if isinf(value) else float(max(row[f"{name}_high"] - value, value - row[f"{name}_low"]))
-    )
+    return float(max(row[f"{name}_high"] - value, value - row[f"{name}_low"]))
+
+
+def _is_unknown(row: Row, name: str) -> bool:
+    """Whether a rate's error bar reaches 0 or twice the rate, and so says nothing.
+
+    With enough draws such a bar does say something of a throughput: that few packets arrive.
+    """
+    if isinf(value := row[name]):
+        return not row[f"{name}_low"]
+    few = name != "throughput" or row["draws"] < _FEW_DRAWS
+    return 0 < value <= _reach(row, name) and (few or isinf(row[f"{name}_high"]))
+
+
+def _plus_minus(row: Row, name: str) -> str:
+    """An infinite rate has the low end of its bar, unless that is infinite too."""
+    if _is_unknown(row, name):
+        return _UNKNOWN
+    if isinf(row[name]):
+        return "" if isinf(low := row[f"{name}_low"]) else f">{_rate(low)}"
+    return _rate(_reach(row, name))
+
+
+def _is_unsettled(row: Row) -> bool:
+    """Whether many draws still leave the mean time open by a factor of 2."""
+    longer = any(row.get(f"{name}_high", 0) > 2 * row.get(name, 0) for name in _SECONDS)
+    lower = 2 * row["symmetric_rate_low"] < row["symmetric_rate"] < inf
+    return row["draws"] >= _FEW_DRAWS and (longer or lower)
+
+
+def _quantiles(row: Row, start: str) -> dict[str, str]:
+    """Of the time by the rates, or with the `start` "measured_" of that on the link."""
+    name = start + ("seconds" if "seconds" in row else "delivery_time")
+    return {
+        heading: "" if isnan(row[column]) else f"{row[column]:#.3g}"
+        for heading, column in (("Median time", f"{name}_median"), ("95% time", f"{name}_p95"))
+        if column in row
+    }
 
 
 def _ratio(gain: Row, name: str) -> str:
     if isnan(ratio := gain.get(f"{name}_ratio", nan)):
         return ""
     low, high = (gain[f"{name}_ratio_{end}"] for end in ("low", "high"))
-    return f"{'*' * gain['sampled']}{ratio:.2f} ({low:.2f}-{high:.2f})"
+    unknown = 0 < ratio < inf and not high <= _WIDEST_RATIO * low
+    bar = _UNKNOWN if unknown or (low, high) == (0, inf) else f"{low:.2f}-{high:.2f}"
+    return f"{'*' * gain['sampled']}{ratio:.2f} ({bar})"
 
 
 def _ber(row: Row) -> str:

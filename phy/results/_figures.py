@@ -19,6 +19,7 @@ class Sizes(NamedTuple):
     Attributes:
         load, missing: the files' worth of its streams, and of what the users lack. A scheduled
             draw has its own.
+        endless: whether its mean time by the rates is known to be infinite.
     """
 
     pieces: int
@@ -26,6 +27,19 @@ class Sizes(NamedTuple):
     packet_bits: int
     load: float = 0.0
     missing: float = 0.0
+    endless: bool = False
+
+
+class Rates(NamedTuple):
+    """A rate in some draws, as bits and times in channel uses.
+
+    Attributes:
+        values: the draws' own rates. They are None where only the pooled rate has a meaning.
+    """
+
+    bits: Array
+    times: Array
+    values: Array | None
 
 
 @dataclass(frozen=True)
@@ -62,6 +76,9 @@ class Facts:
         pooled: whether a rate is all the bits over all the time, and not the mean of the draws'.
             That is so where a draw may need nothing.
         hertz: the channel uses in a second, if that is known.
+        random_channels: whether the channels or the users' places are drawn, or come from a file.
+        request_time: where drawn demands decide what is sent, gives for a number of draws the mean
+            channel uses of one file for one user. It is infinite where that is not known.
     """
 
     sizes: Mapping[int, Sizes]
@@ -71,6 +88,13 @@ class Facts:
     padded: bool = True
     pooled: bool = False
     hertz: float | None = None
+    random_channels: bool = False
+    request_time: Callable[[int], float] | None = None
+
+    @property
+    def endless(self) -> bool:
+        """Whether the mean time by the rates is known to be infinite, whichever α is chosen."""
+        return all(each.endless for each in self.sizes.values())
 
     def completed(self, draws: Columns, first: int) -> Columns:
         """The stored draws from that number on, with these figures too.
@@ -93,24 +117,20 @@ class Facts:
             more |= {"load": load * (unit / mean), "missing": missing}
         return draws | more
 
-    def rates(self, draws: Columns) -> dict[str, tuple[Array, ...]]:
-        """For each rate of `completed` draws: its values, or if `pooled` its bits and its times."""
+    def rates(self, draws: Columns) -> dict[str, Rates]:
+        """Each rate of `completed` draws."""
         unit, mean, time = draws["rate_bits"], draws["file_bits"], draws["time"]
-        lacked = draws["missing"] * mean
-        if not self.pooled:
-            rates = {name: (draws[name],) for name in ("rate", "expected_rate")}
-            rates["sum_rate"] = (draws["rate"] * (lacked / unit),)
-            if self.link:
-                rates |= {"throughput": (draws["throughput"],), "ceiling": (mean / draws["uses"],)}
-            return dict(rates)
+        lacked, each = draws["missing"] * mean, not self.pooled
         expected = unit / np.maximum(draws["expected_rate"], LEAST_RATE)
-        pairs = {
-            "rate": (unit, time),
-            "expected_rate": (unit, expected),
-            "sum_rate": (lacked, time),
+        rates = {
+            "rate": Rates(unit, time, draws["rate"] if each else None),
+            "expected_rate": Rates(unit, expected, draws["expected_rate"] if each else None),
+            "sum_rate": Rates(lacked, time, draws["rate"] * (lacked / unit) if each else None),
         }
         if self.link:
-            uses = draws["uses"]
-            delivered = np.multiply(draws["throughput"], uses, out=mean.copy(), where=uses > 0)
-            pairs |= {"throughput": (delivered, uses), "ceiling": (mean, uses)}
-        return dict(pairs)
+            uses, throughput = draws["uses"], draws["throughput"]
+            delivered = np.multiply(throughput, uses, out=mean.copy(), where=uses > 0)
+            each &= bool(uses.all())  # every byte of a tiny file may lie in its user's cache
+            rates["throughput"] = Rates(delivered, uses, throughput if each else None)
+            rates["ceiling"] = Rates(mean, uses, mean / uses if each else None)
+        return rates

@@ -92,6 +92,15 @@ class Quotient(Moments):
         return around(value, self.width(slopes))
 
 
+def divided(above: float, below: float) -> float:
+    """As floating point divides numbers that are not negative.
+
+    >>> divided(1, 0), divided(0, 0)
+    (inf, nan)
+    """
+    return above / below if below else math.inf if above else math.nan
+
+
 def around(value: float, half_width: float) -> tuple[float, float]:
     """The interval of a time or a quotient, which is symmetric in its logarithm."""
     factor = math.exp(min(half_width / value, 100)) if 0 < value < math.inf else 1.0

@@ -20,6 +20,7 @@ from phy.results._format import FIRST_DRAW, RECORDED_DRAWS, RECORDED_STREAMS, li
 from phy.results._labels import to_cell
 from phy.results._reading import COUNTS
 from phy.results._statistics import Tally
+from phy.results._times import QUANTILES, quantile
 
 Row = Mapping[str, Any]
 _STREAM_COLUMNS = "interval user group symbols sinr_db measured_sinr_db decoder_sinr_db"
@@ -64,10 +65,10 @@ def cells(coordinates: Mapping[str, Any]) -> dict[str, Any]:
 
 def write_tables(
     folder: Path, checkpoint: Checkpoint, entries: Sequence[Entry], coefficients: Iterable[Row]
-) -> list[Row]:
-    """Stage the tables for `publishing`. Returns the rows of summary.csv."""
-    tallies = [Tally(entry.facts) for entry in entries]
-    _write(folder, "draws.csv", _draws(checkpoint, entries, tallies))
+) -> list[Tally]:
+    """Stage the tables for `publishing`. Returns the statistics of each entry."""
+    tallies, quantiles = [Tally(entry.facts) for entry in entries], list[Row]()
+    _write(folder, "draws.csv", _draws(checkpoint, entries, tallies, quantiles))
     _write(folder, "users.csv", _users(checkpoint, entries))
     _write(folder, "differences.csv", _lines(_alike(list(_differences(checkpoint, entries)))))
     if any(entry.facts.link for entry in entries):  # the recorded draws may have needed nothing
@@ -80,10 +81,11 @@ def write_tables(
         _write(folder, table, _lines(_first_draw(checkpoint, entries, table)))
     _write(folder, "coefficients.csv", _lines(coefficients))
     summary: list[Row] = [
-        entry.start | tally.row() for entry, tally in zip(entries, tallies, strict=True)
+        {**entry.start, **tally.row(), **own}
+        for entry, tally, own in zip(entries, tallies, quantiles, strict=True)
     ]
     _write(folder, "summary.csv", _lines(_alike(summary)))
-    return summary
+    return tallies
 
 
 def _write(folder: Path, name: str, texts: Iterator[str], header: str | None = None) -> None:
@@ -115,8 +117,13 @@ def _alike(rows: Sequence[Row]) -> Iterator[Row]:
     return (names | dict(row) for row in rows)
 
 
-def _draws(checkpoint: Checkpoint, entries: Sequence[Entry], tallies: list[Tally]) -> Iterator[str]:
-    """Millions of rows, so they are made a column at a time. The tallies take the same draws."""
+def _draws(
+    checkpoint: Checkpoint, entries: Sequence[Entry], tallies: list[Tally], quantiles: list[Row]
+) -> Iterator[str]:
+    """Millions of rows, so they are made a column at a time.
+
+    The tallies take the same draws, and `quantiles` gets those of each entry's times.
+    """
     names = {"symmetric_rate": "rate"}
     if any(entry.facts.link for entry in entries):
         names |= {name: name for name in ("bits", "bit_errors", "throughput")}
@@ -134,21 +141,36 @@ def _draws(checkpoint: Checkpoint, entries: Sequence[Entry], tallies: list[Tally
     yield _line([*entries[0].start, "draw", *names])
     for entry, tally in zip(entries, tallies, strict=True):
         start = _line(entry.start.values())[:-1]
+        uses = np.empty((2 if entry.facts.link else 1, entry.draws))  # by the rates, and measured
         for stored in checkpoint.draws(entry.point, range(entry.draws)):
-            numbers = map(str, range(tally.draws, tally.draws + length(stored)))
-            draws = tally.add(stored)
-            if times:
-                uses = np.where(draws["rate"] > 0, draws["time"], np.inf), draws.get("uses")
-                draws |= _times(entry, "delivery_time", "seconds", *uses)
+            first, draws = tally.draws, tally.add(stored)
+            own = uses[:, first : tally.draws]
+            own[0] = np.where(draws["rate"] > 0, draws["time"], np.inf)
+            own[1:] = draws.get("uses", np.nan)
+            draws |= _times(entry, "delivery_time", "seconds", *own)
+            numbers = map(str, range(first, tally.draws))
             rows = zip(repeat(start), numbers, *_texts(draws, names.values()))
             yield "\n".join(map(",".join, rows)) + "\n"
+        quantiles.append(_quantiles(entry, uses))
+
+
+def _quantiles(entry: Entry, uses: Array) -> Row:
+    """From the (1 or 2, draws) channel uses that `_times` takes."""
+    values = np.array([[quantile(each, share) for share in QUANTILES.values()] for each in uses])
+    return {
+        f"{name}_{end}": value
+        for name, column in _times(entry, "delivery_time", "seconds", *values).items()
+        for end, value in zip(QUANTILES, column.tolist(), strict=True)
+    }
 
 
 def _unequal(entry: Entry) -> bool:
     return bool((entry.facts.file_bytes(np.arange(1)) != entry.mean_bytes).any())
 
 
-def _times(entry: Entry, name: str, seconds: str, uses: Array, measured: Array | None) -> Columns:
+def _times(
+    entry: Entry, name: str, seconds: str, uses: Array, measured: Array | None = None
+) -> Columns:
     """From channel uses by the rates and on any link, to uses for a file bit and to seconds."""
     own = {"": uses} if measured is None else {"": uses, "measured_": measured}
     times = {start + name: each / (8 * entry.mean_bytes) for start, each in own.items()}
@@ -159,6 +181,9 @@ def _times(entry: Entry, name: str, seconds: str, uses: Array, measured: Array |
 
 def _users(checkpoint: Checkpoint, entries: Sequence[Entry]) -> Iterator[str]:
     link = any(entry.facts.link for entry in entries)
+    # In a sweep of the path loss, only some points may have users with places.
+    known = max((entry.users(np.arange(1)) for entry in entries), key=len)
+    blank = {name: np.array(0 if name in COUNTS else np.nan) for name in known}
     for entry in entries:
         sizes = entry.facts.file_bytes
         users = sizes(np.arange(1)).shape[1]
@@ -167,7 +192,8 @@ def _users(checkpoint: Checkpoint, entries: Sequence[Entry]) -> Iterator[str]:
             checkpoint.by_user(entry.point, name, len(draws), users) for name in BY_USER
         )
         unit = 8 * (np.max if entry.facts.padded else np.mean)(sizes(draws), axis=1, keepdims=True)
-        columns = {"draw": draws[:, None], "user": 1 + np.arange(users), **entry.users(draws)}
+        columns = {"draw": draws[:, None], "user": 1 + np.arange(users)}
+        columns |= blank | entry.users(draws)
         uses = finished * unit, arrived if link else None
         columns |= _times(entry, "finishing_time", "finishing_seconds", *uses)
         if entry is entries[0]:

@@ -37,16 +37,19 @@ def dirty_paper(channels: Complex, power: float, sizes: Real) -> float:
     gains, users = (abs(scaled) ** 2).sum(axis=2).mean(axis=0), len(sizes)
     if not gains.all():
         return 0.0
-    grams = scaled.conj() @ scaled.mT
-    first = powers = np.tile(sizes / gains / (sizes / gains).sum(), (subbands, 1))
+    # The roots of the Gram matrices, which square the channels' range and so lose the weak
+    # directions to rounding from about 150 dB on. Only the users' span of the antennas matters.
+    roots = np.asarray(np.linalg.qr(scaled.mT, mode="r"))
+    powers = np.tile(sizes / gains / (sizes / gains).sum(), (subbands, 1))
+    restart = (powers + 1 / users) / 2  # weak users need the power at a low SNR, strong at a high
     sets = np.vstack((np.eye(users, dtype=bool), np.ones(users, bool)))
     sets, totals = np.unique(sets, axis=0), np.zeros(1)
     for size in sizes[::-1]:
         totals = np.concatenate((totals, totals + size))
     while True:
         # A logarithm never comes back from a power that earlier constraints let fall to nothing.
-        powers, bound = _best_powers(grams, sizes, sets, 0.99 * powers + 0.01 * first)
-        nats = sum(map(_log_minors, _signals(grams, powers))) / subbands
+        powers, bound = _best_powers(roots, sizes, sets, 0.99 * powers + 0.01 * restart)
+        nats = sum(map(_log_minors, roots * np.sqrt(powers[:, None]))) / subbands
         rates = np.append(np.inf, nats[1:] / totals[1:])
         worst = np.argsort(rates, kind="stable")[: 2 * users]
         worst = worst[rates[worst] < bound * (1 - _TOLERANCE)]
@@ -56,26 +59,37 @@ def dirty_paper(channels: Complex, power: float, sizes: Real) -> float:
             return float(bound / np.log(2))
 
 
-def _signals(grams: Complex, powers: Real) -> Complex:
-    """(subbands, users, users): the Gram matrices of the channels with their powers."""
-    return np.asarray(grams * np.sqrt(powers[:, :, None] * powers[:, None]))
+def _log_minors(root: Complex) -> Real:
+    """log det(I + RᴴR) on every set of users, of whom the first is the index's highest bit.
 
-
-def _log_minors(signals: Complex) -> Real:
-    """log det(I + signals) on every set of users, of whom the first is the index's highest bit.
-
-    A set leaves out the next user, or takes it and goes on with the Schur complement.
+    R is upper triangular, with a column for each user, so the next user is heard in its first row
+    alone. A set leaves that user out, or takes it and whitens the row for the users who follow.
     """
-    logs, rest = np.zeros(1), signals[None]
-    for _ in range(len(signals)):
-        pivot = rest[:, 0, 0].real.clip(0)
-        taken = rest[:, 1:, 1:] - rest[:, 1:, :1] * rest[:, :1, 1:] / (1 + pivot[:, None, None])
-        logs = np.stack((logs, logs + np.log1p(pivot)), axis=1).ravel()
-        rest = np.stack((rest[:, 1:, 1:], taken), axis=1).reshape(len(logs), *taken.shape[1:])
+    users = root.shape[1]
+    logs, rest = np.zeros(1), np.zeros((1, users, users), complex)
+    rest[0, : len(root)] = root
+    for _ in range(users):
+        gain = np.abs(rest[:, 0, 0]) ** 2
+        logs = np.stack((logs, logs + np.log1p(gain)), axis=1).ravel()
+        rest = rest[:, :, 1:].repeat(2, axis=0)
+        rest[1::2, 0] /= np.sqrt(1 + gain)[:, None]
+        rest = _folded(rest[:, 0], rest[:, 1:])
     return logs
 
 
-def _best_powers(grams: Complex, sizes: Real, sets: Flags, start: Real) -> tuple[Real, float]:
+def _folded(row: Complex, triangle: Complex) -> Complex:
+    """Adds rowᴴ row to each RᴴR of (sets, n, n) by Givens rotations. It overwrites both."""
+    for n in range(row.shape[1]):
+        pivots = np.stack((triangle[:, n, n], row[:, n]))
+        norms = np.hypot(*np.abs(pivots))
+        cos, sin = (pivots / np.where(norms > 0, norms, 1))[..., None]
+        cos[norms == 0] = 1
+        upper, lower = triangle[:, n, n:], row[:, n:]
+        upper[:], lower[:] = cos.conj() * upper + sin.conj() * lower, cos * lower - sin * upper
+    return triangle
+
+
+def _best_powers(roots: Complex, sizes: Real, sets: Flags, start: Real) -> tuple[Real, float]:
     """The powers, and the rate in nats, that are best for the (sets, users) constraints alone.
 
     The variables are logarithms, the rate's last, so that near and far users are scaled alike.
@@ -87,21 +101,20 @@ def _best_powers(grams: Complex, sizes: Real, sets: Flags, start: Real) -> tuple
         return np.asarray(powers / powers.sum(axis=1, keepdims=True))
 
     def signals(x: Real) -> Complex:
-        both = sets[:, None, :, None] & sets[:, None, None, :]
-        return np.asarray(both * _signals(grams, shares(x)))
+        return np.asarray(sets[:, None, None] * roots * np.sqrt(shares(x)[:, None]))
 
     def nats(x: Real) -> Real:
-        eigenvalues = np.linalg.eigvalsh(signals(x)).clip(0)
+        eigenvalues = np.linalg.svd(signals(x), compute_uv=False) ** 2
         return np.asarray(np.log1p(eigenvalues).sum(axis=2).mean(axis=1).clip(1e-300))
 
     def slack(x: Real) -> Real:
         return np.asarray(np.log(nats(x) / (sets @ sizes)) - x[-1])
 
     def slopes(x: Real) -> Real:
-        matrices = signals(x)
-        own = np.linalg.solve(np.eye(len(sizes)) + matrices, matrices).diagonal(0, 2, 3).real
+        _, values, directions = np.linalg.svd(signals(x), full_matrices=False)
+        own = np.einsum("sbi,sbik->sbk", values**2 / (1 + values**2), np.abs(directions) ** 2)
         net = (own - own.sum(axis=2, keepdims=True) * shares(x)).reshape(len(sets), -1)
-        return np.column_stack((net / nats(x)[:, None] / len(grams), -np.ones(len(sets))))
+        return np.column_stack((net / nats(x)[:, None] / len(roots), -np.ones(len(sets))))
 
     x = np.append(np.log(start.clip(1e-300)), 0.0)
     x[-1] = slack(x).min()

@@ -84,7 +84,11 @@ def _simplex(columns: Columns, time: Real) -> Real:
     lower, upper = np.zeros(count), np.full(count, np.inf)
     starts, need = columns.starts[:-1].astype(np.int32), columns.need.astype(np.int32)
     highs.addCols(count, np.ones(count), lower, upper, len(need), starts, need, columns.speed)
-    highs.run()
+    highs.setOptionValue("threads", 1)  # each core has a worker of its own
+    if highs.run() == highspy.HighsStatus.kError:
+        # HiGHS keeps the threads of its first caller, which may have been the user's own program.
+        highs.setOptionValue("threads", 0)
+        highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return _multipliers(columns, time, None)
     solution = highs.getSolution()

@@ -17,8 +17,8 @@ def test_the_bound_is_the_reference_draw_by_draw(reference, network, snr_db):
     np.testing.assert_allclose(bounds, expected, rtol=2e-3)
 
 
-@pytest.mark.parametrize("snr_db", [-30, 20, 70])
-@pytest.mark.parametrize("spread_db", [0.1, 60])
+@pytest.mark.parametrize("snr_db", [-30, 20, 70, 160, 170, 200])
+@pytest.mark.parametrize("spread_db", [0.1, 30, 60])
 def test_one_antenna_has_the_rate_of_superposition_coding(snr_db, spread_db):
     gains, sizes = 10 ** (-np.linspace(0, spread_db, 8) / 10), np.linspace(0.5, 1, 8)
 
@@ -60,3 +60,12 @@ def test_only_users_who_miss_something_count():
 def test_sizes_past_the_limits_are_refused(shape):
     with pytest.raises(ValueError, match="the dirty-paper bound takes"):
         dirty_paper(np.ones(shape), 1.0, np.ones(shape[1]))
+
+
+@pytest.mark.parametrize("snr_db", [10, 200])
+def test_users_who_share_directions_have_the_rate_of_separate_broadcast_channels(rayleigh, snr_db):
+    """Two users of unit gain lie on each of two orthogonal directions, among three antennas."""
+    directions = np.linalg.qr(rayleigh(3, 3))[0][[0, 1, 1, 0]] * np.array([[1], [1j], [1], [-1]])
+    power = 10 ** (snr_db / 10)
+    bound = dirty_paper(directions[None, :, None], power, np.ones(4))
+    assert bound == pytest.approx(np.log2(1 + power / 2) / 2, rel=1e-4)

@@ -9,6 +9,7 @@ import gc
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -31,7 +32,23 @@ OPTIONS = {
 
 def for_kernels(function: Callable[..., Any], counted: bool) -> Any:
     """The function as other kernels call it, with or without counting references to arrays."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=counted, **OPTIONS)(function)
+    counting = {"_nrt": counted} if _takes_nrt() else {}
+    return numba.njit(no_cpython_wrapper=True, **counting, **OPTIONS)(function)
+
+
+@cache
+def _takes_nrt() -> bool:
+    """Whether numba has that private option. Without it every kernel counts, and is only slower.
+
+    Numba checks its options as it compiles, and how it refuses one is not specified.
+    """
+    try:
+        numba.njit("void()", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)(
+            lambda: None
+        )
+    except Exception:
+        return False
+    return True
 
 
 def for_python(

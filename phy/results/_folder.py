@@ -22,6 +22,7 @@ REMEDY = (
     "previous/ in this folder and starts anew. Nothing was changed."
 )
 _STAGING = ".partial"
+_OLDEST_SQLITE = (3, 24)  # for INSERT ... ON CONFLICT DO UPDATE
 
 
 def default_folder(scenario: str | os.PathLike[str]) -> Path:
@@ -58,6 +59,11 @@ def locked(folder: Path) -> Iterator[None]:
 @contextmanager
 def opened(folder: Path) -> Iterator[Checkpoint]:
     """The folder's checkpoint, which is made if there is none."""
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise ImportError(
+            f"the checkpoint needs SQLite {'.'.join(map(str, _OLDEST_SQLITE))} or newer, and this "
+            f"Python has {sqlite3.sqlite_version}. Use another Python, such as conda-forge's"
+        )
     if (folder / "summary.csv").exists() and not (folder / CHECKPOINT).exists():
         raise InputError(f"{folder} holds results but no {CHECKPOINT} to resume from. {REMEDY}")
     locks = not _lock(folder).marker.exists()

@@ -328,3 +328,21 @@ def test_a_borrowing_kernel_leaves_its_callers_arrays_alone_and_may_make_none():
     assert doubled(values).tolist() == [0, 2, 4] and sys.getrefcount(values) == references
     with pytest.raises(Exception, match=r"NRT|array"):
         numba.njit(lambda values: wasteful(values))(values)
+
+
+def test_a_borrowing_kernel_is_a_plain_one_where_numba_lacks_its_private_option(monkeypatch):
+    njit = numba.njit
+
+    def stricter(*arguments, **options):
+        """Numba then sees an option that it does not know, and refuses it in its own way."""
+        options = {name.replace("_nrt", "_gone"): each for name, each in options.items()}
+        return njit(*arguments, **options)
+
+    monkeypatch.setattr(numba, "njit", stricter)
+    monkeypatch.setattr(_compiler, "_takes_nrt", _compiler._takes_nrt.__wrapped__)
+
+    @_jit.borrowing_kernel
+    def first(values):
+        return values[0]
+
+    assert njit(lambda values: first(values))(np.arange(3.0, 5)) == 3

@@ -1,6 +1,7 @@
 from contextlib import closing
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -37,3 +38,13 @@ def test_single_draws_that_end_in_any_order_are_read_back_in_order_and_stored_co
         stored = joined(list(checkpoint.draws(POINT, range(7, 2990))))
     np.testing.assert_equal(stored, cut(columns, slice(7, 2990)))
     assert path.stat().st_size < 2 * 40 * 3000
+
+
+def test_an_sqlite_that_is_too_old_is_named_before_anything_is_stored(
+    simulate, monkeypatch, tmp_path
+):
+    monkeypatch.setattr("sqlite3.sqlite_version_info", (3, 22, 0))
+    monkeypatch.setattr("sqlite3.sqlite_version", "3.22.0")
+    with pytest.raises(ImportError, match=r"SQLite 3\.24 or newer.*has 3\.22\.0"):
+        simulate(out=tmp_path)
+    assert not (tmp_path / "checkpoint.sqlite").exists()

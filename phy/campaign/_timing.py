@@ -1,28 +1,28 @@
 """How long a study will take, from the time of a small sample of its real work."""
 
 import json
-import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 
 import loky
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from phy import kernels
 from phy.campaign import _choosing, _effort, _parts
 from phy.campaign._outcome import Item
 from phy.campaign._simulator import Simulator
-from phy.scenario import Series, Study
+from phy.campaign._stopwatch import Stopwatch
+from phy.scenario import Curve, Series, Study
 from phy.schemes import Plan
 
 _SAMPLE_SECONDS = 0.1
 _CHANGING_SECONDS = 4.0  # there a part's intervals share much work, so a few do not stand for all
-_LOADING_SECONDS = 0.3  # a longer sample hardly feels the loading of its kernels
 _ENOUGH_SECONDS = 4.0  # after this much sampling, only a kind of work that has none gets a sample
 _MOST_LIBRARY_BYTES = 10**8
+_BUDGET_SECONDS = 22.0  # for all the samples together, without compiling
+_SHORTER = (64, 16, 4)  # times, for files that take too long to send
 _LONGEST_SAMPLE_SECONDS, _PATIENCE_SECONDS = 30, 120
 _START_SECONDS = 5.0  # loading the libraries and the kernels, and plotting
 
@@ -75,39 +75,28 @@ def study_seconds(
     for series in unique.values():
         for share in _shares(series):
             kinds.setdefault((series.scheme, share.trial), []).append(share)
-    compiled: list[str] = []
-
-    def compiling(module: str, _: bool) -> None:
-        if not compiled:
-            notify("Compiling the kernels to time them. The run will find them ready.")
-        compiled.append(module)
-
-    untimed: dict[str, None] = {}
+    rough: dict[str, None] = {}
     waiting = [_spread(shares) for shares in kinds.values()]
     ratios, spent = [list[tuple[float, float]]() for _ in waiting], 0.0
-    with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))
-        kernels.listeners.append(compiling)
-        stack.callback(kernels.listeners.remove, compiling)
+    with threadpool_limits(1), Stopwatch(clock, notify) as watch:
         while any(waiting) and spent < _ENOUGH_SECONDS:
-            for shares, own in zip(waiting, ratios, strict=True):
-                if shares and not (own and spent >= _ENOUGH_SECONDS):
-                    share = shares.pop(0)
-                    if share.least_seconds > _LONGEST_SAMPLE_SECONDS:
-                        untimed[share.series.label] = None
-                        continue
-                    run, estimate = _sample(share, len(own))
-                    for _ in range(2):  # a first run may also import, compile or load
-                        before, start = (len(compiled), len(sys.modules)), clock()
-                        run()
-                        taken = clock() - start
-                        warm = before == (len(compiled), len(sys.modules))
-                        if warm and (own or taken > _LOADING_SECONDS):
-                            break
-                    own.append((taken / estimate, share.seconds))
-                    spent += taken
-    for label in untimed:
-        notify(f'"{label}" has intervals that are too long to time, so its time is only rough.')
+            for number, (shares, own) in enumerate(zip(waiting, ratios, strict=True)):
+                if not shares or (own and spent >= _ENOUGH_SECONDS):
+                    continue
+                share, left = shares.pop(0), _BUDGET_SECONDS - watch.spent
+                if share.least_seconds > _LONGEST_SAMPLE_SECONDS or left <= 0:
+                    rough[share.series.label] = None
+                    continue
+                allowed = left / (1 + sum(map(bool, waiting[number + 1 :])))
+                sample = _Sample.of(share, len(own), allowed)
+                taken, ended = sample.seconds(watch, allowed, first=not own)
+                ratio = taken / sample.estimate
+                own.append((ratio if ended else max(ratio, 1), share.seconds))
+                spent += taken
+                if not ended:
+                    rough[share.series.label] = None
+    for label in rough:
+        notify(f'"{label}" has work that is too long to time, so its time is only rough.')
     return sum(
         float(np.average(np.array(own)[:, 0], weights=np.array(own)[:, 1]) if own else 1)
         * sum(share.seconds for share in shares)
@@ -146,33 +135,89 @@ def _spread(shares: list[_Share]) -> list[_Share]:
     return [shares[n] for n in np.argsort(waits / [share.seconds for share in shares])]
 
 
-def _sample(share: _Share, turn: int) -> tuple[Callable[[], None], float]:
-    """A few intervals or draws of the share, ready to run, and their seconds by the estimate."""
-    series, trial = share.series, share.trial
-    plan, used, files = replace(share.plan, rest=None), share.plan.intervals, series.curve.files
-    most = int(_MOST_LIBRARY_BYTES / files.most_asked / (plan.size.caching_gain + 2)) + 1
-    size = min(max(files.demanded_bytes), most)
-    files = replace(files, names=None, sizes=None, contents=None, random_bytes=size)
-    curve = replace(series.curve, plans=(plan,), files=files)
-    snrs = series.snrs_db
-    if not _parts.one_design(curve):  # the middle one first, since codes are slower at low SNRs
-        snrs = (snrs[(len(snrs) // 2 + turn) % len(snrs)],)
-    wanted = (_CHANGING_SECONDS if curve.channel.changing else _SAMPLE_SECONDS) / len(snrs)
-    count = max(int(wanted / _effort.interval_seconds(curve, plan, trial)), 1)
-    plan.sample = min(count, used, _parts.part_intervals(curve, plan))
-    draws = min(max(count // used, 1), series.draws) if plan.sample == used else 1
-    simulator = Simulator((curve,))
-    if curve.link and not trial:
-        simulator.contents.of(curve, plan, 0)
-    given = None if series.channels is None else series.channels[:draws]
-    # The first draws also keep records, which the many others do not.
-    first = _choosing.FIRST_OWN_DRAW
-    item = Item(0, range(first, first + draws), 0, snrs, given, plan=0, trial=trial)
+@dataclass(frozen=True)
+class _Sample:
+    """A few intervals or draws of a share."""
 
-    def run() -> None:
-        simulator.run(item)
+    curve: Curve
+    item: Item
 
-    return run, draws * len(snrs) * _parts.plan_seconds(curve, 0, trial)
+    @classmethod
+    def of(cls, share: _Share, turn: int, allowed: float) -> "_Sample":
+        """One that should take a small part of the `allowed` seconds."""
+        series, trial = share.series, share.trial
+        plan, used, files = replace(share.plan, rest=None), share.plan.intervals, series.curve.files
+        most = int(_MOST_LIBRARY_BYTES / files.most_asked / (plan.size.caching_gain + 2)) + 1
+        curve = _with_files(
+            replace(series.curve, plans=(plan,)), min(max(files.demanded_bytes), most)
+        )
+        snrs = series.snrs_db
+        if not _parts.one_design(curve):  # the middle one first, since codes are slower at low SNRs
+            snrs = (snrs[(len(snrs) // 2 + turn) % len(snrs)],)
+        wanted = min(_CHANGING_SECONDS, allowed / 2) if curve.channel.changing else _SAMPLE_SECONDS
+        count = max(int(wanted / len(snrs) / _effort.interval_seconds(curve, plan, trial)), 1)
+        plan.sample = min(count, used, _parts.part_intervals(curve, plan))
+        draws = min(max(count // used, 1), series.draws) if plan.sample == used else 1
+        given = None if series.channels is None else series.channels[:draws]
+        # The first draws also keep records, which the many others do not.
+        first = _choosing.FIRST_OWN_DRAW
+        return cls(curve, Item(0, range(first, first + draws), 0, snrs, given, plan=0, trial=trial))
+
+    @property
+    def estimate(self) -> float:
+        """Its seconds, from its sizes."""
+        item = self.item
+        return len(item.draws) * len(item.snrs_db) * _parts.plan_seconds(self.curve, 0, item.trial)
+
+    def seconds(self, watch: Stopwatch, allowed: float, first: bool) -> tuple[float, bool]:
+        """Its true seconds and True, or False if the `allowed` ones show only that it takes more.
+
+        A link is slow at a low SNR, which the estimate ignores. If it does not end in time, it
+        sends shorter files, and the time is extrapolated from the last two sizes.
+        """
+        if self.item.trial or not self.curve.link:
+            return watch.time(self._run(self.curve), allowed, first)
+        end, whole = watch.spent + allowed, max(self.curve.files.demanded_bytes)
+        rates, ended = watch.time(self._run(self.curve, trial=True), allowed, first)
+        if not ended:
+            return rates, False
+        limit = min(rates + allowed / 4, end - watch.spent)
+        least, ended = watch.time(self._run(self.curve), limit, first)
+        if ended:
+            return least, True
+        points = [(0, rates)]
+        for size in sorted({whole // factor for factor in _SHORTER} - {0}):
+            if _extrapolated(points, size) > (left := end - watch.spent):
+                break
+            taken, ended = watch.time(self._run(_with_files(self.curve, size)), left, first=False)
+            if not ended:
+                break
+            points.append((size, taken))
+            if taken - rates > allowed / 16 and points[2:]:  # the slope is clear of the noise
+                break
+        return max(_extrapolated(points, whole), least), len(points) > 1
+
+    def _run(self, curve: Curve, trial: bool = False) -> Callable[[], object]:
+        simulator, item = Simulator((curve,)), self.item._replace(trial=trial or self.item.trial)
+        if curve.link and not item.trial:
+            simulator.contents.of(curve, curve.plans[0], 0)
+        return partial(simulator.run, item)
+
+
+def _with_files(curve: Curve, size: int) -> Curve:
+    """With random files of so many bytes."""
+    files = replace(curve.files, names=None, sizes=None, contents=None, random_bytes=size)
+    return replace(curve, files=files)
+
+
+def _extrapolated(points: list[tuple[int, float]], size: int) -> float:
+    """The seconds for a size, on the line through the last two (size, seconds).
+
+    >>> _extrapolated([(0, 1.0), (10, 3.0), (40, 6.0)], 100), _extrapolated([(0, 1.0)], 100)
+    (12.0, 1.0)
+    """
+    (before, earlier), (last, seconds) = points[-2:][0], points[-1]
+    return seconds + max(seconds - earlier, 0) / max(last - before, 1) * (size - last)
 
 
 def _duration(seconds: float) -> str:

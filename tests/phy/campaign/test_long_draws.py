@@ -1,6 +1,7 @@
 """Long draws are stored in short parts, and their α is chosen from stored trials."""
 
 import shutil
+import signal
 import sqlite3
 from contextlib import closing
 from itertools import count
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 import phy
-from phy.campaign import _parts, _timing
+from phy.campaign import _parts, _stopwatch, _timing
 from phy.campaign._simulator import Simulator
 from phy.scenario import load_study
 
@@ -149,6 +150,46 @@ def test_a_dry_run_scales_its_samples_up_to_every_interval_draw_and_snr(tables, 
     sweep = {"channel.snr_db": [0, 10, 20], "channel.draws": [100, 2]}
     study = load_study(tables((20, 4, 1), schemes=schemes, sweep=sweep))
     assert _timing.study_seconds(study, print, lambda: now[0]) == pytest.approx(seconds)
+
+
+@pytest.mark.parametrize(("rates", "per_byte"), [(1, 1e-4), (1, 0.05), (2, 0.2), (500, 0)])
+def test_a_dry_run_cuts_off_slow_samples_and_extrapolates_from_shorter_files(
+    tables, monkeypatch, rates, per_byte
+):
+    """On a clock by which the rates take so many seconds, and a link more for each byte."""
+    now, notes = [0.0], []
+
+    def run(simulator, item):
+        size = 0 if item.trial else max(simulator.curves[0].files.demanded_bytes)
+        for _ in range(1000):
+            now[0] += (rates + per_byte * size) / 1000
+            signal.raise_signal(_stopwatch.TICK)  # which is due whenever time has passed
+
+    monkeypatch.setattr(Simulator, "run", run)
+    monkeypatch.setattr(_stopwatch, "monotonic", lambda: now[0])
+    link, schemes = {"modulation": "adaptive", "code": "nr-ldpc"}, [{"delivery": "scheduled"}]
+    keys = {"link": link, "library": {"file_bytes": 1024}}
+    study = load_study(tables((4, 2, 1), draws=1, schemes=schemes, **keys))
+    seconds = _timing.study_seconds(study, notes.append, lambda: now[0])
+    assert now[0] < 25
+    if per_byte:
+        assert seconds == pytest.approx(rates + 1024 * per_byte) and not notes
+    else:
+        assert seconds >= 20 and "too long to time" in notes[0]
+
+
+def test_the_stopwatch_cuts_off_work_that_would_never_end(monkeypatch):
+    now, before = [0], signal.getsignal(_stopwatch.TICK)
+
+    def endless():
+        now[0] = 10
+        while True:
+            pass
+
+    monkeypatch.setattr(_stopwatch, "monotonic", lambda: now[0])
+    with _stopwatch.Stopwatch(lambda: now[0], print) as watch:
+        assert watch.time(endless, 5, first=True) == (10, False)
+    assert signal.getsignal(_stopwatch.TICK) == before
 
 
 def test_an_interval_that_is_too_long_to_time_is_estimated_and_named(tables):

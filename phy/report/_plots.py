@@ -60,9 +60,10 @@ class _Curve:
 
     def bounds(self, axes: Axes, high: Real) -> None:
         """Arrows that hang from upper bounds. Those of equal bounds stand side by side."""
-        x, y = self.x[~np.isnan(high)], high[~np.isnan(high)]
-        (line,) = axes.plot(x, y, ls="none", color=self.look.colour, **_bound(14))
-        line.set(transform=_shifted(axes, _BOUNDS_APART * self.shift), clip_on=False)
+        if (known := ~np.isnan(high)).any():
+            options = _bound(14) | {"ls": "none", "color": self.look.colour, "clip_on": False}
+            (line,) = axes.plot(self.x[known], high[known], **options)
+            line.set_transform(_shifted(axes, _BOUNDS_APART * self.shift))
 
     def bars(self, axes: Axes, name: str) -> None:
         """A measured figure with its interval."""

@@ -21,7 +21,7 @@ Row = dict[str, float | None]
 
 @dataclass
 class _Rate:
-    """The mean of the draws' rates if each has one, and otherwise all the bits over all the time."""
+    """The mean of the draws' rates if each has one, or else all the bits over all the time."""
 
     plain: Mean | None = field(default_factory=Mean)
     pooled: Quotient = field(default_factory=Quotient)

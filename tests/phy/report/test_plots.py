@@ -104,3 +104,22 @@ def test_nothing_is_cut_off_at_the_edge_of_a_figure(make_folder, name):
     figure.draw_without_rendering()
     box, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
     assert 0 <= box.x0 < box.x1 <= width and 0 <= box.y0 < box.y1 <= height
+
+
+def test_schemes_without_errors_all_show_in_both_panels(make_folder):
+    folder = make_folder(["A", "B", "C"], snrs=[60, 70], code="nr-ldpc", ber_high=0.01)
+    figure = plot("ber", folder)
+    for axes, bound in zip(figure.axes, (0.01, 0.02), strict=True):
+        arrows = drawn(axes, [60, 70], [bound, bound])
+        places = [line.get_transform().transform((60, bound))[0] for line in arrows]
+        assert len({line.get_color() for line in arrows}) == 3
+        assert np.diff(places).min() * 72 / figure.dpi > 3.5  # points: the width of an arrow's head
+        assert axes.get_ylim()[0] < bound
+
+
+@pytest.mark.parametrize("high", [1e7, np.inf])
+def test_a_bar_that_says_nothing_leaves_the_axes_and_does_not_scale_them(make_folder, high):
+    (axes,) = plot("rate", make_folder(snrs=[0, 20], symmetric_rate_high=high)).axes
+    top, rate = axes.get_ylim()[1], 1.25 * np.log2(101)
+    assert rate < top < 2.5 * rate
+    assert axes.collections[0].get_paths()[0].vertices[:, 1].max() > top

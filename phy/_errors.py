@@ -16,7 +16,8 @@ _KEYWORDS = {
     "--cluster": "client=",
     "--no-plots": "plots=False",
     "--quiet": "quiet=True",
-    "--dry-run": "cachelink --dry-run",  # which Python lacks
+    "--plugin": "cachelink --plugin",
+    "--dry-run": "cachelink --dry-run",  # Python lacks these two
 }
 # Only a word of its own: a path or a quoted value is the user's.
 _FLAG = re.compile(rf"(?<![^\s(])({'|'.join(_KEYWORDS)})(?: (\d+)\b)?(?=[.,:;)]*(?:\s|$))")

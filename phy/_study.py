@@ -34,7 +34,7 @@ def run_study(
         notify(message)
 
     # This also tries the user's functions, before the folder exists.
-    for warning in (*study.warnings, *campaign.untracked(study)):
+    for warning in (*study.warnings, *campaign.untracked(study), *campaign.scaled_beams(study)):
         note(warning)
     with results.locked(folder):
         if fresh and (place := results.set_aside(folder)):

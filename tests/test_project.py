@@ -93,6 +93,15 @@ def test_the_python_page_runs_and_its_assertions_hold(tmp_path):
     assert len(blocks) >= 4 and run.returncode == 0, run.stderr.decode()
 
 
+def test_no_two_pages_write_to_one_results_folder():
+    """The second would be refused, since the folder holds another scenario's results."""
+    tutorial, python = (
+        set(re.findall(r"results/(\w+)", (ROOT / "docs" / page).read_text("utf-8")))
+        for page in ("tutorial.md", "python.md")
+    )
+    assert tutorial and python and not tutorial & python
+
+
 def test_the_wheel_runs_k5_outside_the_checkout_and_writes_nothing_into_itself(command, tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)

@@ -10,6 +10,7 @@ from phy._lazy import on_first_use
 if TYPE_CHECKING:
     from phy.campaign._campaign import Campaign as Campaign
     from phy.campaign._cluster import connected as connected
+    from phy.campaign._output import scaled_beams as scaled_beams
     from phy.campaign._output import write_results as write_results
     from phy.campaign._resume import contribute as contribute
     from phy.campaign._resume import contributors as contributors

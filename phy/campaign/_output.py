@@ -1,4 +1,4 @@
-"""What a finished campaign writes: its tables and its received files."""
+"""What a finished campaign writes: its tables, its received files and notes on them."""
 
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -12,6 +12,8 @@ from phy.campaign._parts import segments
 from phy.campaign._saved_channels import write_channels
 from phy.campaign._simulator import matrix_of
 from phy.results import Point, cells, replacing, to_cell, write_tables
+from phy.scenario import Study
+from phy.schemes import beam_powers
 from scheduler import groups
 
 
@@ -45,6 +47,18 @@ def write_results(campaign: Campaign, folder: Path, notify: Callable[[str], None
         notify(write_channels(study.series[0], max(entry.draws for entry in entries), folder))
     if study.saves_files:
         _write_received(campaign, entries[len(study.series[0].snrs_db) - 1].point, folder, notify)
+
+
+def scaled_beams(study: Study) -> Iterator[str]:
+    """A note on each registered scheduler whose beams are not sent as it gave them."""
+    for label, series in {each.label: each for each in study.series}.items():
+        shares = beam_powers(series.curve.plans[-1])
+        if not np.allclose(shares, 1, rtol=1e-3):
+            ends = " to ".join(dict.fromkeys(f"{end(shares):.3g}" for end in (min, max)))
+            yield (
+                f'The beams that "{label}" proposes spend {ends} times the power on a trial '
+                "channel. Each slot's beams are scaled by one factor, to spend exactly the power."
+            )
 
 
 def _coefficients(campaign: Campaign) -> Iterator[Mapping[str, Any]]:

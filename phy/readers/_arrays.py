@@ -93,7 +93,10 @@ def _arranged(values: Array, layout: AxisOrder, wanted: Wanted) -> Complex:
     names = [name for name, _ in layout]
     values = values.reshape([length for _, length in layout])
     for name, entries in wanted.select.items():
-        values = values.take(np.array(entries) - 1, names.index(name))
+        own = [axis for axis, each in enumerate(names) if each == name]
+        values = np.moveaxis(values, own, range(len(own)))
+        values = values[np.unravel_index(np.array(entries) - 1, values.shape[: len(own)])]
+        names = [name, *(each for each in names if each != name)]
     if PARTS in names:
         values = join(*np.moveaxis(values, names.index(PARTS), 0))
         names.remove(PARTS)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 
 from phy._errors import InputError
 from phy.readers._layouts import DRAWS, PARTS, AxisOrder, Wanted, all_layouts, fits, long_axes
@@ -39,11 +40,16 @@ def parts_key(stored: Stored, wanted: Wanted) -> str:
 
 
 def _stated(stored: Stored, wanted: Wanted, axes: Sequence[str]) -> AxisOrder:
-    once = [name for name in axes if name != DRAWS]
-    if len(set(once)) < len(once) or not set(wanted.required) <= set(axes):
+    if axes.count(PARTS) > 1 or not set(wanted.required) <= set(axes):
         raise InputError(
-            f"needs axes that name {' and '.join(wanted.required)} once each, and repeat nothing "
-            f"but draws, as in {_key(_standard(wanted))}."
+            f"needs axes that name {' and '.join(wanted.required)}, and parts at most once, as in "
+            f"{_key(_standard(wanted))}."
+        )
+    runs = [name for name, _ in groupby(axes) if name != DRAWS]
+    if stored.kind == "csv" and len(set(runs)) < len(runs):
+        raise InputError(
+            "is a table, which does not show the lengths of axes that share a name and stand "
+            "apart. Save it as .npy or .mat."
         )
     layouts = fits(stored, wanted, axes)
     if len(layouts) == 1:
@@ -171,7 +177,13 @@ def _expected(wanted: Wanted, axes: Sequence[str]) -> str:
             return f" >= {max(wanted.select[name])}"
         return f" = {wanted.length(name)}" if wanted.length(name) else ""
 
-    return f"({', '.join(name + length(name) for name in axes)})"
+    def whole(place: int, name: str) -> str:
+        """Of axes that share a name, the last gives the length of them all."""
+        if name in axes[place + 1 :] or not length(name):
+            return name
+        return name + length(name) + " in all" * (axes.count(name) > 1)
+
+    return f"({', '.join(whole(*each) for each in enumerate(axes))})"
 
 
 def _options(layouts: list[AxisOrder]) -> str:

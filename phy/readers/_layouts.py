@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations, permutations, product
+from itertools import combinations, groupby, permutations, product
 from math import isqrt, prod
 
 import numpy as np
@@ -21,7 +21,7 @@ class Wanted:
 
     Attributes:
         sizes: the length of each axis, in the standard order. That of "draws" is None: it has any
-            length, and a file may have any number of such axes.
+            length. A file may spread any of them over several axes, of which the last runs fastest.
         optional: axes that a file may leave out. Their length is then 1.
         select: for some axes, the entries to keep, counted from 1.
     """
@@ -49,11 +49,14 @@ class Wanted:
 def fits(stored: Stored, wanted: Wanted, axes: Sequence[str]) -> list[AxisOrder]:
     """The different layouts that have these axes in this order."""
     shapes = _table_shapes if stored.kind == "csv" else _array_shapes
+    if stored.kind == "csv":  # a table shows only the product of neighbouring axes
+        axes = [name for name, run in groupby(axes) for _ in (run if name == DRAWS else [name])]
     layouts = (tuple(zip(axes, shape, strict=True)) for shape in shapes(stored, wanted, axes))
     return _distinct(
         layout
         for layout in layouts
-        if all(wanted.allows(*axis) for axis in layout) and _follows_labels(stored, layout)
+        if all(wanted.allows(*axis) for axis in _whole_lengths(layout))
+        and _follows_labels(stored, layout)
     )
 
 
@@ -76,6 +79,12 @@ def all_layouts(stored: Stored, wanted: Wanted) -> list[AxisOrder]:
 def long_axes(layout: AxisOrder) -> AxisOrder:
     """Where an axis of length 1 stands makes no difference."""
     return tuple(axis for axis in layout if axis[1] > 1)
+
+
+def _whole_lengths(layout: AxisOrder) -> list[tuple[str, int]]:
+    """Each name's length, which is a product where it has several axes."""
+    names = dict.fromkeys(name for name, _ in layout)
+    return [(name, prod(length for each, length in layout if each == name)) for name in names]
 
 
 def _distinct(layouts: Iterator[AxisOrder]) -> list[AxisOrder]:

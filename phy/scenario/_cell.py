@@ -10,24 +10,26 @@ from phy._wording import shown
 from phy.channel import URBAN, Cell, Grid
 from phy.scenario._channel import SNR_RANGE_DB, Channel
 from phy.scenario._table import PENDING, Table, refuse_unused
+from phy.scenario._units import cell_unit_notes
 from phy.scenario._values import MAX_SNR_POINTS, expand_range, match_name, number_in, real, several
 
 _THERMAL_NOISE_DBM = -174  # in each Hz
 _URBAN_METRES, _URBAN_GHZ = (10, 5000), (0.5, 100)  # where TR 38.901's formulas hold
 _MOST_EXPONENT, _POWER_LAW_NEAREST = 10, 10.0
+_NO_LOSS = "none"
 _Metres = Annotated[float, real(0.01, 10**5, "from 0.01 to 100,000 (in m)")]
 
 
 def _path_loss(value: Any) -> str | float:
     if (exponent := number_in(value)) is None and isinstance(value, str):
         try:
-            return match_name(value, list(URBAN))
+            return match_name(value, [*URBAN, _NO_LOSS])
         except ValueError as error:
             raise ValueError(f"{error} Or give an exponent, such as 3.5.") from None
     if exponent is None or not 0 <= exponent <= _MOST_EXPONENT:
         raise ValueError(
-            f'{shown(value)} is not allowed. Give "uma", "umi" or an exponent from 0 to '
-            f"{_MOST_EXPONENT}."
+            f'{shown(value)} is not allowed. Give "uma", "umi", "none" or an exponent from 0 '
+            f"to {_MOST_EXPONENT}."
         )
     return exponent + 0.0
 
@@ -52,29 +54,43 @@ class CellTable(Table):
     @property
     def uses_carrier(self) -> bool:
         """A power law needs it only to turn a power in dBm into an SNR."""
-        return isinstance(self.path_loss, str) or bool(self.power_dbm or self.bandwidth_mhz)
+        if isinstance(self.path_loss, str):
+            return self.path_loss != _NO_LOSS
+        return bool(self.power_dbm or self.bandwidth_mhz)
 
-    def cell(self, channel: Channel) -> Cell:
-        """The resolved table, as the channels take it."""
+    def cell(self, channel: Channel) -> Cell | None:
+        """The resolved table, as the channels take it. Without a path loss it places no user."""
+        if self.path_loss == _NO_LOSS:
+            return None
         place = self.radius_m, self.min_distance_m, self.path_loss
         return Cell(*place, channel.carrier_ghz or 1.0, self.shadowing_db or 0.0)
 
     def zero_snr_dbm(self, channel: Channel) -> float:
-        """With a bandwidth: the power that gives the cell's edge an SNR of 0 dB."""
+        """With a bandwidth: the power that gives the cell's edge an SNR of 0 dB.
+
+        Without a path loss, it gives that SNR to a channel with a gain of 1.
+        """
         assert self.bandwidth_mhz and self.noise_figure_db is not None
         noise = _THERMAL_NOISE_DBM + 10 * math.log10(1e6 * self.bandwidth_mhz)
+        loss = cell.edge_loss_db if (cell := self.cell(channel)) else 0.0
         # Rounded, so that every machine finds the same SNRs, by which results are stored.
-        return round(noise + self.noise_figure_db + self.cell(channel).edge_loss_db, 6)
+        return round(noise + self.noise_figure_db + loss, 6)
 
 
 def resolve_cell(
     cell: CellTable, channel: Channel, grid: Grid | None, warnings: list[str]
 ) -> CellTable:
     """`channel` is resolved."""
+    warnings += cell_unit_notes(cell.resolved())
+    if cell.path_loss == _NO_LOSS:
+        reason = f'with path_loss = "{_NO_LOSS}", which places no user. Give an exponent'
+        refuse_unused(cell, "cell", ["radius_m", "min_distance_m", "shadowing_db"], reason)
+        return cell.model_copy(update=_band(cell, grid, warnings))
     for key in ("path_loss_db", "angles_deg"):
         if any(getattr(channel, key) or ()):
             raise InputError(
-                f"channel.{key}: [cell] already places the users. Remove the key, or remove [cell]."
+                f"channel.{key}: [cell] already places the users. Remove the key, or remove "
+                f'[cell]. For a power in dBm alone, [cell] takes path_loss = "{_NO_LOSS}".'
             )
     update: dict[str, Any] = {"shadowing_db": cell.shadowing_db or 0.0}
     nearest = cell.min_distance_m or min(_POWER_LAW_NEAREST, cell.radius_m / 10)
@@ -137,8 +153,11 @@ def edge_snrs(cell: CellTable | None, channel: Channel) -> tuple[float, ...]:
         raise InputError("cell.power_dbm: lists a power more than once. Give each once.")
     for power, snr in zip(cell.power_dbm, snrs, strict=True):
         if not low <= snr <= high:
+            place, keys = "the cell's edge", "radius_m or path_loss"
+            if cell.path_loss == _NO_LOSS:
+                place, keys = "a gain of 1", "or bandwidth_mhz"
             raise InputError(
-                f"cell.power_dbm: {power:g} gives the cell's edge an SNR of {snr:.0f} dB, outside "
-                f"{low} to {high}. Change the power, radius_m or path_loss."
+                f"cell.power_dbm: {power:g} gives {place} an SNR of {snr:.0f} dB, outside "
+                f"{low} to {high}. Change the power, {keys}."
             )
     return snrs

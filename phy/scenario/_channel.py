@@ -11,7 +11,15 @@ from phy._errors import InputError
 from phy._wording import shown
 from phy.channel import FIXED_PROFILES, PROFILES, DelayLine
 from phy.readers import MAX_ARRAY_BYTES, MAX_AXES, locate
-from phy.scenario._table import MAX_DRAWS, MAX_USERS, PENDING, Name, Table, refuse_unused
+from phy.scenario._table import (
+    MAX_DRAWS,
+    MAX_USERS,
+    PENDING,
+    Name,
+    Table,
+    changed_keys,
+    refuse_unused,
+)
 from phy.scenario._values import (
     MAX_SNR_POINTS,
     choice,
@@ -127,12 +135,18 @@ def resolve_channel(channel: Channel, users: int, folder: Path, with_carrier: bo
     if model != "rician":
         reason = f'with model = "{model}". Set model = "rician"'
         direct = model in PROFILES and DelayLine(model, 0).direct_power
-        refuse_unused(channel, "channel", ["rician_factor", *["angles_deg"] * (not direct)], reason)
+        keys = ["rician_factor", *["angles_deg"] * (not direct)]
+        refuse_unused(channel, "channel", keys, reason, model not in ("file", *PROFILES))
     elif channel.rician_factor is None:
         raise InputError("channel.rician_factor: missing. Give the linear K-factor, 0 or more.")
-    if model in ("file", "awgn"):
-        reason = f'with model = "{model}". Use "rayleigh" or "rician"'
-        refuse_unused(channel, "channel", ["correlation", "fading"], reason)
+    keys = changed_keys(channel, ["correlation", "fading", "coherence_uses"])
+    if keys and model in ("file", "awgn"):
+        other = model == "awgn" and keys != ["coherence_uses"]
+        remedy = 'Set model = "rayleigh", or remove' if other else "Remove"
+        raise InputError(
+            f'channel.{keys[0]}: has no effect with model = "{model}". {remedy} '
+            f"{' and '.join(keys)}."
+        )
     _check_blocks(channel)
 
     for snr, count in Counter(channel.snr_db).most_common(1):
@@ -153,8 +167,8 @@ def resolve_channel(channel: Channel, users: int, folder: Path, with_carrier: bo
 def check_history(channel: Channel, sounded: bool) -> None:
     """Past estimates help where the channel moves, or where each has an error of its own."""
     if channel.fading == "block":
-        reason = 'with fading = "block", whose blocks are independent. Remove channel.fading'
-        refuse_unused(channel, "channel", ["csit_history"], reason)
+        reason = 'with fading = "block", whose blocks are independent'
+        refuse_unused(channel, "channel", ["csit_history"], reason, remedy_works=False)
     elif not (channel.speed_kmh or sounded):
         reason = (
             "on a still channel with one estimate. Set pilots.sounding_loss_db, or "
@@ -166,9 +180,11 @@ def check_history(channel: Channel, sounded: bool) -> None:
 def check_saving(channel: Channel, entries: int) -> None:
     """The channels must fit a file that `channel.file` reads. A draw has so many `entries`."""
     if channel.fading != "draw" or channel.speed_kmh:
+        keys = changed_keys(channel, ["fading", "coherence_uses"])
+        keys += ["speed_kmh"] * bool(channel.speed_kmh)
         raise InputError(
             "channel.save: a file holds one still channel for each draw, and these change within "
-            "one. Remove the key, or remove channel.fading and channel.speed_kmh."
+            f"one. Remove the key, or remove {' and '.join(keys)}."
         )
     if channel.draws > (most := MAX_ARRAY_BYTES // (16 * entries)):
         raise InputError(
@@ -179,7 +195,8 @@ def check_saving(channel: Channel, entries: int) -> None:
 
 def _check_blocks(channel: Channel) -> None:
     if channel.fading != "block":
-        refuse_unused(channel, "channel", ["coherence_uses"], 'here. Set fading = "block"')
+        still = not (channel.speed_kmh or channel.csit_delay_ms)
+        refuse_unused(channel, "channel", ["coherence_uses"], 'here. Set fading = "block"', still)
     elif channel.coherence_uses is None:
         raise InputError(
             "channel.coherence_uses: missing. Give the channel uses for which a block's channel "
@@ -188,5 +205,6 @@ def _check_blocks(channel: Channel) -> None:
     elif channel.speed_kmh or channel.csit_delay_ms:
         raise InputError(
             'channel.fading: "block" holds the channel still within a block, and tells the '
-            "transmitter of each. Remove speed_kmh and csit_delay_ms, or remove fading."
+            "transmitter of each. Remove speed_kmh and csit_delay_ms, or remove fading and "
+            "coherence_uses."
         )

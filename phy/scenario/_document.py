@@ -1,12 +1,13 @@
 """A whole scenario as it was written: each key checked by itself, with worded refusals."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ValidationError
 
 from phy._errors import InputError
-from phy._wording import nearest, shown
+from phy._wording import meant, nearest, shown
 from phy.scenario._cell import CellTable
 from phy.scenario._channel import Channel
 from phy.scenario._library import Library
@@ -118,14 +119,11 @@ def _place(table: str) -> str:
 
 
 def _suggestion(key: str, table: str) -> str:
-    """The nearest key: of this table, unless that of another is clearly nearer."""
+    """The key that was meant: of this table, unless another table has that very name."""
     word = _SYMBOLS.get(key.lower(), key)
-    for cutoff in (1.0, 0.8, 0.6):
+    for find in (partial(nearest, cutoff=1), meant):
         for other in (table, *_TABLES):
-            if match := nearest(word, _keys(other), cutoff):
-                if other == table:
-                    return f"Did you mean {match!r}?"
-                return f"Did you mean {match!r}? It belongs {_place(other)}."
-    if not _keys(table):
-        return f"[{table}] takes no keys."
-    return f"The nearest is {nearest(word, _keys(table))!r}. Choose from {', '.join(_keys(table))}."
+            if match := find(word, _keys(other)):
+                question = [f"Did you mean {match!r}?"] * (match != key)
+                return " ".join(question + [f"It belongs {_place(other)}."] * (other != table))
+    return f"Choose from {', '.join(_keys(table))}."

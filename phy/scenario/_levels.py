@@ -13,6 +13,7 @@ from phy.scenario._units import unit_notes
 
 _SINGLE_PRECISION_DB = 110
 _USUAL_SNR_DB = (0, 40)
+_LEAST_LOSS_DB = 30  # free space loses more over 1 m, at 1 GHz
 
 
 def level_notes(
@@ -35,8 +36,10 @@ def level_notes(
         by_user = np.moveaxis(channels[: channel.draws], 2 if channels.ndim == 5 else 1, 0)
         gains_db = np.array([mean_gain_db(user) for user in by_user])
         if math.isfinite(gain_db := mean_gain_db(by_user)):
-            notes += _gain_note(channel, snrs_db, gain_db)
+            notes += _loss_note(channel, cell, gain_db) or _gain_note(channel, snrs_db, gain_db)
             notes += _error_note(max(csit_errors, default=0), gain_db)
+    else:
+        notes += _loss_note(channel, cell, 0.0)
     received_db = max(snrs_db) + (gains_db - channel.path_loss_db).max()
     received_db += cell.nearest_gain_db if cell else 0
     if link and received_db > _SINGLE_PRECISION_DB:
@@ -49,8 +52,28 @@ def level_notes(
     return notes
 
 
+def _loss_note(channel: Channel, cell: Cell | None, gain_db: float) -> list[str]:
+    """If the path loss is counted twice, or a power in dBm meets none. `gain_db` is a file's."""
+    if cell and gain_db < -_LEAST_LOSS_DB:
+        return [
+            f"channel.file: the mean gain is {gain_db:.0f} dB, so the file seems to have a path "
+            'loss of its own, to which [cell] adds another. Set cell.path_loss = "none" to use '
+            "only the file's."
+        ]
+    loss_db = float(np.mean(channel.path_loss_db)) - gain_db
+    if channel.snr_db is None and not cell and loss_db < _LEAST_LOSS_DB:
+        remedy = "Remove channel.normalize" if channel.normalize else "Give a file with its losses"
+        return [
+            f'cell.path_loss: with "none", the channels lose only {loss_db:z.0f} dB of power_dbm. '
+            f"{remedy}, or set channel.path_loss_db."
+        ]
+    return []
+
+
 def _gain_note(channel: Channel, snrs_db: Sequence[float], gain_db: float) -> list[str]:
-    """Unless the SNRs or the path loss make up for the gain."""
+    """Unless the SNRs or the path loss make up for the gain, or it is a loss for powers in dBm."""
+    if channel.snr_db is None and gain_db < -_LEAST_LOSS_DB:
+        return []
     shift = gain_db - float(np.mean(channel.path_loss_db))
     low, high = min(snrs_db) + shift, max(snrs_db) + shift
     weak = gain_db < -FAR_FROM_UNIT_DB and (low + high) / 2 < _USUAL_SNR_DB[0]
@@ -58,9 +81,10 @@ def _gain_note(channel: Channel, snrs_db: Sequence[float], gain_db: float) -> li
     if not (weak or strong):
         return []
     span = f"{low:.0f}" if low == high else f"{low:.0f} to {high:.0f}"
+    case = "snr_db is meant as the received SNR" if channel.snr_db else "that gain is not meant"
     return [
         f"channel.file: the mean gain is {gain_db:.0f} dB, so users receive an SNR of {span} dB. "
-        "Set normalize = true if snr_db is meant as the received SNR."
+        f"Set normalize = true if {case}."
     ]
 
 

@@ -60,5 +60,6 @@ def resolve_link(link: Link) -> Link:
         update["code_rate"] = link.code_rate or 0.5
     if not adaptive:
         reason = 'with a fixed modulation. Set modulation = "adaptive"'
-        refuse_unused(link, "link", ["backoff_db", "rate_steps"], reason)
+        reason += ' and code = "nr-ldpc"' * (link.code == "none")
+        refuse_unused(link, "link", ["backoff_db", "rate_steps"], reason, link.code_rate is None)
     return link.model_copy(update=update)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator
 
 from phy._errors import InputError
-from phy._wording import nearest, shown
+from phy._wording import guess, shown
 from phy.scenario._table import Name, Table
 from phy.scenario._values import flag, real, several, text
 
@@ -60,8 +60,8 @@ def check_plot(plot: Plot, labels: Iterable[str]) -> None:
             fonts := sorted({each.name for each in font_manager.fontManager.ttflist})
         ):
             raise InputError(
-                f"plot.font: {shown(plot.font)} is not installed. Did you mean "
-                f'{nearest(plot.font, fonts)!r}? "STIXGeneral", which looks like Times, always is.'
+                f"plot.font: {shown(plot.font)} is not installed. {guess(plot.font, fonts)}"
+                '"STIXGeneral", which looks like Times, always is.'
             )
     for label in (*labels, *_labels(plot.resolved())) if plot.math else ():
         if "$" in label:

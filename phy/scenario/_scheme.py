@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from phy._errors import InputError
-from phy._wording import nearest, shown
+from phy._wording import guess, shown
 from phy.channel import ChannelModel
 from phy.scenario._channel import CsitError
 from phy.scenario._link import Backoff, Link
@@ -18,6 +18,7 @@ from phy.scenario._table import (
     PENDING,
     Name,
     Table,
+    changed_keys,
     refuse_unused,
 )
 from phy.scenario._values import choice, flag, integer, match_name, several, text
@@ -56,16 +57,18 @@ class ArrayFile(Table):
     star: Annotated[str | None, BeforeValidator(text)] = None
 
 
-def _name_or_file(names: Iterable[str], own: str) -> BeforeValidator:
-    """One of some names, which may grow, or "file" for a table that names one."""
+def _registered(names: Iterable[str], own_file: str = "") -> BeforeValidator:
+    """One of some names, which may grow. With words for an `own_file`, a table gives "file"."""
 
     def read(value: Any) -> str:
-        if isinstance(value, dict):
+        if own_file and isinstance(value, dict):
             return "file"
         try:
             return match_name(value, list(names))
         except ValueError as error:
-            raise ValueError(f"{error} For your own {own}.") from None
+            plugin = "A name of your own must be registered first, as by --plugin FILE.py."
+            file = own_file and f" For your own {own_file}."
+            raise ValueError(f"{error} {plugin}{file}") from None
 
     return BeforeValidator(read)
 
@@ -89,23 +92,21 @@ class SchemeTable(Table):
     """One curve."""
 
     label: Name = PENDING
-    delivery: Annotated[str, _name_or_file(SCHEMES, 'array, write { file = "array.csv" }')] = (
-        "linear"
-    )
+    delivery: Annotated[str, _registered(SCHEMES, 'array, write { file = "array.csv" }')] = "linear"
     array_file: Annotated[ArrayFile | None, _IF_TABLE] = Field(
         default=None, validation_alias="delivery"
     )
     """The table that was given for `delivery`, which is then "file"."""
     coefficients: Annotated[
-        str, _name_or_file(PARTS["coefficients"], 'matrix, write { file = "a.npy" }')
+        str, _registered(PARTS["coefficients"], 'matrix, write { file = "a.npy" }')
     ] = "sparse"
     matrix_file: Annotated[MatrixFile | None, _IF_TABLE] = Field(
         default=None, validation_alias="coefficients"
     )
     """The same for `coefficients`."""
     field_order: Annotated[int, integer(2, 65537)] = 257
-    ordering: Annotated[str, choice(registered=PARTS["ordering"])] = "index"
-    beamformer: Annotated[str, choice(registered=PARTS["beamformer"])] = "optimized"
+    ordering: Annotated[str, _registered(PARTS["ordering"])] = "index"
+    beamformer: Annotated[str, _registered(PARTS["beamformer"])] = "optimized"
     solver: Annotated[str, choice("native", "cvxpy")] = "native"
     receiver: Annotated[str, choice("zf", "lmmse", "successive")] = "zf"
     layers: Annotated[int, integer(1, 4)] = 1
@@ -169,7 +170,8 @@ def check_keys(written: SchemeTable, scheme: Scheme, name: str) -> None:
         if key not in scheme.keys:
             other = DELIVERY_WITH[key]
             reason = f'with delivery = "{table.delivery}". Set delivery = "{other}"'
-            refuse_unused(written, name, [key], reason)
+            reason += ' and placement = "shared"' * (key == "caches")
+            refuse_unused(written, name, [key], reason, _suits(written, other))
     if scheme.kind != "fixed":
         refuse_unused(
             written, name, ["beamformer"], f'with delivery = "{table.delivery}". Choose another'
@@ -181,6 +183,11 @@ def check_keys(written: SchemeTable, scheme: Scheme, name: str) -> None:
             refuse_unused(table, name, [key], 'here. Set placement = "shared"')
         if table.profile:
             refuse_unused(table, name, ["caches"], "beside a profile. Remove the profile")
+    for key, value in _ADAPTIVE_IMPLIES.items():
+        if table.coefficients == "adaptive" and getattr(table, key) != value:
+            raise InputError(
+                f'{name}.{key}: adaptive coefficients need {key} = "{value}". Remove the key.'
+            )
     if without_nulls(table) and not scheme.unicast:
         able = ", ".join(each for each in SCHEMES if SCHEMES[each].unicast)
         raise InputError(
@@ -188,12 +195,15 @@ def check_keys(written: SchemeTable, scheme: Scheme, name: str) -> None:
             f'one of the deliveries {able}, or use beamformer = "zf".'
         )
     if table.receiver == "successive" and "receiver" not in scheme.defaults:
+        keys = changed_keys(written, ["receiver", "coefficients", "ordering"])
         raise InputError(
             f'{name}.receiver: this delivery takes "zf" or "lmmse". For a successive decoder, '
-            'set delivery = "successive" instead.'
+            f'set delivery = "successive" without {" and ".join(keys)}.'
         )
+    with_matrix = "coefficients" in scheme.keys
     if table.coefficients != "random":
-        refuse_unused(table, name, ["field_order"], 'here. Set coefficients = "random"')
+        reason = 'here. Set coefficients = "random"'
+        refuse_unused(table, name, ["field_order"], reason, with_matrix)
     elif not _is_prime_power(order := table.field_order):
         below = next(each for each in range(order, 1, -1) if _is_prime_power(each))
         above = next(each for each in range(order, 2 * order) if _is_prime_power(each))
@@ -201,12 +211,11 @@ def check_keys(written: SchemeTable, scheme: Scheme, name: str) -> None:
             f"{name}.field_order: {order} is not a prime power. Use {below} or {above}."
         )
     if table.coefficients != "adaptive":
-        refuse_unused(table, name, ["layers"], 'here. Set coefficients = "adaptive"')
-    for key, value in _ADAPTIVE_IMPLIES.items():
-        if table.coefficients == "adaptive" and getattr(table, key) != value:
-            raise InputError(
-                f'{name}.{key}: adaptive coefficients need {key} = "{value}". Remove the key.'
-            )
+        suits = with_matrix and all(
+            getattr(table, key) == _ADAPTIVE_IMPLIES[key]
+            for key in written.model_fields_set & _ADAPTIVE_IMPLIES.keys()
+        )
+        refuse_unused(table, name, ["layers"], 'here. Set coefficients = "adaptive"', suits)
     if table.solver == "cvxpy" and (table.receiver != "zf" or "solver" not in scheme.keys):
         able = ", ".join(each for each in SCHEMES if "solver" in SCHEMES[each].keys)
         raise InputError(
@@ -215,13 +224,23 @@ def check_keys(written: SchemeTable, scheme: Scheme, name: str) -> None:
         )
 
 
+def _suits(written: SchemeTable, delivery: str) -> bool:
+    """Whether that delivery takes all the keys that were set."""
+    scheme = SCHEMES[delivery]
+    keys = [key for key in _OPTIONAL if key not in scheme.keys]
+    keys += ["beamformer"] * (scheme.kind != "fixed")
+    return not changed_keys(written, keys) and written.receiver != "successive"
+
+
 def check_against_network(table: SchemeTable, network: Network, name: str) -> None:
     searched = scheme_of(table).kind == "searched"
     if network.cached_shares and not (searched and PLACEMENTS[table.placement].unequal):
-        able = ", ".join(f'"{key}"' for key, each in PLACEMENTS.items() if each.unequal)
+        able = " or ".join(f'"{key}"' for key, each in PLACEMENTS.items() if each.unequal)
+        keys = changed_keys(table, ["beamformer", "coefficients", "ordering", "receiver"])
+        without = f", without {' and '.join(keys)}" * bool(keys)
         raise InputError(
             f"network.cache_files: {name} needs caches of one size. Give one number, or use "
-            f"{delivery_that_searches()} with one of the placements {able}."
+            f"{delivery_that_searches()} and placement = {able}{without}."
         )
 
 
@@ -234,8 +253,8 @@ def check_against_link(table: SchemeTable, link: Link | None, name: str) -> None
         )
     if table.backoff_db and not (link and link.modulation == "adaptive"):
         raise InputError(
-            f'{name}.backoff_db: has no effect. Set link.modulation = "adaptive", or remove '
-            "the key."
+            f'{name}.backoff_db: has no effect. Set link.modulation = "adaptive" and '
+            'link.code = "nr-ldpc", or remove the key.'
         )
     if table.layers > 1 and link and link.code == "none":
         raise InputError(
@@ -258,7 +277,8 @@ def check_parameters(extensions: list[Extension], table: SchemeTable, name: str)
     for key in table.parameters:
         if not any(each.takes(key) for each in extensions):
             known = [parameter for each in extensions for parameter in each.parameters]
-            remedy = f"Did you mean {nearest(key, known)!r}?" if known else "Remove it."
+            remedy = guess(key, known) + "Remove it"
+            remedy += f", or choose from {', '.join(known)}." if known else "."
             raise InputError(
                 f"{name}.parameters: no registered function of this scheme takes "
                 f"{shown(key)}. {remedy}"
@@ -278,13 +298,16 @@ def require_parameters(extension: Extension, table: SchemeTable, name: str) -> N
 
 def check_against_channel(table: SchemeTable, model: ChannelModel, name: str) -> None:
     kind = scheme_of(table).kind
+    if kind == "bound" and (model.changing or model.fading != "draw"):
+        keys = ["speed_kmh"] * model.moving + ["fading"] * (model.fading != "draw")
+        keys += ["coherence_uses"] * (model.fading == "block")
+        raise InputError(
+            f"{name}.delivery: the dirty-paper bound is that of a still channel, and a scheduler "
+            "can pass it on one that changes. Remove the scheme, or remove "
+            f"{' and '.join(f'channel.{key}' for key in keys)}."
+        )
     if kind != "fixed" and model.fading == "interval":
         raise InputError(
             f'{name}.delivery: "{table.delivery}" has no fixed intervals for fading = "interval" '
             'to go by. Set channel.fading to "draw" or "block".'
-        )
-    if kind == "bound" and model.changing:
-        raise InputError(
-            f"{name}.delivery: the dirty-paper bound is that of a still channel, and a scheduler "
-            "can pass it on one that changes. Remove the scheme, or the fading and the speed."
         )

@@ -40,9 +40,10 @@ def check_signalling(
     """Both tables are about packets that users acknowledge, which only a coded link has."""
     for name, table in (("feedback", feedback), ("control", control)):
         if table and not (link and link.settings.coded):
+            keys = 'link.code = "nr-ldpc"' + ' and link.modulation = "adaptive"' * (not link)
             raise InputError(
                 f"{name}: has no effect without a coded link, whose packets users acknowledge. "
-                f'Set link.code = "nr-ldpc", or remove [{name}].'
+                f"Set {keys}, or remove [{name}]."
             )
     if feedback and with_ofdm:
         refuse_unused(feedback, "feedback", ["delay_uses"], "with [ofdm]. Use delay_ms")

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from phy._errors import InputError
-from phy.scenario._table import MAX_DRAWS, Table, refuse_unused
+from phy.scenario._table import MAX_DRAWS, Table, changed_keys, refuse_unused
 from phy.scenario._values import integer, real
 
 
@@ -21,6 +21,12 @@ def check_stop(stop: Stop, with_link: bool) -> None:
     if not (stop.bit_errors or stop.packet_errors or stop.rate_width or stop.ber_width):
         raise InputError(
             "stop: has no target. Set bit_errors, packet_errors, rate_width or ber_width."
+        )
+    if not (with_link or stop.rate_width):
+        (key, *_) = changed_keys(stop, ["bit_errors", "packet_errors", "ber_width"])
+        raise InputError(
+            f"stop.{key}: has no effect when no bits are sent. Add a [link] table, or remove "
+            "[stop]."
         )
     if not with_link:
         reason = "when no bits are sent. Add a [link] table"

@@ -27,7 +27,7 @@ def swept_study(tables: dict[str, Any], folder: Path, warnings: list[str]) -> St
     """Leaves out, with a note, each scheme or place that is invalid."""
     axes = _axes(tables.pop("sweep"))
     grid = [_place(dict(zip(axes, values, strict=True))) for values in product(*axes.values())]
-    shown_keys = [axis_keys(axis)[0] for axis in axes]
+    shown_keys = [key for axis, rows in axes.items() for key in _telling_keys(axis, rows)]
     tables["scheme"] = _labelled(tables, grid)
     series, places, first = list[Series](), list[dict[str, Any]](), None
     refusals, notes, inputs = list[str](), dict[str, list[str]](), dict[str, Any]()
@@ -94,8 +94,8 @@ def _axes(table: Any) -> dict[str, list[Any]]:
                 f"sweep: {shown(key)} names {len(keys)} keys that change together. Give a list of "
                 f"{len(keys)} values for each place."
             )
-        if len({_cell(value if len(keys) == 1 else value[0]) for value in values}) < len(values):
-            raise InputError(f"sweep: {shown(keys[0])} lists a value twice. Give each value once.")
+        if not _telling_keys(key, values):
+            raise InputError(f"sweep: {shown(key)} lists a value twice. Give each value once.")
         for each in keys:
             fixed = each in ("title", "scheme", "library.save", "channel.save") or each.endswith(
                 ".label"
@@ -109,6 +109,20 @@ def _axes(table: Any) -> dict[str, list[Any]]:
             "fewer keys or values."
         )
     return axes
+
+
+def _telling_keys(axis: str, values: list[Any]) -> list[str]:
+    """The first keys of an entry of [sweep] that tell its places apart, or none if all do not.
+
+    >>> _telling_keys("a, b, c", [[1, 4, 7], [2, 4, 8], [1, 8, 9]])
+    ['a', 'b']
+    """
+    keys = axis_keys(axis)
+    rows = [tuple(map(_cell, value if keys[1:] else [value])) for value in values]
+    for count in range(1, len(keys) + 1):
+        if len({row[:count] for row in rows}) == len(rows):
+            return keys[:count]
+    return []
 
 
 def _place(by_axis: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What all tables of a scenario share."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
@@ -24,8 +25,18 @@ class Table(BaseModel):
         return self.model_dump(mode="json", exclude_none=True)
 
 
-def refuse_unused(table: Table, name: str, keys: list[str], reason: str) -> None:
-    """Refuse keys that are set and would have no effect. Their default values pass."""
-    for key in keys:
-        if getattr(table, key) != type(table).model_fields[key].default:
-            raise InputError(f"{name}.{key}: has no effect {reason}, or remove the key.")
+def refuse_unused(
+    table: Table, name: str, keys: list[str], reason: str, remedy_works: bool = True
+) -> None:
+    """Refuse keys that are set and would have no effect. Their default values pass.
+
+    After its first sentence, `reason` has a remedy. It is left out if other keys would refuse it.
+    """
+    for key in changed_keys(table, keys):
+        cause = f"{reason}, or" if remedy_works else f"{reason.partition('. ')[0]}, so"
+        raise InputError(f"{name}.{key}: has no effect {cause} remove the key.")
+
+
+def changed_keys(table: Table, keys: Iterable[str]) -> list[str]:
+    """Those that do not have their default values."""
+    return [key for key in keys if getattr(table, key) != type(table).model_fields[key].default]

@@ -128,6 +128,7 @@ def apply_override(tables: dict[str, Any], override: str) -> None:
         del others[place]
         if others and isinstance(rows, list) and all(isinstance(row, list) for row in rows):
             rows = [row[:place] + row[place + 1 :] for row in rows]
+            rows = list({repr(row): row for row in rows}.values())  # some differed only in that key
             axes[", ".join(others)] = rows if others[1:] else [each for row in rows for each in row]
         tables["sweep"] = axes
         if not axes:
@@ -136,7 +137,7 @@ def apply_override(tables: dict[str, Any], override: str) -> None:
 
 
 def axis_keys(axis: str) -> list[str]:
-    """The keys of one entry of [sweep]. Several change together, and the first names the place."""
+    """The keys of one entry of [sweep]. Several change together."""
     return [key.strip() for key in axis.split(",")]
 
 

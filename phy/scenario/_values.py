@@ -2,13 +2,12 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
 from pydantic import BeforeValidator
 
-from phy._wording import letters, nearest, shown
+from phy._wording import guess, letters, shown
 
 MAX_SNR_POINTS = 1000
 
@@ -69,14 +68,13 @@ def match_name(value: Any, valid: list[str]) -> str:
             if letters(name) == letters(value):
                 return name
     raise ValueError(
-        f"{shown(value)} is unknown. Did you mean {nearest(str(value), valid)!r}? "
-        f"Choose from {', '.join(valid)}."
+        f"{shown(value)} is unknown. {guess(str(value), valid)}Choose from {', '.join(valid)}."
     )
 
 
-def choice(*names: str, registered: Iterable[str] = ()) -> BeforeValidator:
-    """One of some names. `registered` may grow, and is looked at on each use."""
-    return BeforeValidator(lambda value: match_name(value, [*names, *registered]))
+def choice(*names: str) -> BeforeValidator:
+    """One of some names."""
+    return BeforeValidator(lambda value: match_name(value, list(names)))
 
 
 def several(limit: int) -> BeforeValidator:
@@ -131,9 +129,7 @@ def expand_range(value: Any) -> Any:
     example = "Write { start = 0, stop = 50, step = 5 }."
     for key in value:
         if key not in keys:
-            raise ValueError(
-                f"{shown(key)} is unknown. Did you mean {nearest(key, keys)!r}? {example}"
-            )
+            raise ValueError(f"{shown(key)} is unknown. {guess(key, keys)}{example}")
     for key in keys:
         if number_in(value.get(key)) is None:
             raise ValueError(f"the range needs a number for {key}. {example}")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from phy.schemes._catalog import PARTS as PARTS
     from phy.schemes._catalog import SCHEMES as SCHEMES
     from phy.schemes._extension import Extension as Extension
+    from phy.schemes._fingerprint import beam_powers as beam_powers
     from phy.schemes._fingerprint import fingerprint as fingerprint
     from phy.schemes._interfaces import ArrayBuilder as ArrayBuilder
     from phy.schemes._interfaces import Beamformer as Beamformer

@@ -39,6 +39,14 @@ def fingerprint(plan: Plan) -> Fingerprint:
     return Fingerprint(behaviour, steady)
 
 
+def beam_powers(plan: Plan) -> list[float]:
+    """The shares of the power that a registered scheduler's own beams spend, on a trial channel."""
+    spent: list[float] = []
+    if plan.scheme.kind == "searched" and plan.scheme.extension:
+        _scheduled_trial(plan, np.random.default_rng(0), spent)
+    return spent
+
+
 def _trial(plan: Plan) -> list[bytes]:
     rng, size, schedule = np.random.default_rng(0), plan.size, plan.schedule
     matrix = plan.matrix_in(lambda: rng)
@@ -58,7 +66,9 @@ def _trial(plan: Plan) -> list[bytes]:
     return [np.ascontiguousarray(part).tobytes() for part in parts]
 
 
-def _scheduled_trial(plan: Plan, rng: np.random.Generator) -> list[bytes]:
+def _scheduled_trial(
+    plan: Plan, rng: np.random.Generator, spent: list[float] | None = None
+) -> list[bytes]:
     from phy.schemes._proposals import proposed_slots  # which needs the kernels
     from phy.slot_search import Problem
 
@@ -71,5 +81,7 @@ def _scheduled_trial(plan: Plan, rng: np.random.Generator) -> list[bytes]:
     least_cached = np.arange(size.users) + placement.firsts[-1]
     files = np.minimum(least_cached, plan.options.storage.files - 1)
     needs = placement.picked(rng).needs(files)
-    slots = proposed_slots(plan.scheme.extension, plan.options.parameters, problem, needs)
+    slots = proposed_slots(
+        plan.scheme.extension, plan.options.parameters, problem, needs, spent=spent
+    )
     return [slot.needs.tobytes() for slot in slots]

@@ -97,8 +97,12 @@ def proposed_slots(
     problem: slot_search.Problem,
     needs: Needs,
     prices: Real | None = None,
+    spent: list[float] | None = None,
 ) -> list[slot_search.Slot]:
-    """What a user's `Scheduler` proposes, checked. Slots without beams get those for the prices."""
+    """What a user's `Scheduler` proposes, checked. Slots without beams get those for the prices.
+
+    Given beams are scaled to the whole power. `spent` is told the shares of it that they had.
+    """
     channel, name = problem.channels.copy(), f'The scheduler "{function.name}"'
     channel = channel[0] if len(channel) == 1 else channel
     holders = needs.cached[needs.subfile]
@@ -112,9 +116,10 @@ def proposed_slots(
             given = proposal if isinstance(proposal, Mapping) else {"streams": proposal}
             streams = [list(stream) for stream in given["streams"]]
             if "beams" in given:
-                slots.append(
-                    _with_beams(problem, needs, streams, np.asarray(given["beams"], complex))
-                )
+                beams = np.asarray(given["beams"], complex)
+                slots.append(_with_beams(problem, needs, streams, beams))
+                if spent is not None:
+                    spent += np.ravel((np.abs(beams) ** 2).sum((-2, -1)) / problem.power).tolist()
             else:
                 slots.append(slot_search.beams_for(problem, needs, streams, prices))
     except (TypeError, KeyError) as error:

@@ -1,5 +1,8 @@
 """Cells, against TR 38.901's formulas and against integrals."""
 
+import json
+import re
+
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
@@ -150,3 +153,61 @@ def test_saved_channels_give_the_same_rates_when_they_are_read_back(simulate, re
     # A delay line works in single precision, and the search may then take another path.
     tolerance = 2e-3 if "ofdm" in more else 1e-12
     assert again.to_numpy() == pytest.approx(drawn.draws.symmetric_rate, rel=tolerance)
+
+
+ZF = [{"delivery": "no-cc", "beamformer": "zf"}]
+BUDGET = {"power_dbm": 30, "bandwidth_mhz": 100}
+
+
+def test_a_file_with_its_own_losses_has_the_megabits_of_its_link_budget(simulate, rayleigh):
+    channels = rayleigh(20, 4, 8) * 10 ** (-np.array([95, 100, 105, 110])[:, None] / 20)
+    inverses = np.linalg.inv(channels @ channels.conj().mT)
+    power = 10 ** ((30 + 174 - 80 - 9) / 10)
+    expected = 100 * np.log2(1 + power / np.trace(inverses, axis1=1, axis2=2).real).mean()
+    keys = {"size": (4, 8, 0), "snr_db": None, "schemes": ZF, "channels": channels}
+    results = simulate(cell=BUDGET | {"path_loss": "none"}, options={"plots": True}, **keys)
+    assert results.summary.megabits_per_second[0] == pytest.approx(expected, rel=1e-6)
+    assert not results.notes and "distance_m" not in results.users
+    assert not (results.folder / "drop.png").exists()
+    note = simulate(cell=BUDGET, **keys).notes[0]
+    assert 'cell.path_loss = "none"' in note and "normalize" not in note
+
+
+def test_without_a_path_loss_of_its_own_a_cell_takes_the_channels(simulate):
+    keys = {"size": (1, 1, 0), "snr_db": None, "cell": BUDGET | {"path_loss": "none"}}
+    results = simulate(channel={"model": "awgn", "path_loss_db": 105}, **keys)
+    assert results.summary.megabits_per_second[0] == pytest.approx(100 * np.log2(1 + 10))
+    assert not results.notes
+    assert "lose only 0 dB" in simulate(channel={"model": "awgn"}, **keys).notes[0]
+
+
+@pytest.mark.parametrize("laws", [["none", 3], [3, "none"]])
+def test_a_sweep_may_mix_cells_with_and_without_places(simulate, laws):
+    results = simulate((2, 3, 0), 10, 2, ZF, sweep={"cell.path_loss": laws})
+    placed = results.users["cell.path_loss"] == 3
+    assert (results.users.distance_m.notna() == placed).all() and placed.sum() == 4
+    assert results.plot("rate").axes
+
+
+@pytest.mark.parametrize(
+    ("key", "given", "meant"),
+    [
+        ("radius_m", 0.5, ["500"]),
+        ("min_distance_m", 0.035, ["35"]),
+        ("bandwidth_mhz", 0.05, ["50"]),
+        ("bandwidth_mhz", 10_000, ["10"]),
+        ("power_dbm", [1, 10, 100], ["[30, 40, 50]", "[0, 10, 20]"]),
+        ("power_dbm", 0.1, ["20"]),
+        ("power_dbm", [10, 20, 30], []),
+        ("power_dbm", 0, []),
+        ("bandwidth_mhz", 0.18, []),
+        ("radius_m", 20, []),
+    ],
+)
+def test_a_value_in_another_unit_gets_a_note_with_the_value_that_was_meant(load, key, given, meant):
+    def notes(value):
+        cell = {"path_loss": 3, "power_dbm": 30, "bandwidth_mhz": 20, key: value}
+        return " ".join(load(channel={}, cell=cell).warnings)
+
+    assert re.findall(r"write (.*?)\.(?: |$)", notes(given)) == meant
+    assert not any(notes(json.loads(each)) for each in meant)

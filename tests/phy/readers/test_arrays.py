@@ -86,7 +86,7 @@ def test_numpy_files_keep_the_standard_order_even_if_another_fits(load, save):
         (CHANNELS[0].T, "", 'axes = ["antennas", "users"]'),
         (CHANNELS[:, :3], "", "(7, 3, 4), which does not fit (draws, users = 5, antennas = 4)"),
         (CHANNELS, "; channel.axes=[users,antennas,draws]", '["draws", "users", "antennas"]'),
-        (CHANNELS, "; channel.axes=[users,users,draws]", "once each"),
+        (CHANNELS, "; channel.axes=[users,users,draws]", "name users and antennas"),
         (CHANNELS, "; channel.draws=8", "from 1 to 7"),
         (CHANNELS, "; channel.variable=H", "Remove the key variable"),
         (CHANNELS[:0], "", "is empty"),

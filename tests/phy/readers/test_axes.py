@@ -159,3 +159,23 @@ def test_the_manuals_recipes_fit_the_shapes_of_their_tools(root, load, save, nam
         table["select"] = {"users": [10, 250, 400, 720, 900]}
     path = save("h.npy" if name.endswith("npy") else "v7.mat", numbered(*shape))
     assert load(channel=table | {"file": path, "snr_db": 0}).inputs.channels.shape == (draws, 5, 4)
+
+
+@pytest.mark.parametrize("name", ["h.npy", "v7.mat"])
+def test_antennas_and_users_may_lie_on_several_axes_of_which_the_last_runs_fastest(save, name):
+    whole = numbered(7, 2, 3, 3, 4)  # draws, groups, their users, sites, their antennas
+    path, flat = save(name, whole.transpose(3, 1, 0, 4, 2)), whole.reshape(7, 6, 12)
+    axes = ["antennas", "users", "draws", "antennas", "users"]
+    np.testing.assert_array_equal(read(path, 6, 12, axes=axes), flat)
+    some = read(path, 2, 3, axes=axes, select={"users": [5, 1], "antennas": [12, 2, 5]})
+    np.testing.assert_array_equal(some, flat[:, [4, 0]][:, :, [11, 1, 4]])
+    with pytest.raises(InputError, match="antennas = 8 in all"):
+        read(path, 6, 8, axes=axes)
+
+
+def test_a_table_takes_repeated_axes_only_side_by_side(tmp_path):
+    np.savetxt(path := tmp_path / "h.csv", table := numbered(10, 4).real, delimiter=",")
+    channels = read(path, axes=["draws", "users", "antennas", "antennas"])
+    np.testing.assert_array_equal(channels, table.reshape(2, 5, 4))
+    with pytest.raises(InputError, match="stand apart"):
+        read(path, axes=["draws", "antennas", "users", "antennas"])

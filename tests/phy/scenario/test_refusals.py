@@ -235,3 +235,30 @@ def test_loading_imports_no_slow_library():
     )
     root = Path(__file__).parents[3]
     assert subprocess.check_output([sys.executable, "-c", script], cwd=root).strip() == b"set()"
+
+
+@pytest.mark.parametrize(
+    ("setting", "guess"),
+    [
+        *[("link.feedback_bits=1", None), ("network.sectors=3", None), ("cell.height_m=3", None)],
+        *[("channel.noise_power=1", None), ("scheme.delivery=noma", None), ("link.harq=1", None)],
+        *[("scheme.beamformer=wmmse", None), ("link.code=polar", None), ("plot.font=Zzyzx", None)],
+        *[("link.packet_bytes=1", "packet_bits"), ("cell.radius_km=1", "radius_m")],
+        *[("network.rx_antennas=2", "receive_antennas"), ("network.tx_antennas=2", "antennas")],
+        *[("channel.snr=1", "snr_db"), ("link.code=ldpc", "nr-ldpc"), ("sede=1", "seed")],
+    ],
+)
+def test_a_name_is_guessed_only_from_a_misspelling_a_shortening_or_another_unit(
+    refusal, setting, guess
+):
+    message = refusal(setting)
+    assert f"Did you mean {guess!r}?" in message if guess else "Did you mean" not in message
+
+
+def test_a_key_in_the_wrong_table_is_told_its_place_and_not_its_own_name(refusal):
+    assert refusal("link.snr_db=5") == "link.snr_db: unknown key. It belongs under [channel]."
+
+
+@pytest.mark.parametrize("key", ["delivery", "coefficients", "ordering", "beamformer"])
+def test_an_unknown_name_that_could_be_registered_mentions_plugins(refusal, key):
+    assert "--plugin FILE.py" in refusal(f"scheme.{key}=mine")

@@ -1,4 +1,5 @@
 import json
+from math import log2
 
 import numpy as np
 import pandas as pd
@@ -129,3 +130,20 @@ def test_keys_that_are_swept_together_change_together(simulate, tmp_path):
     assert pinned.symmetric_rate.tolist() == pytest.approx(np.log2([2, 4]))
     with pytest.raises(phy.InputError, match="names 2 keys that change together"):
         simulate(sweep={"network.antennas, channel.path_loss_db": [1, 2]})
+
+
+def test_joined_keys_whose_first_repeats_are_told_apart_by_the_next(simulate, tables):
+    pairs, axis = [[0, 1], [1, 1], [0, 2]], "network.caching_gain, network.antennas"
+    keys = {"channel": {"model": "awgn"}, "network": {"multiplexing": 1}, "snr_db": 0}
+    results = simulate((3, 1, 0), sweep={axis: pairs}, options={"plots": True}, **keys)
+    assert results.summary[axis.split(", ")].values.tolist() == pairs
+    # One stream at a time, with the gain of L antennas, for the load (K − t) / (t + 1).
+    rates = [log2(1 + antennas) * (gain + 1) / (3 - gain) for gain, antennas in pairs]
+    assert results.summary.symmetric_rate.tolist() == pytest.approx(rates, rel=1e-4)
+    assert "at L = 2" in (results.folder / "rate.dat").read_text("utf-8")
+    pinned = load_study(tables((3, 1, 0), sweep={axis: pairs}), ["network.antennas=2"])
+    assert [each.coordinates for each in pinned.series] == [
+        {"network.caching_gain": gain} for gain in (0, 1)
+    ]
+    with pytest.raises(phy.InputError, match="twice"):
+        simulate((3, 1, 0), sweep={axis: [*pairs, [1, 1]]})

@@ -290,3 +290,16 @@ def test_functions_of_the_users_own_module_reach_dask_workers_in_a_sweep(
     mine, scheduled = summary.groupby("scheme", sort=False).symmetric_rate.apply(list)
     assert mine == pytest.approx([4, 2])
     assert scheduled == pytest.approx(np.log2(101) / np.array([1, 2]), rel=1e-4)
+
+
+@pytest.mark.parametrize("share", [0.25, 1, 4])
+def test_a_scheduler_is_told_if_its_beams_are_scaled_to_the_power(simulate, share):
+    def alone(channel, power, needs):
+        beams = np.full((1, 1), (share * power) ** 0.5)
+        return [{"streams": [[need]], "beams": beams} for need in range(len(needs.user))]
+
+    phy.register_scheduler("alone", alone)
+    results = simulate((2, 1, 0), 10, schemes=[{"delivery": "alone"}], channel={"model": "awgn"})
+    assert results.summary.symmetric_rate[0] == pytest.approx(np.log2(11) / 2)
+    said = [f"spend {share} times the power" in note for note in results.notes]
+    assert said == [True] * (share != 1)

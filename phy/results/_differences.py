@@ -82,6 +82,8 @@ def _of_pooled(name: str, tallies: tuple[Tally, Tally], moments: Moments) -> tup
     gaps, ratios = [*gap[1:]], [*ratio[1:]]
     times = [tally.mean_time(name) for tally in tallies]
     for own, tally in enumerate(tallies):
+        if times[own].endless:  # its true rate is 0, so the gap is all of the other's
+            gaps.append(tallies[1 - own].interval(name)[1] * (1 if own else -1))
         least, most = tally.factors_by_demands(name)
         for factors, quotient in [
             ((least, 1.0), least),

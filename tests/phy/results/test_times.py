@@ -96,7 +96,7 @@ def test_an_infinite_mean_time_opens_the_bars_of_pooled_rates_and_of_their_ratio
     assert (results.summary.symmetric_rate_low > 0).tolist() == [True, False]
     gain = results.differences.iloc[0]
     assert gain.rate_ratio_low == 0 < gain.rate_ratio < gain.rate_ratio_high < np.inf
-    assert gain.rate_difference_low <= -results.summary.symmetric_rate[0] * (1 - 1e-12)
+    assert gain.rate_difference_low == pytest.approx(-results.summary.symmetric_rate_high[0])
     tables, _ = brief_tables(results.folder)
     assert tables[1].columns["±"] == ["unknown"] and "Median time" in tables[1].columns
     # A mean of rates exists, so it keeps its bar and needs no note.

@@ -78,6 +78,7 @@ def study_seconds(
     rough: dict[str, None] = {}
     waiting = [_spread(shares) for shares in kinds.values()]
     ratios, spent = [list[tuple[float, float]]() for _ in waiting], 0.0
+    least = [0.0] * len(waiting)  # the ratio that a sample had reached when it was cut off
     with threadpool_limits(1), Stopwatch(clock, notify) as watch:
         while any(waiting) and spent < _ENOUGH_SECONDS:
             for number, (shares, own) in enumerate(zip(waiting, ratios, strict=True)):
@@ -87,21 +88,24 @@ def study_seconds(
                 if share.least_seconds > _LONGEST_SAMPLE_SECONDS or left <= 0:
                     rough[share.series.label] = None
                     continue
-                allowed = left / (1 + sum(map(bool, waiting[number + 1 :])))
-                sample = _Sample.of(share, len(own), allowed)
-                taken, ended = sample.seconds(watch, allowed, first=not own)
-                ratio = taken / sample.estimate
-                own.append((ratio if ended else max(ratio, 1), share.seconds))
+                later = sum(map(bool, waiting[number + 1 :]))
+                ratio, taken, ended = _time_share(share, len(own), watch, left, later)
                 spent += taken
-                if not ended:
-                    rough[share.series.label] = None
+                if ended:
+                    own.append((ratio, share.seconds))
+                else:
+                    least[number] = ratio
+    measured = [ratio for own in ratios for ratio, _ in own]
+    total, usual = 0.0, float(np.median(measured or 1))
+    for shares, own, bound in zip(kinds.values(), ratios, least, strict=True):
+        if own:
+            ratio = float(np.average(np.array(own)[:, 0], weights=np.array(own)[:, 1]))
+        else:
+            ratio, rough[shares[0].series.label] = max(bound, usual), None
+        total += ratio * sum(share.seconds for share in shares)
     for label in rough:
         notify(f'"{label}" has work that is too long to time, so its time is only rough.')
-    return sum(
-        float(np.average(np.array(own)[:, 0], weights=np.array(own)[:, 1]) if own else 1)
-        * sum(share.seconds for share in shares)
-        for shares, own in zip(kinds.values(), ratios, strict=True)
-    )
+    return total
 
 
 def long_waits(study: Study) -> Iterator[str]:
@@ -143,8 +147,8 @@ class _Sample:
     item: Item
 
     @classmethod
-    def of(cls, share: _Share, turn: int, allowed: float) -> "_Sample":
-        """One that should take a small part of the `allowed` seconds."""
+    def of(cls, share: _Share, turn: int, longest: float) -> "_Sample":
+        """One whose estimate is about `longest` seconds at most, if a single interval allows."""
         series, trial = share.series, share.trial
         plan, used, files = replace(share.plan, rest=None), share.plan.intervals, series.curve.files
         most = int(_MOST_LIBRARY_BYTES / files.most_asked / (plan.size.caching_gain + 2)) + 1
@@ -154,7 +158,7 @@ class _Sample:
         snrs = series.snrs_db
         if not _parts.one_design(curve):  # the middle one first, since codes are slower at low SNRs
             snrs = (snrs[(len(snrs) // 2 + turn) % len(snrs)],)
-        wanted = min(_CHANGING_SECONDS, allowed / 2) if curve.channel.changing else _SAMPLE_SECONDS
+        wanted = min(_CHANGING_SECONDS, longest) if curve.channel.changing else _SAMPLE_SECONDS
         count = max(int(wanted / len(snrs) / _effort.interval_seconds(curve, plan, trial)), 1)
         plan.sample = min(count, used, _parts.part_intervals(curve, plan))
         draws = min(max(count // used, 1), series.draws) if plan.sample == used else 1
@@ -202,6 +206,24 @@ class _Sample:
         if curve.link and not item.trial:
             simulator.contents.of(curve, curve.plans[0], 0)
         return partial(simulator.run, item)
+
+
+def _time_share(
+    share: _Share, turn: int, watch: Stopwatch, left: float, later: int
+) -> tuple[float, float, bool]:
+    """The true time of a sample over its estimate, that time, and whether the sample ended.
+
+    So many `later` kinds of work need some of the seconds that are `left`. Most samples end well
+    within an equal part, so a slow one may take more.
+    """
+    allowed, sample = left / (1 + later / 4), _Sample.of(share, turn, left / (1 + later) / 2)
+    end, (taken, ended) = watch.spent + allowed, sample.seconds(watch, allowed, first=not turn)
+    larger = _Sample.of(share, turn, _CHANGING_SECONDS)
+    if ended and larger.estimate > sample.estimate and taken < allowed / 5:
+        again, whole = larger.seconds(watch, end - watch.spent, first=False)
+        if whole:  # the work that its intervals share weighs as it does in the run
+            sample, taken = larger, again
+    return taken / sample.estimate, taken, ended
 
 
 def _with_files(curve: Curve, size: int) -> Curve:

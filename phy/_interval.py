@@ -69,6 +69,10 @@ class Interval:
             For each user, the bytes of each stream that it wants. With a code, a stream with a
             packet that never passed its CRC is left out.
         """
+        if "snr_db" in link:
+            raise InputError(
+                "snr_db: the beams were designed for one SNR. Give it to design_interval."
+            )
         if len(codewords) != len(self.groups) or not any(codewords):
             raise InputError(
                 f"codewords: give {len(self.groups)}, one a stream, and not all empty."
@@ -164,7 +168,7 @@ def design_interval(
         tables["network"]["caching_gain"] = 0  # what everyone caches is no help in one interval
         scenario = load_scenario(tables)
     (plan,) = scenario.series[0].curve.plans
-    if plan.scheme.kind != "fixed":
+    if not plan.scheme.policy.has_intervals:
         raise InputError("delivery: this one has no fixed intervals to design. Use run_scenario.")
     if plan.share < 1:
         raise InputError("caching_gain must be an integer: an interval belongs to one whole gain.")

@@ -28,7 +28,15 @@ def _is_registered_schedule(curve: StoredCurve) -> bool:
 
 def _is_scheduled(curve: StoredCurve) -> bool:
     scheme = SCHEMES.get(curve.own["delivery"])
-    return bool(scheme and scheme.kind != "fixed")
+    return bool(scheme and not scheme.policy.has_intervals)
+
+
+def _is_scheduled_on_estimates(curve: StoredCurve) -> bool:
+    """Whether a scheduler had anything but a flat, still channel that everyone knows."""
+    scheme, shared = SCHEMES.get(curve.own["delivery"]), curve.shared
+    framed = any(key.startswith(("pilots.", "ofdm.")) for key in shared)
+    doubtful = framed or _has_error(curve) or shared.get("channel.fading") == "block"
+    return bool(scheme and scheme.policy.searches and doubtful)
 
 
 def _kept_to_one_placement(curve: StoredCurve) -> bool:
@@ -93,6 +101,17 @@ CORRECTIONS = (
         3,
         "scheduled deliveries now count their load, and order slots so that users finish early",
         _is_scheduled,
+    ),
+    Correction(
+        4,
+        "scheduled deliveries now have the fixed schemes' rule for rates, and their scheduler "
+        "counts the leakage and the noise of estimates that it can foresee",
+        _is_scheduled_on_estimates,
+    ),
+    Correction(
+        4,
+        "the dirty-paper bound lost its precision at high SNRs",
+        lambda curve: curve.own["delivery"] == "dirty-paper",
     ),
 )
 REVISION = max(correction.revision for correction in CORRECTIONS)

@@ -14,7 +14,7 @@ _SLOW = 16  # how many quick designs a slow one is worth
 
 def interval_seconds(curve: Curve, plan: Plan, trial: bool = False) -> float:
     """Of one interval. A `trial` finds its rate, and sends nothing."""
-    if plan.scheme.kind != "fixed":
+    if not plan.scheme.policy.has_intervals:
         return _scheduled_seconds(curve, plan, trial)
     seconds = _design_seconds(plan)
     if not curve.plain:
@@ -35,7 +35,7 @@ def setup_seconds(curve: Curve, plan: Plan) -> float:
 
 def _scheduled_seconds(curve: Curve, plan: Plan, trial: bool) -> float:
     """Of the whole delivery, which is one interval."""
-    if plan.scheme.kind == "bound":
+    if not plan.scheme.policy.has_link:
         return 0.01 + 1e-5 * (1 << plan.size.users)
     needs, subbands = plan.needs, curve.subbands
     seconds = 0.005 * needs * subbands + (0 if curve.plain else 0.03 * needs)
@@ -79,5 +79,5 @@ def _shares_long_runs(curve: Curve, plan: Plan) -> bool:
     model = curve.channel
     direct = model.line.direct_power if model.line else model.rician_factor
     alike = len(set(model.path_loss_db)) == 1 and not (direct or model.cell)
-    fixed = plan.scheme.kind == "fixed"
+    fixed = plan.scheme.policy.has_intervals
     return model.changing and alike and fixed and not isinstance(plan.schedule, Array)

@@ -1,4 +1,4 @@
-"""What a finished campaign writes: its tables and its received files."""
+"""What a finished campaign writes: its tables, its received files and notes on them."""
 
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -7,22 +7,27 @@ from typing import Any
 import numpy as np
 
 from phy.campaign._campaign import Campaign
+from phy.campaign._mean_time import time_notes
 from phy.campaign._parts import segments
 from phy.campaign._saved_channels import write_channels
 from phy.campaign._simulator import matrix_of
 from phy.results import Point, cells, replacing, to_cell, write_tables
+from phy.scenario import Study
+from phy.schemes import beam_powers
 from scheduler import groups
 
 
 def write_results(campaign: Campaign, folder: Path, notify: Callable[[str], None]) -> None:
     """Also tells the user what the tables alone would let them overlook."""
     study, entries = campaign.study, campaign.entries()
-    rows = write_tables(folder, campaign.checkpoint, entries, _coefficients(campaign))
+    tallies = write_tables(folder, campaign.checkpoint, entries, _coefficients(campaign))
     for note in study.notes_on_choices(campaign.chosen):
         notify(note)
+    for note in time_notes(entries, tallies):
+        notify(note)
     unconverged: dict[str, int] = {}
-    for entry, row in zip(entries, rows, strict=True):
-        unconverged[entry.label] = unconverged.get(entry.label, 0) + row["unconverged"]
+    for entry, tally in zip(entries, tallies, strict=True):
+        unconverged[entry.label] = unconverged.get(entry.label, 0) + tally.unconverged
     if counts := [f'"{label}": {count}' for label, count in unconverged.items() if count]:
         notify(
             f"{' and '.join(counts)} designs did not converge. They are valid, and their rates "
@@ -42,6 +47,18 @@ def write_results(campaign: Campaign, folder: Path, notify: Callable[[str], None
         notify(write_channels(study.series[0], max(entry.draws for entry in entries), folder))
     if study.saves_files:
         _write_received(campaign, entries[len(study.series[0].snrs_db) - 1].point, folder, notify)
+
+
+def scaled_beams(study: Study) -> Iterator[str]:
+    """A note on each registered scheduler whose beams are not sent as it gave them."""
+    for label, series in {each.label: each for each in study.series}.items():
+        shares = beam_powers(series.curve.plans[-1])
+        if not np.allclose(shares, 1, rtol=1e-3):
+            ends = " to ".join(dict.fromkeys(f"{end(shares):.3g}" for end in (min, max)))
+            yield (
+                f'The beams that "{label}" proposes spend {ends} times the power on a trial '
+                "channel. Each slot's beams are scaled by one factor, to spend exactly the power."
+            )
 
 
 def _coefficients(campaign: Campaign) -> Iterator[Mapping[str, Any]]:

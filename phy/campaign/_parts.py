@@ -75,7 +75,7 @@ def segments(curve: Curve, plan: Plan) -> Iterator[tuple[Plan, range]]:
 
 def draws_at_once(curve: Curve, only: int | None = None) -> int:
     """How many draws can share their batches, under all plans or `only` one, within the cache."""
-    if not curve.plain or curve.plans[0].scheme.kind != "fixed":
+    if not curve.plain or not curve.plans[0].scheme.policy.has_intervals:
         return 1
     if curve.link and (curve.link.coded or curve.files.drawn):
         return 1  # each draw has its own codes or files

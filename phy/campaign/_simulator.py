@@ -131,9 +131,9 @@ class _Work:
             for snr_db, outcome in outcomes.items()
         ]
         records = [None if draw or part else outcome for outcome in outcomes.values()]
-        if plan.scheme.kind != "fixed":
+        if not plan.scheme.policy.has_intervals:
             needs = self._needs(plan)
-            if plan.scheme.kind == "bound":
+            if not plan.scheme.policy.has_link:
                 return [loop.bound_counts(downlink, needs) for downlink, _ in points]
             pairs = zip(points, records, strict=True)
             return [loop.scheduled_counts(down, needs, own, bits) for (down, bits), own in pairs]

@@ -110,5 +110,5 @@ class Downlink:
             self.csit_delay,
             (self.framing.period or 0) * moving.symbol_seconds if moving else 0.0,
             self.csit_history,
-            foresees=self.plan.scheme.kind != "fixed",
+            foresees=self.plan.scheme.policy.searches,
         )

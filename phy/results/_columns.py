@@ -16,7 +16,8 @@ computed, the `unconverged` designs among them, and its `multiplexing`. With a l
 `bits`, `bit_errors`, `predicted_errors`, `packets`, `packet_errors`, `offered`, `attempts`, `uses`
 and `radiated` as the link counts them, its `throughput`, the files `intact`, and the bits
 `carried` for the users, padding included. Only with pilots or OFDM does it have the `overhead` and
-`idle` channel uses, which are part of its `uses`.
+`idle` channel uses, which are part of its `uses`. With feedback or control signals it always
+has them, and `feedback_bits`; with control signals also `announcement_bits` and `control_uses`.
 """
 
 SCHEDULE_FIGURES = ("load", "measured_load", "slots", "announcement_bits", "fixed_share")

@@ -24,7 +24,7 @@ def label_parts(written: SchemeTable, shared: dict[str, Any]) -> list[str]:
         parts.append(table.ordering.removeprefix("successive-"))
     if table.layers > 1:
         parts.append(f"{table.layers}-layers")
-    if scheme_of(table).kind != "fixed":
+    if not scheme_of(table).policy.has_intervals:
         parts += [table.placement] * (table.placement != "subsets") + [table.xor] * (
             table.xor != "pieces"
         )

@@ -56,7 +56,7 @@ def stored_bytes(plan: Plan, files: int, file_bytes: int) -> int:
     """So many files, their cached copies and the rebuilt ones, each padded to whole pieces."""
     padded = int(plan.piece_bytes(file_bytes) * plan.file_pieces * plan.share)
     copies: float = float(plan.size.caching_gain)
-    if plan.scheme.kind != "fixed":  # users with the same cache share one copy
+    if not plan.scheme.policy.has_intervals:  # users with the same cache share one copy
         placement = plan.subfiles
         copies = float((placement.shares @ np.unique(placement.cached, axis=1)).sum(axis=1).max())
     return int((copies + 2) * files * padded)

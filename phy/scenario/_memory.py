@@ -36,7 +36,9 @@ def worker_memory(curve: Curve, plan: Plan, libraries: int) -> int:
     if not curve.plain:
         memory += frame_memory(plan, plan.framing(curve.pilots, curve.grid, curve.channel))
         memory += DESIGN_BYTES + _tap_bytes(curve, plan)
-    if plan.scheme.kind != "fixed":  # the search's pool of slots, or the bound's sets of users
+    if (
+        not plan.scheme.policy.has_intervals
+    ):  # the search's pool of slots, or the bound's sets of users
         memory += _SEARCH_BYTES
     own = library_bytes([(curve, plan)])
     if curve.link:
@@ -55,7 +57,7 @@ def library_bytes(plans: Iterable[tuple[Curve, Plan]]) -> int:
     for curve, plan in plans:
         if curve.link:
             files, pieces = curve.files, plan.schedule.placement.pieces
-            alike = plan.scheme.kind == "fixed" and not files.unequal
+            alike = plan.scheme.policy.has_intervals and not files.unequal
             total += stored_bytes(plan, files.most_asked, max(files.demanded_bytes))
             total += int(pieces * (16 * plan.size.caching_gain + 32 * (alike or files.most_asked)))
     return total

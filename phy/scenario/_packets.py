@@ -21,7 +21,7 @@ def packet_notes(
     plans = {
         name: [segment for plan in own for segment in plan.segments]
         for name, own in plans.items()
-        if own and own[0].scheme.kind == "fixed"
+        if own and own[0].scheme.policy.has_intervals
     }
     if not plans:
         return {}

@@ -142,7 +142,7 @@ def _sizes(
 
 def _options(choice: Choice, scheme: Scheme, network: Network, files: Files) -> Options:
     table, name = choice.table, f"scheme.{choice.number + 1}"
-    sizes = files.sizes if files.unequal and scheme.kind != "fixed" else None
+    sizes = files.sizes if files.unequal and not scheme.policy.has_intervals else None
     plain = {"field_order", "solver", "receiver", "layers", "profile", "parameters", "robust"}
     plain |= {"placement", "caches", "cached_files", "xor", "subtract_cached"}
     return Options(
@@ -158,7 +158,9 @@ def _plans(
 ) -> tuple[Plan, ...]:
     """`shares` is whether the memory may be shared between two sizes."""
     table, name = choice.table, f"scheme.{choice.number + 1}"
-    if table.multiplexing != "best" or scheme.kind != "fixed":  # a search tries fewer by itself
+    if (
+        table.multiplexing != "best" or not scheme.policy.has_intervals
+    ):  # a search tries fewer by itself
         return (_plan(choice, scheme, size, options, shares),)
     if table.matrix_file or table.array_file:
         raise InputError(

@@ -117,7 +117,7 @@ class Scenario:
                 plans,
                 model,
                 table.csit_error,
-                None if plans[0].scheme.kind == "bound" else link,
+                link if plans[0].scheme.policy.has_link else None,
                 table.backoff_db,
                 inputs.files,
                 pilots,
@@ -222,7 +222,7 @@ def resolve(
             left_out.append(refusal)
     if document.plot:
         check_plot(document.plot, [choice.table.label for choice in choices])
-    if library.save and choices and choices[0].plans[0].scheme.kind == "bound":
+    if library.save and choices and not choices[0].plans[0].scheme.policy.has_link:
         raise InputError(
             f"library.save: it writes the first scheme's files, and {choices[0].name} is a "
             "bound without a link. Put another scheme first."
@@ -279,7 +279,7 @@ def resolve(
 
 
 def _repeated_demands(files: Files, choices: list[Choice]) -> list[str]:
-    fixed = [choice.name for choice in choices if choice.plans[0].scheme.kind == "fixed"]
+    fixed = [choice.name for choice in choices if choice.plans[0].scheme.policy.has_intervals]
     if not fixed or (files.users == 1 if files.drawn else files.most_asked == files.users):
         return []
     return [
@@ -294,7 +294,7 @@ def _check_bounds(
 ) -> None:
     powers = model.users * (grid.subcarriers if grid and model.selective(given) else 1)
     for choice in choices:
-        if choice.plans[0].scheme.kind == "bound" and powers > slot_search.MOST_BOUND_POWERS:
+        if not choice.plans[0].scheme.policy.has_link and powers > slot_search.MOST_BOUND_POWERS:
             raise InputError(
                 f"{choice.name}: users × subcarriers is {powers:,}, and the limit for the "
                 f"dirty-paper bound is {slot_search.MOST_BOUND_POWERS}. Lower "

@@ -145,7 +145,7 @@ def _plan_lines(series: Series, plan: Plan, libraries: int) -> list[str]:
         f"  intervals a draw     {schedule.count:,}{sampled}",
         f"  pieces a file        {schedule.placement.pieces:,}",
     ]
-    fixed = plan.scheme.kind == "fixed"
+    fixed = plan.scheme.policy.has_intervals
     if not fixed:
         lines[1:] = [f"  pieces a file        {schedule.placement.pieces:,}"]
         lines.append(f"  needs a draw         {plan.needs:,}")

@@ -39,12 +39,20 @@ def fingerprint(plan: Plan) -> Fingerprint:
     return Fingerprint(behaviour, steady)
 
 
+def beam_powers(plan: Plan) -> list[float]:
+    """The shares of the power that a registered scheduler's own beams spend, on a trial channel."""
+    spent: list[float] = []
+    if plan.scheme.policy.searches and plan.scheme.extension:
+        _scheduled_trial(plan, np.random.default_rng(0), spent)
+    return spent
+
+
 def _trial(plan: Plan) -> list[bytes]:
     rng, size, schedule = np.random.default_rng(0), plan.size, plan.schedule
     matrix = plan.matrix_in(lambda: rng)
     if matrix is not None and plan.extensions == [plan.options.coefficients]:
         return [(np.round(matrix, 6) + 0).tobytes()]
-    if plan.scheme.kind == "searched":
+    if plan.scheme.policy.searches:
         return _scheduled_trial(plan, rng)
     batches = list(schedule.batches(np.arange(min(schedule.count, _HASHED_INTERVALS))))
     pattern = batches[0].pattern
@@ -58,7 +66,9 @@ def _trial(plan: Plan) -> list[bytes]:
     return [np.ascontiguousarray(part).tobytes() for part in parts]
 
 
-def _scheduled_trial(plan: Plan, rng: np.random.Generator) -> list[bytes]:
+def _scheduled_trial(
+    plan: Plan, rng: np.random.Generator, spent: list[float] | None = None
+) -> list[bytes]:
     from phy.schemes._proposals import proposed_slots  # which needs the kernels
     from phy.slot_search import Problem
 
@@ -71,5 +81,7 @@ def _scheduled_trial(plan: Plan, rng: np.random.Generator) -> list[bytes]:
     least_cached = np.arange(size.users) + placement.firsts[-1]
     files = np.minimum(least_cached, plan.options.storage.files - 1)
     needs = placement.picked(rng).needs(files)
-    slots = proposed_slots(plan.scheme.extension, plan.options.parameters, problem, needs)
+    slots = proposed_slots(
+        plan.scheme.extension, plan.options.parameters, problem, needs, spent=spent
+    )
     return [slot.needs.tobytes() for slot in slots]

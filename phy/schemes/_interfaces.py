@@ -164,7 +164,8 @@ class Scheduler(Protocol):
 
     A slot is a list of streams that are sent at once, to different users. A stream is a list of
     needs, which are XORed. cachelink designs the beams, unless a slot is a dictionary of its
-    "streams" and their "beams", of shape (antennas, streams).
+    "streams" and their "beams", of shape (antennas, streams). Those beams are scaled by one
+    factor, to spend exactly `power`.
 
     `channel` is what the transmitter knows. Users with several antennas add an axis before the
     last, and the subbands of a channel that varies over the band add one in front.

@@ -208,7 +208,7 @@ class Plan:
     def framing(self, pilots: Pilots | None, grid: Grid | None, model: ChannelModel) -> Framing:
         """That of the largest interval. A scheduler keeps to what fits, and needs just one beam."""
         (served, streams, _), layers = self.schedule.extent, self.options.layers
-        streams = streams if self.scheme.kind == "fixed" else 1
+        streams = streams if self.scheme.policy.has_intervals else 1
         spread = self.cost.sub_intervals * layers
         beams = streams * layers * (1 if self.cost.one_beam else spread)
         return Framing(pilots, grid, beams, spread, served * self.size.receive_antennas).on(model)

@@ -12,7 +12,7 @@ from phy import slot_search
 from phy._errors import InputError
 from phy._wording import shown
 from phy.schemes import _beams
-from phy.schemes._scheme import Cost, Options, Scheme, Size
+from phy.schemes._scheme import Cost, Options, Policy, Scheme, Size
 from scheduler import Extent, OpenSchedule, Subfiles, memory_sharing
 
 _FEWER = 'placement = "shared" with fewer caches'
@@ -126,7 +126,7 @@ SCHEME = Scheme(
     widest=_widest,
     fills=True,
     aim=None,
-    kind="searched",
+    policy=Policy(has_intervals=False, searches=True),
 )
 
 
@@ -140,4 +140,9 @@ def _bound_schedule(size: Size, options: Options) -> OpenSchedule:
     return OpenSchedule(placement, Extent(size.users, 1, 1))
 
 
-BOUND = replace(SCHEME, schedule=_bound_schedule, keys=frozenset(), kind="bound")
+BOUND = replace(
+    SCHEME,
+    schedule=_bound_schedule,
+    keys=frozenset(),
+    policy=Policy(has_intervals=False, has_link=False),
+)

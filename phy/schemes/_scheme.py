@@ -203,6 +203,20 @@ def linear_aim(setting: Setting, channels: Complex, power: float) -> Aim:
     return Aim(setting.rows, len(setting.unit_matrix) * power)
 
 
+class Policy(NamedTuple):
+    """How a scheme decides what to send. The default is a fixed schedule.
+
+    Attributes:
+        has_intervals: whether its schedule lists them, before any draw is known.
+        searches: whether each draw finds its own slots and beams, in place of the scheme's design.
+        has_link: whether it can send bits. A bound has only a rate.
+    """
+
+    has_intervals: bool = True
+    searches: bool = False
+    has_link: bool = True
+
+
 def _nothing(*_: object) -> None:
     """A scheme's answer where it has none."""
 
@@ -241,8 +255,7 @@ class Scheme:
         drawn_matrix: for options whose coefficients change, what draws them from a generator.
         advice: what a user should know, given whether there is a link.
         extension: the user's function behind it.
-        kind: "fixed" if the schedule has the intervals; "searched" if each draw finds its own
-            slots and beams, in place of `design`; or "bound" for a rate without a link.
+        policy: how it decides what to send.
     """
 
     schedule: Callable[[Size, Options], Schedule]
@@ -263,7 +276,7 @@ class Scheme:
     extension: Extension | None = None
     aim: Callable[[Setting, Complex, float], Aim] | None = linear_aim
     quality: Callable[[Setting, Complex], "receiver.Quality"] | None = None
-    kind: str = "fixed"
+    policy: Policy = field(default_factory=Policy)
 
 
 def limit(size: Size, owner: str, quantity: str, value: int, most: int, other: str = "") -> None:

@@ -1,6 +1,6 @@
 """The chains and the solver on one core, against a checkout of an earlier commit.
 
-    git worktree add ../earlier 6f9e377
+    git worktree add ../earlier 390c266
     python benchmarks/earlier.py ../earlier
 
 Both run the same scenarios through `phy.run_scenario`, each in a process of its own, and take
@@ -15,9 +15,16 @@ import sys
 from pathlib import Path
 from statistics import median
 
-ROUNDS = 3
+ROUNDS = 7
 CODED = {"modulation": "adaptive", "code": "nr-ldpc", "packet_bits": 8448, "max_transmissions": 4}
 MOVING = {"model": "tdl-c", "delay_spread_ns": 100, "speed_kmh": 3}
+SCHEDULED = {"delivery": "scheduled", "robust": True}
+SCHEDULERS = {
+    "No-CC": SCHEDULED | {"placement": "uncoded"},
+    "coded caching": SCHEDULED | {"xor": "coded-bits", "subtract_cached": True},
+}
+# The band of scenarios/speed.toml, and the default one.
+BANDS = {8: {"precoding_blocks": 4, "precoding_slots": 4}, 24: {}}
 RUNNER = """
 import json, sys, tempfile, time, warnings
 import phy
@@ -52,6 +59,17 @@ WORK = {
     "coded, moving TDL": scenario(
         5, 4, 20, 3, MOVING, link=CODED, library={"file_bytes": 100_035}, ofdm={}, pilots={}
     ),
+} | {
+    f"scheduled {name}, {blocks} blocks": scenario(
+        *(5, 4, 20, 2, MOVING | {"speed_kmh": 10, "csit_delay_ms": 1}),
+        link=CODED,
+        library={"file_bytes": 14_340},
+        ofdm={"resource_blocks": blocks, **band},
+        pilots={"estimator": "lmmse"},
+        scheme=[scheme],
+    )
+    for blocks, band in BANDS.items()
+    for name, scheme in SCHEDULERS.items()
 }
 
 
@@ -68,6 +86,8 @@ def main() -> None:
     arguments = parser.parse_args()
     checkouts = arguments.earlier.resolve(), Path(__file__).resolve().parents[1]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    if hasattr(os, "sched_setaffinity"):  # the runners inherit one core, as cores can differ
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     runners = [
         subprocess.Popen(
             [sys.executable, "-c", RUNNER],
@@ -82,7 +102,7 @@ def main() -> None:
         rounds = [[ask(runner, work)[0] for runner in runners] for _ in range(ROUNDS)]
         speed = median(earlier / now for earlier, now in rounds)
         print(
-            f"{name:26} {speed:5.2f}× as fast; result {before:.4f} then, {after:.4f} now",
+            f"{name:36} {speed:5.2f}× as fast; result {before:.4f} then, {after:.4f} now",
             flush=True,
         )
     for runner in runners:

@@ -162,11 +162,12 @@ class RateMonteCarlo:
         return np.asarray((first + np.arange(SLOT_SYMBOLS) + 0.5) * grid.symbol_seconds)
 
     def periods(
-        self, count: int, still: Paths | None = None
+        self, count: int, still: Paths | None = None, subband: int | None = None
     ) -> Iterator[tuple[ChannelEstimate, Paths]]:
         """Runs of independent periods: what is known in each, and the paths that are true then.
 
         A period is a block, or any one slot of a moving channel's, or a look at the `still` paths.
+        The true paths of a moving channel may be those of just one `subband`.
         """
         csit, grid, size = self.csit, self.framing.grid, self.probe.at_once
         moving, lags = csit.statistics.model.moving, np.zeros((count, 1))
@@ -176,11 +177,16 @@ class RateMonteCarlo:
             lags = csit.after_looks(seconds + csit.age)
             self._ages += shares.tolist()
         for own in (lags[start : start + size] for start in range(0, count, size)):
-            if still is None:
-                paths = csit.statistics.sample(self.rng(_CHANNELS), own)
+            if still is not None:
+                yield self._look(paths := still.repeat(len(own), axis=0)), paths
+                continue
+            taps, looks = csit.statistics.sample_taps(self.rng(_CHANNELS), own), len(csit.lags)
+            if subband is None:
+                paths = csit.statistics.response(taps)
+                yield self._look(paths), paths[..., moving * looks :, :]
             else:
-                paths = still.repeat(len(own), axis=0)
-            yield self._look(paths), paths[..., moving * len(csit.lags) :, :]
+                known = self._look(csit.statistics.response(taps[..., :looks, :]))
+                yield known, csit.statistics.response(taps[..., looks:, :], subband)
 
     def period_rates(self, sent: Transmission, paths: Paths, probe: Probe | None = None) -> Rates:
         """One sample for each of the paths of `periods`, under its own designs."""

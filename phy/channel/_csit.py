@@ -51,14 +51,6 @@ class ChannelEstimate:
             own(self.mean), None if self.variance is None else own(self.variance), self.csit
         )
 
-    def looks(self) -> Iterator["ChannelEstimate"]:
-        """For designs: the batch of each look by itself."""
-        size = self.csit.subbands if self.csit else 1
-        for run in (slice(start, start + size) for start in range(0, len(self.mean), size)):
-            yield ChannelEstimate(
-                self.mean[run], None if self.variance is None else self.variance[run], self.csit
-            )
-
     def samples(self, seed: int = 0) -> Iterator[Complex]:
         """`SAMPLES` channels that might be true, like `mean`. A seed gives the same errors."""
         assert self.variance is not None

@@ -85,17 +85,27 @@ class Statistics:
             taps[..., 0] += (np.sqrt(self.gains[0, :, None, None]) * self.direct.conj())[..., None]
         return taps
 
-    def response(self, taps: Array) -> Paths:
-        """The frequency response. Without a delay line, the last axis holds it already."""
+    def response(self, taps: Array, subband: int | None = None) -> Paths:
+        """The frequency response, on the band or on one of its equal subbands.
+
+        Without a delay line, the last axis holds it already.
+        """
         if not (self.line and self.grid):
             return taps
         if not self.selective:
             return np.asarray(taps.sum(axis=-1, keepdims=True))
-        flat = taps.reshape(-1, taps.shape[-1]) @ delay_phases(self.line, self.grid)
+        phases = delay_phases(self.line, self.grid)
+        if subband is not None:
+            phases = np.split(phases, self.subbands, axis=1)[subband]
+        flat = taps.reshape(-1, taps.shape[-1]) @ phases
         return np.asarray(flat.reshape(*taps.shape[:-1], -1))
 
     def sample(self, rng: np.random.Generator, seconds: Real) -> Paths:
         """Independent channels, one for each row of `seconds`, each at that row's times."""
+        return self.response(self.sample_taps(rng, seconds))
+
+    def sample_taps(self, rng: np.random.Generator, seconds: Real) -> Samples:
+        """The same as taps."""
         model, factors = self.model, None
         if self.line and model.moving:
             factors = _time_factors(self.line, seconds)
@@ -104,7 +114,7 @@ class Statistics:
         taps = self.scattered(gaussian(rng, len(seconds), *shape, modes, len(self.tap_powers)))
         if factors is not None:
             taps = factors[:, None, None, None] @ taps
-        return self.response(self.with_direct(taps))
+        return self.with_direct(taps)
 
 
 def _time_factors(line: DelayLine, seconds: Real) -> Samples:

@@ -1,6 +1,6 @@
 """The SINRs that a packet may meet, from trials on channels that the transmitter holds possible."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import ceil
 
 import numpy as np
@@ -153,30 +153,49 @@ def period_forecast(
 def tracked_forecast(
     trials: RateMonteCarlo,
     known: ChannelEstimate,
-    sent: Transmission,
-    reported: Real,
+    designs: Sequence[Transmission],
     slots: Real,
+    reported: Real,
 ) -> Forecast:
-    """For packets on a moving channel, given the SINRs that were `reported` for the same beams.
+    """For packets on a moving channel, given the SINRs that were `reported` in the same period.
 
     `slots` (moments,) are times in OFDM slots from the period's start: that of the report, and then
-    some within the packets. Each trial is one channel at all those times. It is moved towards the
-    report as far as the trials show the two to go together, so an old report counts for little.
+    some within the packets. `designs` are those on the air at each. A trial is one channel at all
+    those times. It is moved towards the report as far as the trials show the two to go together, so
+    an old report counts for little.
     """
+    then, now, slope, symbols = _tracks(trials, known, designs, slots)
+    likely = now + slope * (np.log1p(reported) - then) * (then > _FLOOR)
+    return Forecast(equivalent_sinr(likely), _profile(symbols, 1))
+
+
+def report_gain(
+    trials: RateMonteCarlo, known: ChannelEstimate, sent: Transmission, slots: Real
+) -> float:
+    """The share of the rate by which a report narrows the deviation of such a forecast.
+
+    A code is chosen about one deviation under the mean, so that is also what the report gains.
+    """
+    then, now, slope, _ = _tracks(trials, known, [sent] * len(slots), slots)
+    narrowing = now.std(axis=0) - (now - slope * then).std(axis=0)
+    return float(narrowing.sum() / max(now.mean(axis=0).sum(), _FLOOR))
+
+
+def _tracks(
+    trials: RateMonteCarlo, known: ChannelEstimate, designs: Sequence[Transmission], slots: Real
+) -> tuple[Real, Real, float, Single]:
+    """The nats at the first moment and over the others, the slope between them, and some SINRs."""
     rng, count, probe = trials.rng(_CHANNELS), trial_count(trials.csit.subbands), trials.probe
     seconds, size = trials.slot_seconds(slots).ravel(), max(probe.at_once // len(slots), 1)
     runs = []
     for first in range(0, count, size):
         paths = known.possible(rng, np.tile(seconds, (min(size, count - first), 1)))
-        by_moment = np.stack(np.split(paths, len(slots), axis=4), axis=1)
-        runs.append(probe.rates(sent, by_moment.reshape(-1, *by_moment.shape[2:])))
-    rates = Rates.joined(runs)
-    nats = rates.nats.reshape(count, len(slots), *rates.nats.shape[1:])
-    then, now = nats[:, 0], nats[:, 1:].mean(axis=1)
+        runs.append(list(map(probe.rates, designs, np.split(paths, len(slots), axis=4))))
+    first_moment, *later = map(Rates.joined, zip(*runs, strict=True))
+    then, now = first_moment.nats, np.mean([each.nats for each in later], axis=0)
     doubt = then - then.mean(axis=0)
     slope = (np.sum(doubt * now) + _FLOOR) / (np.sum(doubt**2) + _FLOOR)
-    likely = now + np.clip(slope, 0, 1) * (np.log1p(reported) - then)
-    return Forecast(equivalent_sinr(likely), _profile(rates.sinr[1 :: len(slots)], 1))
+    return then, now, float(np.clip(slope, 0, 1)), later[0].sinr
 
 
 def _slots(

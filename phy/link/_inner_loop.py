@@ -4,7 +4,7 @@ They come from trials on the transmitter's estimate, or from what the users repo
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil
 from typing import NamedTuple
@@ -12,34 +12,41 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from phy._types import Indices, Real
+from phy._types import Flags, Indices, Real
 from phy.channel import SLOT_SYMBOLS, Csit
 from phy.link._forecasts import (
     blocks_forecast,
     moving_forecast,
     period_forecast,
+    report_gain,
     still_forecast,
     tracked_forecast,
 )
 from phy.link._formats import Forecast
 from phy.link._precoding import Precoding
 from phy.link._settings import LinkSettings
-from phy.receiver import quality_of
+from phy.receiver import Transmission, quality_of
 
 _RATE_SECONDS = 0.01  # a moving channel gets a new code at least once in each of NR's radio frames
 _TIMING_SHARE = 0.7  # of the rate, to guess how long a packet lasts
 _LEAST_TRUST = 0.5  # under this correlation, an estimate gives no reason to end with its period
 _LEAST_TRACKED = 0.5  # the correlation of a report's power with a packet's, for it to be of use
 _TRACKED_TURNS = 0.04  # of the Doppler shift: how long packets last before the next report
+_REPORT_SYMBOLS, _CUT_SYMBOLS = 2, 4  # about what a report costs, and ending packets with a period
 _QUANTILES = ndtri((np.arange(16) + 0.5) / 16)[:, None, None]
 
 
 class Report(NamedTuple):
-    """The SINRs (served, wanted × layers) that users measured at a tick, on so many frames."""
+    """The SINRs (served, wanted × layers) that users measured at a tick, on so many frames.
+
+    `active` (streams,) are those that were on the air. `step_db` is that of the rounding.
+    """
 
     sinr_db: Real
     tick: float
     frames: float
+    active: Flags
+    step_db: float = 1.0
 
 
 @dataclass(eq=False)
@@ -52,7 +59,9 @@ class InnerLoop:
         renewed: whether each period of the clock has its own beams.
         given: the forecast on a still channel, where it is known already.
         typical_rate: about the bits in a channel use of the fastest stream, if that is known.
+        gains: what reports gain on a moving channel, by the number of streams. Routes share it.
         latest: the latest report that has arrived.
+        active: (streams,), those that have bits left; None if that is not to be counted.
     """
 
     link: LinkSettings
@@ -62,7 +71,9 @@ class InnerLoop:
     renewed: bool
     given: Forecast | None = None
     typical_rate: float | None = None
+    gains: dict[int, float] = field(default_factory=dict)
     latest: Report | None = None
+    active: Flags | None = None
 
     @cached_property
     def precoding(self) -> Precoding:
@@ -70,7 +81,7 @@ class InnerLoop:
 
     @property
     def wants_reports(self) -> bool:
-        """Whether users are to report, which on a moving channel they do if it is slow enough."""
+        """Whether users are to report, which on a moving channel they do only if it pays."""
         feedback = self.link.feedback
         if not (feedback and feedback.sinr_reports and self.doubtful) or self.link.symbol_bits:
             return False
@@ -78,15 +89,30 @@ class InnerLoop:
         if not (line and grid and line.doppler_hz):
             return True
         age = np.array((feedback.delay + SLOT_SYMBOLS) * grid.symbol_seconds)
-        return bool(np.abs(line.scattered_correlation(age)) ** 2 >= _LEAST_TRACKED)
+        if np.abs(line.scattered_correlation(age)) ** 2 < _LEAST_TRACKED:
+            return False
+        if self._csit.believed is not self._csit:  # its trials leave out its estimate's error
+            return True
+        precoding, slots = self.precoding, self._tracked_share * grid.precoding_slots
+        if (streams := precoding.current().columns) not in self.gains:
+            middles = (
+                np.array([0, 0.25, 0.75]) * slots
+                + np.array([0, 1, 1]) * feedback.delay / SLOT_SYMBOLS
+            )
+            middles += (grid.precoding_slots - slots) / 2
+            facts = precoding.trials, precoding.known(), precoding.current()
+            self.gains[streams] = report_gain(*facts, middles - 0.5)
+        cost = _REPORT_SYMBOLS + _CUT_SYMBOLS * (self.typical_rate is None)
+        return self.gains[streams] > cost / (slots * SLOT_SYMBOLS)
 
     @property
     def report(self) -> Report | None:
-        """The latest, if it is about the beams of the clock's period."""
-        if not (self.latest and self.renewed):
-            return self.latest
-        clock = self.precoding.clock
-        return self.latest if self.latest.tick // (clock.period or 1) == clock.turn else None
+        """The latest, if it is about the beams of the clock's period and all active streams."""
+        if not (report := self.latest):
+            return None
+        clock, active = self.precoding.clock, True if self.active is None else self.active
+        fresh = not self.renewed or report.tick // (clock.period or 1) == clock.turn
+        return report if fresh and not (active & ~report.active).any() else None
 
     @property
     def blind(self) -> bool:
@@ -109,8 +135,7 @@ class InnerLoop:
         if not (line and line.doppler_hz):
             return room
         if self.report:
-            most = max(_TRACKED_TURNS / line.doppler_hz / csit.lifetime * cells, self.frame_cells)
-            return room // max(round(room / most), 1)
+            return room // max(round(room / (self._tracked_share * cells)), 1)
         if csit.trust < _LEAST_TRUST:
             return room + cells * max(int(_RATE_SECONDS / csit.lifetime) - 1, 0)
         return room
@@ -122,25 +147,27 @@ class InnerLoop:
             return unneeded
         if not self._csit.statistics.model.moving:
             return self._reported(cells) or self._still(cells)
-        facts = precoding.trials, precoding.known(), precoding.current()
+        facts, sent = (precoding.trials, precoding.known()), self._on_air(self.active)
         whole, grid = precoding.framing().period_cells, precoding.trials.framing.grid
         phase = 1 - precoding.room(after) / whole
         if not (report := self.report):
             packets = ceil(cells * self.cell_bits() / self.link.packet_bits)
-            return period_forecast(*facts, phase, cells / whole / packets, packets)
+            return period_forecast(*facts, sent, phase, cells / whole / packets, packets)
         assert grid and precoding.clock.period
         start, slots = phase * grid.precoding_slots, cells / whole * grid.precoding_slots
         count = min(ceil(slots / 2), 2)
         moments = start + (np.arange(count) + 0.5) / count * slots
         measured = report.tick / precoding.clock.period % 1 * grid.precoding_slots
         middles = np.array([measured, *moments])
-        return tracked_forecast(*facts, 10 ** (report.sinr_db / 10), middles - 0.5)
+        designs = [self._on_air(report.active), *[sent] * count]
+        return tracked_forecast(*facts, designs, middles - 0.5, 10 ** (report.sinr_db / 10))
 
-    def lasting(self) -> Forecast:
-        """For whole packets on beams that never change."""
+    def lasting(self, cells: float | None = None) -> Forecast:
+        """On beams that never change, for packets of so many cells, or else for whole ones."""
+        cells = cells or self.link.packet_bits / max(self.typical_rate or 1, 0.05)
         if self.given is None and not self.report:
-            self.given = self._still(self.link.packet_bits / max(self.typical_rate or 1, 0.05))
-        forecast = self._reported(self.link.packet_bits) or self.given
+            self.given = self._still(cells)
+        forecast = self._reported(cells) or self.given
         assert forecast
         return forecast
 
@@ -201,11 +228,19 @@ class InnerLoop:
         if self._csit.statistics.selective:
             profile = (self.given or self._still(cells)).profile
         if not framing.pilots:  # then only the report's rounding is unknown
-            return Forecast(sinr[None] / 10**0.05, profile)
+            return Forecast(sinr[None] / 10 ** (report.step_db / 20), profile)
         # An estimate's error moves both the signal and the interference that a user measures.
         measurements = report.frames * self._csit.subbands
-        variance = (20 / np.log(10)) ** 2 * framing.gain_error / (1 + sinr) / measurements + 1 / 12
+        variance = (20 / np.log(10)) ** 2 * framing.gain_error / (1 + sinr) / measurements
+        variance += report.step_db**2 / 12
         return Forecast(sinr * 10 ** (np.sqrt(variance) * _QUANTILES / 10), profile)
+
+    def _on_air(self, active: Flags | None) -> Transmission:
+        """The current designs, without the streams that are silent."""
+        sent = self.precoding.current()
+        if active is None or active.all():
+            return sent
+        return replace(sent, precoder=sent.precoder * active.repeat(sent.layers))
 
     def _unneeded(self) -> Forecast | None:
         """Any forecast will do where there is nothing to choose."""
@@ -226,6 +261,14 @@ class InnerLoop:
         else:
             rate = float(np.mean(1 / quality_of(sent, precoding.known().mean).airtime()))
         return float(np.clip(_TIMING_SHARE * rate * sent.spread, 0.05, 9 * sent.layers))
+
+    @property
+    def _tracked_share(self) -> float:
+        """That of a moving channel's period which one report serves. It is at least a slot."""
+        line, grid = self._csit.statistics.line, self._csit.statistics.grid
+        assert line and grid
+        share = _TRACKED_TURNS / line.doppler_hz / self._csit.lifetime
+        return float(np.clip(share, 1 / grid.precoding_slots, 1))
 
     @property
     def _csit(self) -> Csit:

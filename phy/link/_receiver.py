@@ -67,14 +67,21 @@ class Receiver:
             passed[own.places >= 0, : own.passed.shape[1]] = own.passed
         return Feedback(passed, _report(statistics.sinr(measured)) if measured else None)
 
-    def measure(self, announcement: Announcement, capture: Capture, cells: int) -> Real:
-        """The SINR reports on a transmission that has only pilots, and so many cells of no data."""
+    def measure(
+        self, announcement: Announcement, capture: Capture, cells: int, shifts_db: Real
+    ) -> Real:
+        """The SINR reports on a transmission that has only pilots, and so many cells of no data.
+
+        There is a report (served, wanted × layers) for each of the `shifts_db`, which a user adds
+        to what it has measured before it rounds.
+        """
         layout, _, _ = self._own(announcement)
         rebuilt = np.zeros((1, len(layout.pattern.cached), cells), np.uint16)
         told = announcement.coefficients, announcement.first_period
         side = SideInformation(layout, PILOT_POINTS, rebuilt, None, *told)
         self.heard = capture.equalised(side, 0, cells)
-        return _report(self.heard.statistics.sinr(slice(cells)))
+        sinr = self.heard.statistics.sinr(slice(cells))
+        return _report(sinr * 10 ** (shifts_db[:, None, None] / 10))
 
     def finish(self, announcement: Announcement) -> Bytes:
         """(served, wanted, bytes): each user's own terms of a burst, whose soft bits it drops.

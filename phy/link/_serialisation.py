@@ -8,7 +8,7 @@ The fields, in their order:
 3. The number of the interval; or for a scheduler each stream's users, and which subfile each gets
    among those that the XOR allows. Most XORs allow just one.
 4. The layout, which is nearly always the scheme's usual one.
-5. Each term's offset and length. The usual ones take a bit: from the start, to the end, or as in
+5. Each term's offset and length, in the coarsest unit that fits. The usual ones take a bit: from the start, to the end, or as in
    the term before.
 6. The constellations, and the symbols that the burst lasts. The code rates follow from those, since
    every stream fills the time.
@@ -37,6 +37,7 @@ from phy.receiver import RECEIVERS, Layout
 from scheduler import Pattern, Schedule
 
 _SYMBOL_BITS = (2, 4, 6, 8, 10, 0, 1, 3)  # the usual ones first, since they get the shorter codes
+_COARSEST = 2**15  # bits, of the unit that offsets and lengths are told in
 _ALIKE = 1e-4  # coefficients that differ by less are the same
 
 
@@ -199,24 +200,31 @@ class Codec:
 
     def _ranges(self, io: Fields, given: Announcement, terms: Indices) -> Indices:
         """(2, streams, members): the offsets and the lengths."""
-        ranges, sent = np.zeros_like(terms[2:]), terms[1] >= 0
-        unit = 8 if io.flag(lambda: not (given.terms[2:] % 8).any()) else 1
-        alike = io.flag(lambda: not np.ptp(given.terms[2:, sent], axis=1).any())
-        places, offset, length = np.argwhere(sent).tolist(), 0, 0
+        ranges, sent, fixed = np.zeros_like(terms[2:]), terms[1] >= 0, bool(self.provision.schedule)
+        places, start, length = np.argwhere(sent).tolist(), 0, 0
+        sizes = np.array([self.provision.piece_bits(*terms[:2, s, m].tolist()) for s, m in places])
+
+        def exponent() -> int:
+            """Of the largest power of two that divides every edge inside a piece."""
+            edges = given.terms[2:, sent].cumsum(axis=0)
+            common = int(np.bitwise_or.reduce(edges[edges < sizes], initial=_COARSEST))
+            return (common & -common).bit_length() - 1
 
         def units(row: int, stream: int, member: int) -> Callable[[], int]:
-            return lambda: int(given.terms[row, stream, member]) // unit
+            return lambda: -(-int(given.terms[row, stream, member]) // unit)
 
-        for stream, member in places[:1] if alike else places:
-            size = self.provision.piece_bits(*terms[:2, stream, member].tolist()) // unit
-            guesses = [offset, 0] if self.provision.schedule else [0]
+        unit = 1 << io.number(exponent, _COARSEST.bit_length())
+        alike = fixed and io.flag(lambda: not np.ptp(given.terms[2:, sent], axis=1).any())
+        for (stream, member), bits in zip(places[: 1 if alike else None], sizes, strict=False):
+            size = -(-int(bits) // unit)
             within = partial(io.number, count=size + 1)
-            offset = io.guessed(units(2, stream, member), guesses, within)
-            guesses = [size - offset, *[length] * bool(member or self.provision.schedule)]
-            within = partial(io.number, count=size - offset + 1)
+            start = io.guessed(units(2, stream, member), [start, 0][not fixed :], within)
+            guesses = [size - start, *[length] * bool(member or fixed)]
+            within = partial(io.number, count=size - start + 1)
             length = io.guessed(units(3, stream, member), guesses, within)
-            ranges[:, stream, member] = unit * offset, unit * length
-        return np.asarray(unit * sent * np.array([[[offset]], [[length]]]) if alike else ranges)
+            offset = min(unit * start, bits)
+            ranges[:, stream, member] = offset, min(unit * length, bits - offset)
+        return np.asarray(ranges[:, :1, :1] * sent if alike else ranges)
 
     def _format(self, io: Fields, given: Announcement, bits: Indices, layers: int) -> Format:
         """For streams with those numbers of bits."""

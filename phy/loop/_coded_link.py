@@ -38,6 +38,8 @@ from phy.results import Columns
 _MOST_FAILURES = 16  # bursts in a row that bring a user nothing, before its losses are given up
 _REPORT_SHARE = 0.15  # of the time that a report serves, the most to spend on getting it
 _REPORT_FRAMES = 8  # of pilots on a flat channel, whose few pilots would measure too roughly
+# Beams that last get several reports, each rounded on a grid that is shifted by a part of its step.
+_LASTING_REPORTS = 4
 
 
 @dataclass(eq=False)
@@ -79,7 +81,7 @@ class CodedLink:
         self._inner_loops: dict[Route, InnerLoop] = {}
         self._arriving = deque[tuple[int, Callable[[BitBacklog], None]]]()
         self._processes, self._failures = set[int](), np.zeros(users, np.int64)
-        self._uplink_bits = 0
+        self._uplink_bits, self._report_gains = 0, dict[int, float]()
         self.airtime = Airtime(downlink)
 
     def send(self, grant: Grant, backlog: BitBacklog) -> None:
@@ -89,6 +91,8 @@ class CodedLink:
         terms[2:] = grant.offsets, grant.lengths
         streams = self._streams(route, terms)
         left = streams.arranged(grant.lengths, 0).max(axis=1)
+        if self._link.feedback:
+            self._inner(route).active = grant.lengths.any(axis=1)
         self.ask_for_reports([(route, needs, left.max())], backlog)
         request = Request(streams, left, grant.payload_bits, grant.insist)
         chosen, targets = self._choose(route, terms, request)
@@ -208,9 +212,14 @@ class CodedLink:
         pattern = told.sent.streams.layout.pattern
         answered = pattern.not_padding & listeners[:, None]
         self._uplink_bits += int(told.sent.pending[pattern.wanted][answered].sum())
-        if measured:
+        if measured and feedback.sinr_db is not None:
             shares = np.array([measured.start, measured.stop - 0.5]) / told.sent.symbols
-            self._report(route, feedback.sinr_db, start + shares * (self._clock.now - start), told)
+            (begun, ended), active = (
+                start + shares * (self._clock.now - start),
+                told.sent.symbols_on_air > 0,
+            )
+            frames = np.ceil((measured.stop - measured.start) / self._inner(route).frame_cells)
+            self._report(route, Report(feedback.sinr_db, begun, frames, active), ended, told)
         self._after_delay(partial(self._answered, burst, told, feedback))
 
     def _answered(self, burst: _Burst, told: Told, feedback: Feedback, backlog: BitBacklog) -> None:
@@ -252,12 +261,12 @@ class CodedLink:
         return np.asarray(self._failures[users] <= _MOST_FAILURES)
 
     def _measured(self, route: Route, told: Told) -> slice | None:
-        """The symbols of a transmission whose SINRs users report: the last with all streams on."""
+        """The symbols of a transmission whose SINRs users report: the last before one ends."""
         if not self._link.feedback or told.sent.attempt or not told.heard.all():
             return None
         inner, moving = self._inner(route), self._downlink.channels.model.moving
-        stop = int(told.sent.symbols_on_air.min())
-        if not (stop and inner.wants_reports) or (inner.report and not moving):
+        stop = int(told.sent.symbols_on_air[told.sent.symbols_on_air > 0].min())
+        if not inner.wants_reports or (inner.report and not moving):
             return None
         return slice(max(stop - inner.frame_cells, 0) * moving, stop)
 
@@ -273,22 +282,26 @@ class CodedLink:
         with self._clock.overhead():
             capture, meter = self._transmitter.send_pilots(air, cells)
             self._downlink.pass_time(air, cells)
-        sinr_db = self._receiver.measure(told.received, capture, cells)
+        number = 1 if self._downlink.csit.renewed else _LASTING_REPORTS
+        shifts_db = (np.arange(number) + 0.5) / number - 0.5
+        sinr_db = self._receiver.measure(told.received, capture, cells, shifts_db).mean(axis=0)
         self._scoreboard.add_energy(meter(self._receiver.heard).radiated)
-        self._report(route, sinr_db, np.array([start, self._clock.now - 0.5]), told, frames)
+        report = Report(sinr_db, start, frames, np.ones(sent.pattern.streams, bool), 1 / number)
+        self._report(route, report, self._clock.now - 0.5, told, number)
         self._after_delay(lambda _: self._announcer.learn(route, told))
 
     def _report(
-        self, route: Route, sinr_db: Real | None, ticks: Real, told: Told, frames: float = 0
+        self, route: Route, report: Report, stop: float, told: Told, count: int = 1
     ) -> None:
-        """Send what was measured between two ticks, unless the beams changed in that time."""
-        assert sinr_db is not None
+        """So many reports go up, of a measurement from `report.tick` to `stop`.
+
+        They are of no use if the beams changed in that time, or if a user did not take part.
+        """
         inner, period, layout = self._inner(route), self._clock.period, told.sent.layout
-        self._uplink_bits += REPORT_BITS * layout.layers * int(layout.pattern.not_padding.sum())
-        if told.heard.all() and (not period or ticks[0] // period == ticks[1] // period):
-            frames = frames or np.ceil(told.sent.symbols_on_air.min() / inner.frame_cells)
-            report = Report(sinr_db, float(ticks.mean()), frames)
-            self._after_delay(lambda _: setattr(inner, "latest", report))
+        self._uplink_bits += count * REPORT_BITS * layout.layers * layout.pattern.not_padding.sum()
+        if told.heard.all() and (not period or report.tick // period == stop // period):
+            middle = report._replace(tick=(report.tick + stop) / 2)
+            self._after_delay(lambda _: setattr(inner, "latest", middle))
 
     def _after_delay(self, action: Callable[[BitBacklog], None]) -> None:
         delay = self._link.feedback.delay if self._link.feedback else 0
@@ -304,7 +317,7 @@ class CodedLink:
             if csit.renewed and route.slot:  # each period has a new route, and the old ones can go
                 self._inner_loops = dict(list(self._inner_loops.items())[-8:])
             rate = float(route.slot.rates.max()) if route.slot and route.kind is None else None
-            facts = not csit.complete, csit.renewed, route.forecast, rate
+            facts = not csit.complete, csit.renewed, route.forecast, rate, self._report_gains
             inner = InnerLoop(self._link, route.users, lambda: route.precoding, *facts)
             self._inner_loops[route] = inner
         return self._inner_loops[route]

@@ -42,6 +42,7 @@ _SIZES_AN_OCTAVE = 8
 _MARGIN_DB, _DOUBT_MARGIN_DB = 0.5, 1.5  # under the forecast, and more where it is a guess
 _DEVIATIONS = 2.5  # of a forecast's spread, since its few samples miss the rare deep fade
 _MISS_DB, _HEARD_DB = 3.0, 0.03  # a user's own margin rises and falls by these: 1% are missed
+_CHEAP_SHARE = 0.003  # of a long slot's time, which is well spent on making its loss rarer
 _KEPT_ROUTES = 256
 
 
@@ -117,6 +118,7 @@ class Announcer:
         demands = not brief and codec.needs_demands(announcement)
         demands = demands and not self._has_demands[users].all()
         spreads = bool(self._downlink.pilots) and layout.one_beam and layout.spread > 1
+        cells = int(_CHEAP_SHARE * announcement.format.symbols * layout.spread)
         periods = np.array([self._downlink.clock.turn])
         while True:
             if spreads:
@@ -125,7 +127,7 @@ class Announcer:
                 announcement = replace(announcement, coefficients=coefficients)
             data = codec.encode(announcement, brief, demands)
             size = ceil(2 ** (ceil(_SIZES_AN_OCTAVE * log2(len(data))) / _SIZES_AN_OCTAVE) - 1e-9)
-            data, code = data.ljust(size, b"\0"), self._code(inner, 8 * size)
+            data, code = data.ljust(size, b"\0"), self._code(inner, 8 * size, cells)
             if not (spreads and self._downlink.csit.renewed):
                 return announcement, data, demands, code
             # Its own length decides when the data begins, so it is drafted until the two agree.
@@ -136,21 +138,20 @@ class Announcer:
                 return announcement, data, demands, code
             periods = np.arange(periods[0], last + 1)
 
-    def _code(self, inner: InnerLoop, bits: int) -> Format:
-        """One that every listener is all but sure to decode, with any parity that costs no time."""
-        forecast = inner.within(bits) if inner.renewed else inner.lasting()
+    def _code(self, inner: InnerLoop, bits: int, cheap: int) -> Format:
+        """One that every listener is all but sure to decode. It may always take `cheap` cells."""
+        forecast = inner.within(bits) if inner.renewed else inner.lasting(bits)
         levels_db = decibels(forecast.sinr)[..., 0]
         unlucky_db = levels_db.mean(axis=0) - _DEVIATIONS * levels_db.std(axis=0)
         levels_db = np.minimum(levels_db.min(axis=0), unlucky_db) - self._margins_db[inner.users]
         level_db = levels_db.min() - _MARGIN_DB - _DOUBT_MARGIN_DB * inner.doubtful
         rungs, framing = ladder(bits, 1), inner.precoding.framing()
         size, rate = rungs.choose(level_db)
-        code = transport_code(bits, rate, size)
-        if framing.grid:  # a transmission ends with a whole OFDM symbol
-            pairs = zip(rungs.code_rates.tolist(), rungs.symbol_bits.tolist(), strict=True)
-            codes = (transport_code(bits, *pair) for pair in pairs)
-            most = _ticks(framing, code.symbols)
-            code = next(each for each in codes if _ticks(framing, each.symbols) <= most)
+        # The slowest code in that time, which with OFDM ends with a whole symbol.
+        most = _ticks(framing, max(transport_code(bits, rate, size).symbols, cheap))
+        pairs = zip(rungs.code_rates.tolist(), rungs.symbol_bits.tolist(), strict=True)
+        codes = (transport_code(bits, *pair) for pair in pairs)
+        code = next(each for each in codes if _ticks(framing, each.symbols) <= most)
         return Format([code], np.ones(1, int), Mapper(np.array([[code.bits_per_symbol]])))
 
     def _carry(self, beam: Route, data: bytes, code: Format) -> Flags:

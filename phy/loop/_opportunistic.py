@@ -1,16 +1,14 @@
 """The scheduler's policy where each period brings a new estimate: a new slot for each."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from phy.channel import ChannelEstimate
 from phy.link import LinkSettings
 from phy.loop._backlog import Backlog
 from phy.loop._loop import MOST_SILENT_PERIODS, Grant
 from phy.loop._scheduler import Scheduler
-from phy.slot_search import Pacing, Slot, beams_for
+from phy.slot_search import Pacing, Problem, Slot, beams_for
 
 
 class Opportunistic:
@@ -24,11 +22,11 @@ class Opportunistic:
     def __init__(
         self,
         scheduler: Scheduler,
-        estimate: Callable[[], ChannelEstimate],
+        problem: Callable[[], Problem],
         link: LinkSettings | None,
     ) -> None:
-        """`estimate` gives that of the period at hand. Without a `link` the codes are ideal."""
-        self._scheduler, self._estimate, self._link = scheduler, estimate, link
+        """`problem` gives that of the period at hand. Without a `link` the codes are ideal."""
+        self._scheduler, self._problem, self._link = scheduler, problem, link
         self.pacing, self.prices = Pacing(scheduler.needs), np.zeros(len(scheduler.needs))
         self.sent: list[Slot] = []
         self._latest: Slot | None = None
@@ -39,21 +37,22 @@ class Opportunistic:
         if not backlog.missing.any():
             return None
         scheduler, needs, link = self._scheduler, self._scheduler.needs, self._link
-        problem = scheduler.problem(self._estimate())
+        problem = self._problem()
         missing = needs.size * backlog.missing / np.maximum(backlog.size, 1e-300)
         self.prices = self.pacing.prices(problem, missing)
-        if not link and scheduler.downlink.channels.model.fading != "block":
-            problem = replace(problem, usual_rates=self.pacing.mean_rates)
+        long_codes = not link and scheduler.downlink.channels.model.fading != "block"
+        usual_rates = self.pacing.mean_rates if long_codes else None
         # Once it has had to insist it goes on so, or a user out of reach would take for ever.
         insist = self._silent >= MOST_SILENT_PERIODS
-        slot = None if insist else scheduler.best_slot(problem, self.prices, missing)
-        if not (slot and backlog.parts(slot.needs, needs.data[slot.needs])[1].any()):
+        slot = None if insist else scheduler.best_slot(problem, self.prices, missing, usual_rates)
+        parts = slot and backlog.parts(slot.needs, needs.data[slot.needs])
+        if not (slot and parts and parts[1].any()):
             slot = beams_for(problem, needs, [[int(backlog.missing.argmax())]])
+            parts = backlog.parts(slot.needs, slot.needs)
         route, self._latest, size = scheduler.route(slot, len(self.sent)), slot, None
         if link and len(slot.needs) == 1 and slot.needs.size == len(needs) and self._one_code(slot):
             # One stream serves the whole delivery, so it is sent as a fixed scheme would send it.
             route.kind, size = "everything", link.payload_bits(-(-int(backlog.size.max()) // 8))
-        parts = backlog.parts(slot.needs, needs.data[slot.needs])
         return Grant(route, slot.needs, *parts, size, insist=insist)
 
     def _one_code(self, slot: Slot) -> bool:

@@ -5,9 +5,10 @@ are alike: in their user's mean gain, their slot's streams, and how many of thos
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -16,12 +17,16 @@ from phy.air import Probe, RateMonteCarlo
 from phy.channel import Paths, Statistics
 from phy.loop._scheduler import Scheduler
 from phy.receiver import Transmission
-from phy.slot_search import Slot
+from phy.slot_search import Problem, Slot
 from scheduler import Pattern
 
 _GAIN_STEP_DB = 3
 
+_RUN = 32  # periods that are drawn together
+
 _Kind = tuple[int, int, int]
+Truth = tuple[Paths, slice]
+"""The paths of all users in one period, and the subbands that they cover."""
 
 
 @dataclass(eq=False)
@@ -36,43 +41,60 @@ class PeriodRates:
     trials: RateMonteCarlo
     _probes: dict[_Kind, Probe] = field(default_factory=dict)
     _gathered: dict[tuple[int, ...], Real] = field(default_factory=dict)
-    _count: int = 0
 
-    def of(self, slots: Sequence[Slot], paths: Sequence[Paths]) -> list[Real]:
-        """(streams, members) for each slot, on the paths of all users in its period."""
-        if self.scheduler.exact and self._in_blocks:
+    def periods(self) -> Iterator[tuple[Problem, Truth]]:
+        """Independent ones without end: what the scheduler knows in each, and what is true.
+
+        A long code on a moving channel meets all subbands alike, so there they take turns.
+        """
+        downlink, subbands = self.scheduler.downlink, self.trials.csit.subbands
+        still = None
+        if not downlink.channels.model.changing:
+            still = downlink.everyone.at(np.zeros(1, int), np.zeros((1, 1)))
+        for turn in count():
+            subband = turn % subbands if self._statistics.subbands < subbands else None
+            band = slice(None) if subband is None else slice(subband, subband + 1)
+            for known, paths in self.trials.periods(_RUN, still, subband):
+                truths = ((each, band) for each in paths)
+                yield from zip(self.scheduler.problems(known), truths, strict=True)
+
+    def of(self, slots: Sequence[Slot], truths: Sequence[Truth]) -> list[Real]:
+        """(streams, members) for each slot, in its period."""
+        if self.scheduler.exact and self.in_blocks:
             return [slot.rates for slot in slots]
-        bits = self._bits(slots, paths)
-        if self._in_blocks:
+        bits = self._bits(slots, truths)
+        if self.in_blocks:
             pairs = zip(slots, bits, strict=True)
             return [self.scheduler.rated(slot, own.clip(0)[:, None]).rates for slot, own in pairs]
         return list(map(self._long_code, slots, bits))
 
     def _long_code(self, slot: Slot, bits: Real) -> Real:
         """A term's weakest member is picked by the earlier periods, or its luck would count."""
-        scheduler, members, rates = self.scheduler, slot.pattern.members, np.zeros(slot.needs.shape)
-        terms = defaultdict[tuple[int, int], list[int]](list)
-        for stream, member in np.argwhere(members >= 0).tolist():
-            data = scheduler.needs.data[slot.needs[stream, member]] * scheduler.coded_bits
-            terms[stream, data].append(member)
-        for (stream, _), own in terms.items():
-            places = members[stream, own]
-            if len(own) > 1:
-                places = np.sort(places)
-                users = slot.users[places]
-                gathered = self._gathered.setdefault(tuple(users.tolist()), self._usual[users])
-                weakest = gathered.argmin()
+        scheduler, users, own = self.scheduler, slot.users.tolist(), bits.tolist()
+        members, rates = slot.pattern.members.tolist(), np.zeros(slot.needs.shape)
+        data = (scheduler.needs.data[slot.needs] * scheduler.coded_bits).tolist()
+        terms = defaultdict[tuple[int, int], list[tuple[int, int]]](list)
+        for stream, row in enumerate(members):
+            for member, place in enumerate(row):
+                if place >= 0:
+                    terms[stream, data[stream][member]].append((place, member))
+        for (stream, _), sharers in terms.items():
+            places = sorted(place for place, _ in sharers)
+            weakest = places[0]
+            if len(places) > 1:
+                key = tuple(users[place] for place in places)
+                gathered = self._gathered.setdefault(key, self._usual[list(key)])
+                weakest = places[gathered.argmin()]
                 gathered += bits[places]
-                places = places[weakest, None]
-            rates[stream, own] = bits[places[0]]
+            for _, member in sharers:
+                rates[stream, member] = own[weakest]
         return rates * scheduler.data_share(len(members))
 
-    def _bits(self, slots: Sequence[Slot], paths: Sequence[Paths]) -> list[Real]:
+    def _bits(self, slots: Sequence[Slot], truths: Sequence[Truth]) -> list[Real]:
         """(served,) for each slot: the bits in a symbol of each user's stream."""
         alike = defaultdict[_Kind, list[tuple[int, int, Complex, Paths]]](list)
-        for n, (slot, true) in enumerate(zip(slots, paths, strict=True)):
-            precoder, true = self._part_of_band(slot.precoder, true)
-            pattern = slot.pattern
+        for n, (slot, (true, band)) in enumerate(zip(slots, truths, strict=True)):
+            pattern, precoder = slot.pattern, slot.precoder[band]
             # The streams that disturb a user come first, then its own, and then those it subtracts.
             orders = np.argsort(pattern.member + 2 * pattern.rebuilds, axis=1, kind="stable")
             cached = pattern.rebuilds.sum(axis=1).tolist()
@@ -87,7 +109,7 @@ class PeriodRates:
         bits = [np.zeros(len(slot.users)) for slot in slots]
         for kind, receptions in alike.items():
             probe = self._probes[kind]
-            for start in range(0, len(receptions), size := 4 * self.trials.probe.at_once):
+            for start in range(0, len(receptions), size := 4 * self._at_once):
                 numbers, places, precoders, own = zip(
                     *receptions[start : start + size], strict=True
                 )
@@ -100,21 +122,16 @@ class PeriodRates:
                     bits[n][k] = each / np.log(2)
         return bits
 
-    def _part_of_band(self, precoder: Complex, paths: Paths) -> tuple[Complex, Paths]:
-        """A long code on a moving channel meets all subbands alike, so they take turns."""
-        grid = self._statistics.grid
-        if not grid or len(precoder) == self._statistics.subbands:
-            return precoder, paths
-        self._count += 1
-        n, width = self._count % len(precoder), grid.subcarriers
-        return precoder[n : n + 1], paths[..., n * width : (n + 1) * width]
-
     @cached_property
     def _statistics(self) -> Statistics:
         statistics = self.trials.csit.statistics
         if statistics.grid and statistics.model.moving:
             return replace(statistics, grid=statistics.grid.narrowed)
         return statistics
+
+    @cached_property
+    def _at_once(self) -> int:
+        return self.trials.probe.at_once
 
     @cached_property
     def _levels(self) -> list[int]:
@@ -127,7 +144,7 @@ class PeriodRates:
         return np.asarray(np.log2(1 + self.trials.power * self._statistics.gains[0]))
 
     @property
-    def _in_blocks(self) -> bool:
+    def in_blocks(self) -> bool:
         return self._statistics.model.fading == "block"
 
 

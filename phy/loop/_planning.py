@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from phy._types import Real
+from phy._types import Indices, Real
 from phy.air import shared_means
 from phy.loop._backlog import Backlog, BitBacklog
 from phy.loop._coded_link import CodedLink
@@ -23,6 +23,9 @@ _MOST_POOL = 600  # slots whose codes are worked out, where that is quick
 _MOST_SYMBOLS = 40_000  # of a slot that is sent at once
 _SLOT_SYMBOLS = 60  # about what a slot's CRCs and its short last packets cost
 _SHORT_SLOT = 4  # times that cost
+_ANNOUNCING_SYMBOLS = 200  # about what an announcement adds to that
+_REWEIGHTINGS = 6
+_CUTS = 256  # the fewest places at which an announced slot may cut a need
 
 
 @dataclass(eq=False)
@@ -98,11 +101,13 @@ class CodedPlanner:
     """It solves the linear programme again, in bytes, with the rates that the codes reach.
 
     Attributes:
+        announced: whether announcements take airtime, which calls for few slots and round cuts.
         planned: every slot that it has put into a timetable.
     """
 
     planner: Planner
     link: CodedLink
+    announced: bool
     planned: list[Slot] = field(default_factory=list)
     _routes: dict[int, Route] = field(default_factory=dict)  # by the identity of their precoders
 
@@ -113,18 +118,22 @@ class CodedPlanner:
         needs = replace(scheduler.needs, size=np.ceil(backlog.missing / 8))
         slots = self._candidates(needs, backlog, again)
         lengths = self._without_short(slots, share_time(slots, needs).lengths, needs)
+        if self.announced:
+            lengths = _fewer_slots(slots, lengths, needs, self._slot_cost + _ANNOUNCING_SYMBOLS / 8)
         order = soonest_first(slots, lengths, needs)
         slots, lengths = [slots[n] for n in order], lengths[order]
         for slot, length, portions in zip(
             slots, lengths, allot(slots, lengths, needs), strict=True
         ):
             route, (offsets, sizes) = self._route(slot), portions.in_bytes()
+            if self.announced and not again:
+                offsets, sizes = _coarse(offsets, sizes, needs.size[slot.needs].astype(np.int64))
             route.number = len(self.planned)  # the records count the slots as they are sent
             self.planned.append(slot)
             if again:  # what has come back lies anywhere in its need
                 yield Grant(route, slot.needs, 0 * offsets, 8 * sizes)
                 continue
-            runs = ceil(8 * length / _MOST_SYMBOLS)
+            runs = 1 if self.announced else ceil(8 * length / _MOST_SYMBOLS)
             edges = sizes[..., None] * np.arange(runs + 1) // runs
             for n in range(runs):
                 parts = offsets + edges[..., n], edges[..., n + 1] - edges[..., n]
@@ -133,7 +142,7 @@ class CodedPlanner:
     def _candidates(self, needs: Needs, backlog: BitBacklog, again: bool) -> list[Slot]:
         """With their codes' rates, after any reports on them."""
         scheduler, (used, _) = self.planner.scheduler, self.planner.foreseen
-        pool, problem = scheduler.search.pool, scheduler.problem(scheduler.estimate(0))
+        pool, problem = scheduler.search.pool, scheduler.problem(0)
         quick = scheduler.downlink.plain and scheduler.exact and len(pool) <= _MOST_POOL
         slots = list(pool if quick and not again else self.planned or used)
         if again and scheduler.downlink.plan.scheme.extension:
@@ -163,10 +172,15 @@ class CodedPlanner:
             self._routes[id(slot.precoder)] = self.planner.scheduler.route(slot, len(self._routes))
         return self._routes[id(slot.precoder)]
 
+    @property
+    def _slot_cost(self) -> float:
+        """In the unit of the lengths, which go with bytes."""
+        framing = self.planner.scheduler.downlink.framing
+        return (_SLOT_SYMBOLS + framing.ticks(0) * framing.tick_uses) / 8
+
     def _without_short(self, slots: Sequence[Slot], lengths: Real, needs: Needs) -> Real:
         """Without slots that are too short for their packets, where others do as well."""
-        framing, kept = self.planner.scheduler.downlink.framing, np.ones(len(slots), bool)
-        cost = (_SLOT_SYMBOLS + framing.ticks(0) * framing.tick_uses) / 8  # lengths go with bytes
+        cost, kept = self._slot_cost, np.ones(len(slots), bool)
         while (short := (lengths > 0) & (lengths < _SHORT_SLOT * cost)).any():
             kept &= ~short
             share = share_time(list(compress(slots, kept)), needs)
@@ -177,3 +191,32 @@ class CodedPlanner:
                 break
             lengths = fewer
         return lengths
+
+
+def _fewer_slots(slots: Sequence[Slot], lengths: Real, needs: Needs, cost: float) -> Real:
+    """The lengths, where each slot that is used at all takes that much more time.
+
+    A slot of the length τ then has the share τ / (τ + cost) of its rates. Solving again and again
+    with those rates makes short slots ever shorter, until they drop out.
+    """
+    best, lengths = lengths, lengths.copy()
+    for _ in range(_REWEIGHTINGS):
+        used = np.flatnonzero(lengths)
+        shares = lengths[used] / (lengths[used] + cost)
+        slower = [
+            replace(slots[n], rates=slots[n].rates * x) for n, x in zip(used, shares, strict=True)
+        ]
+        lengths[used] = share_time(slower, needs).lengths * shares
+        if np.sum(lengths + cost * (lengths > 0)) < np.sum(best + cost * (best > 0)):
+            best = lengths.copy()
+    return best
+
+
+def _coarse(offsets: Indices, sizes: Indices, wholes: Indices) -> tuple[Indices, Indices]:
+    """Parts of needs of so many bytes, cut at multiples of a power of two, which is short to tell."""
+    units = 1 << np.log2(np.maximum(wholes // _CUTS, 1)).astype(np.int64)
+    starts, stops = (
+        np.where(edges == wholes, wholes, np.minimum((edges + units // 2) // units * units, wholes))
+        for edges in (offsets, offsets + sizes)
+    )
+    return starts, stops - starts

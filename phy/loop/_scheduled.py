@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from phy._types import Real
-from phy.channel import ChannelEstimate
 from phy.loop._backlog import Backlog, BitBacklog
 from phy.loop._coded_link import CodedLink
 from phy.loop._downlink import Downlink
@@ -22,7 +21,7 @@ from phy.loop._sending import Sending
 from phy.loop._timetable import Timetable
 from phy.results import Columns
 from phy.schemes import FIXED
-from phy.slot_search import Slot, dirty_paper
+from phy.slot_search import Problem, Slot, dirty_paper
 from scheduler import Needs
 
 _STILL_FIGURES = ("load", "slots", "announcement_bits", "fixed_share")
@@ -138,19 +137,19 @@ def _bit_counts(planner: Planner, sending: Sending) -> Columns:
         BitBacklog(needs.user, needs.subfile, sizes),
     )
 
-    def estimate() -> ChannelEstimate:
+    def problem() -> Problem:
         """All users are sounded, since the choice among them rests on all their estimates."""
         clock, framing, everyone = downlink.clock, downlink.framing, np.arange(needs.users)
         fewest = min(_FEWEST_CELLS, framing.period_cells)
         while framing.cells_within(clock.enter(framing, everyone)) < fewest:
             clock.wait()
-        return scheduler.estimate(clock.turn)
+        return scheduler.problem(clock.turn)
 
     if downlink.csit.renewed:
-        deliver(policy := Opportunistic(scheduler, estimate, sending.link), link, backlog)
+        deliver(policy := Opportunistic(scheduler, problem, sending.link), link, backlog)
         slots = policy.sent
     else:
-        coded = CodedPlanner(planner, link)
+        coded = CodedPlanner(planner, link, sending.link.control)
         deliver(Timetable([], coded.grants, needs.data), link, backlog)
         slots = coded.planned
     counts = link.counts() | {"arrived": link.airtime.finished[None]}

@@ -1,6 +1,6 @@
 """The base station's scheduler: from its estimates and what users lack to slots."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -60,18 +60,16 @@ class Scheduler:
     def coded_bits(self) -> bool:
         return self.downlink.plan.options.xor == "coded-bits"
 
-    def estimate(self, period: int) -> ChannelEstimate:
-        """Of all users' channels."""
-        return self.downlink.everyone.acquire_csit(self.downlink.csit, np.array([period]))
-
     def data_share(self, beams: int, sub_intervals: int = 1) -> float:
         """The airtime that pilots, sounding and prefixes leave; 0 where they leave none."""
         if sub_intervals == 1 and beams < len(self._shares):
             return float(self._shares[beams])
         return self._share(beams, sub_intervals)
 
-    def problem(self, known: ChannelEstimate, users: Indices | slice = slice(None)) -> Problem:
-        """For what is known of some users. The others then count as out of reach."""
+    def problems(
+        self, known: ChannelEstimate, users: Indices | slice = slice(None)
+    ) -> Iterator[Problem]:
+        """One for each period of an estimate of some users. The others count as out of reach."""
         options, shape = self.downlink.plan.options, (len(known.mean), self.needs.users)
         channels, variance = np.zeros((*shape, *known.mean.shape[2:]), complex), np.zeros(shape)
         channels[:, users] = known.mean
@@ -81,9 +79,17 @@ class Scheduler:
             power = np.sum(channels.real**2 + channels.imag**2, axis=(2, 3))
             unknown = _UNKNOWN_GAIN * variance * channels.shape[2]
             channels *= np.sqrt(1 + unknown / np.maximum(power, 1e-300))[..., None, None]
-        receiver, most = (self.coded_bits, options.subtract_cached), len(self._shares) - 1
-        pilots = self._shares, self._gain_errors
-        return Problem(channels, variance, self.downlink.power, *receiver, most, *pilots)
+        power, size = self.downlink.power, self.downlink.csit.subbands
+        rest = self.coded_bits, options.subtract_cached, len(self._shares) - 1, self._shares
+        for run in (slice(start, start + size) for start in range(0, len(channels), size)):
+            yield Problem(channels[run], variance[run], power, *rest, self._gain_errors)
+
+    def problem(self, period: int) -> Problem:
+        """From the estimate of all users' channels in that period of the clock."""
+        downlink = self.downlink
+        return next(
+            self.problems(downlink.everyone.acquire_csit(downlink.csit, np.array([period])))
+        )
 
     def route(self, slot: Slot, number: int) -> Route:
         """In later periods, the same streams get new beams."""
@@ -96,7 +102,7 @@ class Scheduler:
             if route.precoding.repeating is not None:  # the others need neither power nor nulls
                 busy = busy[route.precoding.repeating]
             streams = [row[row >= 0].tolist() for row in slot.needs[busy]]
-            problems = (self.problem(each, slot.users) for each in known.looks())
+            problems = self.problems(known, slot.users)
             beams = np.concatenate([fair_beams(n, self.needs, streams).precoder for n in problems])
             precoder = np.zeros((*beams.shape[:-1], len(slot.needs)), complex)
             precoder[..., busy] = beams
@@ -108,7 +114,7 @@ class Scheduler:
     @cached_property
     def search(self) -> Search:
         """From the first estimate."""
-        plan, needs, problem = self.downlink.plan, self.needs, self.problem(self.estimate(0))
+        plan, needs, problem = self.downlink.plan, self.needs, self.problem(0)
         if plan.scheme.extension:
             pool, prices = list[Slot](), None
             for _ in range(_PROPOSAL_ROUNDS):  # other beams for the same streams may serve better
@@ -138,10 +144,12 @@ class Scheduler:
         facts = plan.options.parameters, problem, self.needs
         return proposed_slots(plan.scheme.extension, *facts, prices, missing)
 
-    def best_slot(self, problem: Problem, prices: Real, missing: Real) -> Slot | None:
-        """The slot for one period, if any can serve what is missing."""
+    def best_slot(
+        self, problem: Problem, prices: Real, missing: Real, usual_rates: Real | None
+    ) -> Slot | None:
+        """The slot for one period, if any can serve what is missing. See also `Designer`."""
         if not self.downlink.plan.scheme.extension:
-            return self._designer.best_slot(problem, prices)
+            return self._designer.best_slot(problem, prices, usual_rates)
         slots = self.proposals(problem, prices, missing)
         return max(slots, key=lambda slot: np.sum(prices[slot.needs] * slot.rates), default=None)
 
@@ -169,7 +177,7 @@ class Scheduler:
     def _designer(self) -> Designer:
         plan, users = self.downlink.plan, self.needs.users
         shape = (self.downlink.csit.subbands, users, plan.size.receive_antennas, plan.size.antennas)
-        return Designer(self.problem(ChannelEstimate(np.ones(shape, complex))), self.needs)
+        return Designer(next(self.problems(ChannelEstimate(np.ones(shape, complex)))), self.needs)
 
     def _share(self, beams: int, sub_intervals: int = 1) -> float:
         framing = replace(self.downlink.framing, beams=beams, spread=sub_intervals)

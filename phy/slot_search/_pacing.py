@@ -32,11 +32,12 @@ class Pacing:
         self._rates, self._slots = self._rates + problem.rates_alone(), self._slots + 1
         self._servings += int(np.count_nonzero(missing < self._missing))
         self._missing = missing.copy()
-        left, rates = (missing / self._needs.size).clip(0, 1), self._rates[self._needs.user]
-        if not (left * rates).any():
+        left, rates = np.minimum(missing / self._needs.size, 1), self._rates[self._needs.user]
+        costs = np.divide(1, rates, out=np.zeros(len(rates)), where=rates > 0)
+        if not (furthest := left.max(where=rates > 0, initial=0)):
             return np.zeros(len(left))
-        servings_left = self._servings * left.mean() / max((1 - left).sum(), 1e-300)
-        exponent = max(1.0, servings_left**0.5)
+        total = float(left.sum())
+        servings_left = self._servings * total / len(left) / max(len(left) - total, 1e-300)
         # A need that is far ahead keeps a price, in case no other can be served.
-        urgency = (left / left[rates > 0].max()).clip(0, 1) ** exponent + 1e-9 * (left > 0)
-        return np.asarray(urgency / np.where(rates > 0, rates, np.inf))
+        urgency = np.minimum(left / furthest, 1) ** max(1.0, servings_left**0.5) + 1e-9 * (left > 0)
+        return np.asarray(urgency * costs)

@@ -29,9 +29,6 @@ class Problem:
         most_streams: in a slot.
         data_share: (most_streams + 1,), the airtime that the pilots of that many streams leave.
         gain_error: like that, the variance of a user's estimate of a beam's gain; None without any.
-        usual_rates: (users,), in any unit, where a stream's code spans many slots like this one. A
-            member then adds up what it gets in each, and only the one who is usually the weakest
-            holds the stream back. With None, the weakest in this slot does.
     """
 
     channels: Complex
@@ -42,7 +39,6 @@ class Problem:
     most_streams: int
     data_share: Real
     gain_error: Real | None = None
-    usual_rates: Real | None = None
 
     def __post_init__(self) -> None:
         shape = self.channels.shape
@@ -52,16 +48,17 @@ class Problem:
             raise ValueError(f"{self.most_streams} streams do not fit {self.data_share.shape}")
         if not (np.isfinite(self.channels).all() and 0 < self.power < np.inf):
             raise ValueError("the channels must be finite, and the power finite and positive")
-        if not all(((x >= 0) & (x < np.inf)).all() for x in (self.variance, self.data_share)):
+        numbers = np.append(self.variance, self.data_share)
+        if not 0 <= numbers.min() <= numbers.max() < np.inf:
             raise ValueError("variances and shares of the airtime must be finite and not negative")
 
     def rates_alone(self) -> Real:
         """(users,): the rate of a user who is served alone, before pilots."""
         if self.channels.shape[2] == 1:
-            gains = np.sum(self.channels.real**2 + self.channels.imag**2, axis=(2, 3))
+            gains = np.vecdot(self.channels[:, :, 0], self.channels[:, :, 0]).real
         else:
             gains = np.linalg.svdvals(self.channels)[..., 0] ** 2
-        return np.asarray(np.log1p(self.power * gains).mean(axis=0) / np.log(2))
+        return np.asarray(np.log1p(self.power * gains).sum(axis=0) / (len(gains) * np.log(2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +84,11 @@ class Slot:
 
     def __post_init__(self) -> None:
         members = self.pattern.members
-        if self.rates.shape != members.shape or not np.array_equal(self.needs < 0, members < 0):
+        if (
+            self.rates.shape != members.shape
+            or self.needs.shape != members.shape
+            or ((self.needs < 0) != (members < 0)).any()
+        ):
             raise ValueError("a slot must have a need and a rate for each member of its pattern")
         if self.users.shape != (self.pattern.served,) or self.precoder.shape[3:] != (len(members),):
             raise ValueError("a slot must have its pattern's users, and a beam for each stream")

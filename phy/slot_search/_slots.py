@@ -63,14 +63,24 @@ class Designer:
         """The slot that a choice gives at the search's present prices."""
         return self._designed(self.columns(choice[None], AS_GIVEN), origin)
 
-    def best_slot(self, problem: Problem, prices: Real) -> Slot | None:
+    def best_slot(
+        self, problem: Problem, prices: Real, usual_rates: Real | None = None
+    ) -> Slot | None:
         """A greedy slot for the largest Σ price × rate; None if no need with a price can be sent.
 
         The problem takes the place of its own, from which it may differ only in what is known.
+
+        Args:
+            usual_rates: (users,), in any unit, where a stream's code spans many such slots. A
+                member then adds up what it gets in each, and only the one who is usually the
+                weakest holds the stream back. Without them, the weakest in this slot does.
         """
-        self.problem, self.search = problem, self.search._replace(radio=_radio(problem))
+        self.problem, self.search = (
+            problem,
+            self.search._replace(radio=_radio(problem, usual_rates)),
+        )
         self.set_prices(prices)
-        found = self.columns(self.choice([])[None], GREEDY)
+        found = self.columns(np.full((1, self.needs.users, 2), -1), GREEDY)
         return self._designed(found, "search") if len(found.need) else None
 
     def _designed(self, found: Columns, origin: str) -> Slot:
@@ -78,7 +88,7 @@ class Designer:
         sent, members = found.need.tolist(), self.search.members
         count, streams = len(sent), members.stream[len(sent) - 1] + 1
         lists: list[list[int]] = [[] for _ in range(streams)]
-        for need, stream in zip(sent, members.stream, strict=False):
+        for need, stream in zip(sent, members.stream.tolist(), strict=False):
             lists[stream].append(need)
         pattern, users, table = self._pattern(
             tuple(map(tuple, lists)), self.problem.subtract_cached
@@ -90,9 +100,12 @@ class Designer:
 
     def set_prices(self, prices: Real) -> None:
         """Only their ratios matter, so they are scaled to where nothing underflows."""
-        if np.shape(prices) != (len(self.needs),) or not all(np.isfinite(prices) & (prices >= 0)):
+        if (
+            np.shape(prices) != (len(self.needs),)
+            or not 0 <= prices.min(initial=0) <= (most := prices.max(initial=0)) < np.inf
+        ):
             raise ValueError(f"expected {len(self.needs)} prices, finite and not negative")
-        self.search.prices[:] = prices / (prices.max(initial=0) or 1)
+        self.search.prices[:] = prices / (most or 1)
 
 
 def beams_for(
@@ -154,23 +167,25 @@ def _terms(needs: Needs) -> tuple[Terms, dict[tuple[int, ...], int]]:
     return Terms(cached, *(np.array(array, dtype=np.int64) for array in arrays)), numbers
 
 
-def _radio(problem: Problem) -> Radio:
+def _radio(problem: Problem, usual_rates: Real | None = None) -> Radio:
     channels = np.array(problem.channels, dtype=complex, order="C") * problem.power**0.5
     principal = channels[:, :, 0].copy()
     if channels.shape[2] > 1:
         _, values, vectors = np.linalg.svd(channels, full_matrices=False)
         principal[:] = values[..., :1] * vectors[:, :, 0]
-    norms = np.linalg.norm(principal, axis=2, keepdims=True)
+    norms = np.sqrt((principal.conj() * principal).real.sum(axis=2, keepdims=True))
     directions = principal / np.where(norms > 0, norms, 1)
     return Radio(
         channels,
         principal,
         np.array(problem.variance, dtype=float, order="C") * problem.power,
-        np.expm1(np.log1p(norms[..., 0] ** 2).mean(axis=0)),
-        np.ascontiguousarray((abs(directions @ directions.conj().mT) ** 2).mean(axis=0).T),
+        np.expm1(np.log1p(norms[..., 0] ** 2).sum(axis=0) / len(channels)),
+        np.ascontiguousarray(
+            (abs(directions @ directions.conj().mT) ** 2).sum(axis=0).T / len(channels)
+        ),
         np.array(problem.data_share, dtype=float),
         np.zeros(len(problem.data_share)) if problem.gain_error is None else problem.gain_error,
-        np.zeros(0) if problem.usual_rates is None else problem.usual_rates,
+        np.zeros(0) if usual_rates is None else usual_rates,
         bool(problem.coded_bits),
         bool(problem.subtract_cached),
     )

@@ -34,7 +34,7 @@ class Radio(NamedTuple):
     overlap: Real  # (users, users): the squared cosine between two channels
     data_share: Real  # (most streams + 1,)
     gain_error: Real  # (most streams + 1,)
-    usual: Real  # (users,), or empty: as `Problem.usual_rates`
+    usual: Real  # (users,), or empty: as in `Designer.best_slot`
     coded_bits: bool
     subtract_cached: bool
 

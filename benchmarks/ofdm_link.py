@@ -10,7 +10,7 @@ import numpy as np
 from common import simulator
 
 from phy.campaign._outcome import Item
-from phy.campaign._part import Part
+from phy.campaign._simulator import downlink_of
 from phy.channel import Channels, Fading
 
 BLOCK_BITS, SUBCARRIERS = 6912, 288  # a block's bits include its CRC of 24
@@ -36,7 +36,7 @@ class Ours:
         """(symbols, subcarriers): a draw's first slot."""
         curve = self._worker.curves[0]
         channels = Channels(curve.channel, curve.seed, np.array([draw]), grid=curve.grid)
-        start = Part(curve, curve.plans[0], None, channels, 0, 0.0).clock.now
+        start = downlink_of(curve, curve.plans[0], None, channels, 0.0).clock.now
         seconds = curve.grid.middles(start + np.arange(14))[None]
         return Fading(channels, 0, np.arange(1)).at(np.zeros(1, int), seconds).squeeze()
 

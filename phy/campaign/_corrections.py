@@ -110,6 +110,14 @@ CORRECTIONS = (
     ),
     Correction(
         4,
+        "where one XOR of coded bits from one antenna was the whole delivery, its load was too high "
+        "and its throughput too low",
+        lambda curve: (
+            curve.own.get("xor") == "coded-bits" and curve.shared["network.antennas"] == 1
+        ),
+    ),
+    Correction(
+        4,
         "the dirty-paper bound lost its precision at high SNRs",
         lambda curve: curve.own["delivery"] == "dirty-paper",
     ),

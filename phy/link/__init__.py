@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from phy.link._formats import Forecast as Forecast
     from phy.link._formats import Format as Format
     from phy.link._formats import common_format as common_format
+    from phy.link._inner_loop import LEAST_TRUST as LEAST_TRUST
     from phy.link._inner_loop import InnerLoop as InnerLoop
     from phy.link._inner_loop import Report as Report
     from phy.link._label_xor import CodedStreams as CodedStreams

@@ -51,6 +51,7 @@ class Announcement:
         interval: the number of the interval, where the schedule is fixed.
         process: the number under which users keep the burst's soft bits between its transmissions.
         attempt: how many transmissions of the burst came before this one.
+        restart: the attempt at which the packets last began from their first bits.
         repeated: (streams with a code, packets), those that a repeat has.
         seeds: for the scrambling of each of the `rounds`.
         coefficients, first_period: as in `SideInformation`.
@@ -65,6 +66,7 @@ class Announcement:
     interval: int = 0
     process: int = 0
     attempt: int = 0
+    restart: int = 0
     repeated: Flags | None = None
     seeds: tuple[int, ...] = ()
     coefficients: Samples | None = None
@@ -153,14 +155,19 @@ class Announcement:
         """(served, wanted, packets): this transmission's packets that a user still lacks."""
         return np.asarray(self.pending[self.streams.layout.pattern.wanted] & ~feedback.passed)
 
-    def repeat(self, feedback: Feedback) -> "Announcement | None":
-        """The next transmission, of the packets that any member lacks, if there is to be one."""
+    def repeat(self, feedback: Feedback, anew: bool = False) -> "Announcement | None":
+        """The next transmission, of the packets that any member lacks, if there is to be one.
+
+        It begins them `anew` for a user who has missed them, since parity alone does not decode.
+        """
         failed = self.failed(feedback)
         if self.attempt + 1 == len(self.lengths) or not failed.any():
             return None
         repeated = np.zeros_like(self.pending)
         np.logical_or.at(repeated, self.streams.layout.pattern.wanted, failed)
-        return replace(self, attempt=self.attempt + 1, repeated=repeated, seeds=())
+        attempt = self.attempt + 1
+        restart = attempt if anew else self.restart
+        return replace(self, attempt=attempt, restart=restart, repeated=repeated, seeds=())
 
     @property
     def _waiting(self) -> dict[TransportCode, Indices]:
@@ -169,7 +176,7 @@ class Announcement:
 
     def _cut(self, code: TransportCode) -> tuple[TransportCode, int]:
         """The code as this transmission has it, and its redundancy version."""
-        return next(islice(code.transmissions(self.lengths), self.attempt, None))
+        return next(islice(code.transmissions(self.lengths), self.attempt - self.restart, None))
 
 
 def coded_streams(layout: Layout, terms: Indices, coded_bits: bool) -> CodedStreams:

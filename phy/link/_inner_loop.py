@@ -29,7 +29,7 @@ from phy.receiver import Transmission, quality_of
 
 _RATE_SECONDS = 0.01  # a moving channel gets a new code at least once in each of NR's radio frames
 _TIMING_SHARE = 0.7  # of the rate, to guess how long a packet lasts
-_LEAST_TRUST = 0.5  # under this correlation, an estimate gives no reason to end with its period
+LEAST_TRUST = 0.5  # under this correlation, an estimate gives no reason to end with its period
 _LEAST_TRACKED = 0.5  # the correlation of a report's power with a packet's, for it to be of use
 _TRACKED_TURNS = 0.04  # of the Doppler shift: how long packets last before the next report
 _REPORT_SYMBOLS, _CUT_SYMBOLS = 2, 4  # about what a report costs, and ending packets with a period
@@ -136,7 +136,7 @@ class InnerLoop:
             return room
         if self.report:
             return room // max(round(room / (self._tracked_share * cells)), 1)
-        if csit.trust < _LEAST_TRUST:
+        if csit.trust < LEAST_TRUST:
             return room + cells * max(int(_RATE_SECONDS / csit.lifetime) - 1, 0)
         return room
 

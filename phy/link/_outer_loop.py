@@ -17,6 +17,7 @@ BLIND_TARGET = 0.1
 _MOST_TARGET = 0.5
 _MARGINS_DB = -15, 30
 _FIRST_PACKETS = 8  # of a burst. Its packets share their luck, so they also count as no more.
+_MOST_PACKETS = 32
 _BINDING_DB = 1.5  # a reception that is this near its code's threshold has set that code
 
 
@@ -34,8 +35,8 @@ class OuterLoop:
         self.margins_db, self._answers = np.zeros(users), np.zeros(users, np.int64)
 
     def most_packets(self, users: Indices) -> int:
-        """Of a burst. They double as answers come in, so that the loop acts before the end."""
-        return max(int(self._answers[users].min()), _FIRST_PACKETS)
+        """Of a burst. They are few at first, so that the loop acts early."""
+        return int(np.clip(self._answers[users].min(), _FIRST_PACKETS, _MOST_PACKETS))
 
     def update(self, users: Indices, sent: Flags, lost: Flags, targets: Real) -> None:
         """`sent` and `lost` are (served, wanted, packets), and the `targets` (served, wanted)."""

@@ -8,8 +8,8 @@ The fields, in their order:
 3. The number of the interval; or for a scheduler each stream's users, and which subfile each gets
    among those that the XOR allows. Most XORs allow just one.
 4. The layout, which is nearly always the scheme's usual one.
-5. Each term's offset and length, in the coarsest unit that fits. The usual ones take a bit: from the start, to the end, or as in
-   the term before.
+5. Each term's offset and length, in the coarsest unit that fits. The usual ones take a bit: from
+   the start, to the end, or as in the term before.
 6. The constellations, and the symbols that the burst lasts. The code rates follow from those, since
    every stream fills the time.
 7. Which transmission it is, and in a repeat which packets it has.
@@ -120,6 +120,7 @@ class Codec:
             told = self._burst(io, given, process)
         attempts = partial(io.number, count=len(told.lengths))
         attempt, repeated = io.guessed(lambda: given.attempt, [0], attempts), None
+        restart = io.number(lambda: given.restart, attempt + 1)
         if attempt:
             rows = enumerate(told.format.packets.tolist())
             repeated = np.zeros_like(told.format.sizes, bool)
@@ -128,7 +129,7 @@ class Codec:
         coefficients = None
         if told.layout.one_beam and told.layout.spread > 1:
             coefficients = self._coefficients(io, given, told.layout)
-        return replace(told, attempt=attempt, repeated=repeated, coefficients=coefficients)
+        return replace(told, attempt=attempt, restart=restart, repeated=repeated, coefficients=coefficients)
 
     def _burst(self, io: Fields, given: Announcement, process: int) -> Announcement:
         provision, interval = self.provision, 0

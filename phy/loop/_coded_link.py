@@ -67,10 +67,20 @@ class CodedLink:
     It is the only object that has both ends. It passes samples one way and feedback the other.
     """
 
-    def __init__(self, downlink: Downlink, sending: Sending, subfiles: Flags | None = None) -> None:
-        """A scheduler has `subfiles`, as `Needs.cached`."""
+    def __init__(
+        self,
+        downlink: Downlink,
+        sending: Sending,
+        subfiles: Flags | None = None,
+        coded_bits: bool = False,
+    ) -> None:
+        """A scheduler has `subfiles`, as `Needs.cached`, and may XOR `coded_bits`."""
+        self._coded_bits = coded_bits
         self._downlink, self._link, self._content = downlink, sending.link, sending.content
-        self._announcer, self._clock = Announcer(downlink, sending, subfiles), downlink.clock
+        self._announcer, self._clock = (
+            Announcer(downlink, sending, subfiles, coded_bits),
+            downlink.clock,
+        )
         self._scoreboard = Scoreboard(downlink, sending, subfiles)
         self._transmitter = Transmitter(sending.content.library, sending.noise.single)
         self._receiver = Receiver(sending.content.caches)
@@ -92,7 +102,7 @@ class CodedLink:
         streams = self._streams(route, terms)
         left = streams.arranged(grant.lengths, 0).max(axis=1)
         if self._link.feedback:
-            self._inner(route).active = grant.lengths.any(axis=1)
+            self._inner(route).active = np.asarray(grant.lengths.any(axis=1))
         self.ask_for_reports([(route, needs, left.max())], backlog)
         request = Request(streams, left, grant.payload_bits, grant.insist)
         chosen, targets = self._choose(route, terms, request)
@@ -235,9 +245,10 @@ class CodedLink:
             outer.update(
                 sent.users, needed & told.heard[:, None, None], burst.missed, burst.targets
             )
-        if repeat := sent.repeat(feedback):
+        lacking = np.asarray(sent.failed(feedback).any(axis=(1, 2)))
+        if repeat := sent.repeat(feedback, anew=not burst.informed[lacking].all()):
             self.airtime.begin(burst.route.number)
-            self._transmit(burst, repeat, np.asarray(sent.failed(feedback).any(axis=(1, 2))))
+            self._transmit(burst, repeat, lacking)
             return
         lost = needed & ~feedback.passed
         returned = lost & self._worth_another_try(sent.users, needed, lost)[:, None, None]
@@ -331,10 +342,6 @@ class CodedLink:
 
     def _streams(self, route: Route, terms: Indices) -> CodedStreams:
         return coded_streams(route.sent.layout, terms, self._coded_bits)
-
-    @property
-    def _coded_bits(self) -> bool:
-        return self._downlink.plan.options.xor == "coded-bits"
 
 
 def _report_framing(framing: Framing) -> tuple[Framing, int]:

@@ -59,9 +59,11 @@ class Told(NamedTuple):
 class Announcer:
     """It gives each transmission its scrambling, and brings its announcement to the users."""
 
-    def __init__(self, downlink: Downlink, sending: Sending, subfiles: Flags | None) -> None:
+    def __init__(
+        self, downlink: Downlink, sending: Sending, subfiles: Flags | None, coded_bits: bool
+    ) -> None:
         self._downlink, self._sending, self._rng = downlink, sending, sending.noise.single
-        self._subfiles = subfiles
+        self._subfiles, self._coded_bits = subfiles, coded_bits
         users = len(sending.content.demands)
         self._margins_db = np.zeros(users)
         self._has_demands = np.full(users, downlink.part > 0)  # the first part has told them
@@ -192,12 +194,14 @@ class Announcer:
     @cached_property
     def _codecs(self) -> tuple[Codec, Codec]:
         """The transmitter's and the users'. Each of them knows its own demand from the start."""
-        provision = provision_of(self._downlink, self._sending, self._subfiles)
+        provision = provision_of(self._downlink, self._sending, self._subfiles, self._coded_bits)
         demands = self._sending.content.demands
         return Codec(provision, demands.copy()), Codec(provision, demands.copy())
 
 
-def provision_of(downlink: Downlink, sending: Sending, subfiles: Flags | None) -> Provision:
+def provision_of(
+    downlink: Downlink, sending: Sending, subfiles: Flags | None, coded_bits: bool
+) -> Provision:
     """What the users of a delivery know beforehand."""
     plan, content, options = downlink.plan, sending.content, downlink.plan.options
     several = plan.size.receive_antennas > 1 and options.receiver != "successive"
@@ -224,7 +228,7 @@ def provision_of(downlink: Downlink, sending: Sending, subfiles: Flags | None) -
         piece_bits=sizes.item,
         sizes_differ=bool(np.ptp(sizes, axis=0).any()),
         cached=subfiles,
-        coded_bits=options.xor == "coded-bits",
+        coded_bits=coded_bits,
         subtract_cached=options.subtract_cached,
     )
 

@@ -98,7 +98,7 @@ class LongRunLink:
         shares = costs / (costs @ needs.size or 1)  # of the whole delivery, in a bit of each need
         found = self._rates.of([each.slot for each in pending], [each.truth for each in pending])
         for period, rates in zip(pending, found, strict=True):
-            self._account(period, rates, 1 - shares @ self._missing)
+            self._account(period, rates, float(1 - shares @ self._missing))
         true, expected = (np.bincount(needs.user, n, needs.users) for n in self._sums.sum(0)[:2])
         np.divide(true, expected, out=self._kept, where=(true > 0) & (expected > 0))
         if (progress := costs @ (needs.size - self._missing)) > 0:

@@ -49,14 +49,9 @@ class Opportunistic:
         if not (slot and parts and parts[1].any()):
             slot = beams_for(problem, needs, [[int(backlog.missing.argmax())]])
             parts = backlog.parts(slot.needs, slot.needs)
-        route, self._latest, size = scheduler.route(slot, len(self.sent)), slot, None
-        if link and len(slot.needs) == 1 and slot.needs.size == len(needs) and self._one_code(slot):
-            # One stream serves the whole delivery, so it is sent as a fixed scheme would send it.
-            route.kind, size = "everything", link.payload_bits(-(-int(backlog.size.max()) // 8))
-        return Grant(route, slot.needs, *parts, size, insist=insist)
-
-    def _one_code(self, slot: Slot) -> bool:
-        return not self._scheduler.coded_bits or not np.ptp(self._scheduler.needs.data[slot.needs])
+        self._latest = slot
+        grant = Grant(scheduler.route(slot, len(self.sent)), slot.needs, *parts, insist=insist)
+        return scheduler.as_fixed(grant, link, int(backlog.size.max())) if link else grant
 
     def _note_progress(self, backlog: Backlog) -> None:
         taken, latest, self._latest = float(backlog.taken.sum()), self._latest, None

@@ -10,6 +10,7 @@ import numpy as np
 
 from phy._types import Indices, Real
 from phy.air import shared_means
+from phy.link import LinkSettings
 from phy.loop._backlog import Backlog, BitBacklog
 from phy.loop._coded_link import CodedLink
 from phy.loop._ideal_link import true_nats
@@ -23,7 +24,7 @@ _MOST_POOL = 600  # slots whose codes are worked out, where that is quick
 _MOST_SYMBOLS = 40_000  # of a slot that is sent at once
 _SLOT_SYMBOLS = 60  # about what a slot's CRCs and its short last packets cost
 _SHORT_SLOT = 4  # times that cost
-_ANNOUNCING_SYMBOLS = 200  # about what an announcement adds to that
+_ANNOUNCEMENT_BITS = 170  # about, with its CRC
 _REWEIGHTINGS = 6
 _CUTS = 256  # the fewest places at which an announced slot may cut a need
 
@@ -101,13 +102,12 @@ class CodedPlanner:
     """It solves the linear programme again, in bytes, with the rates that the codes reach.
 
     Attributes:
-        announced: whether announcements take airtime, which calls for few slots and round cuts.
         planned: every slot that it has put into a timetable.
     """
 
     planner: Planner
     link: CodedLink
-    announced: bool
+    settings: LinkSettings
     planned: list[Slot] = field(default_factory=list)
     _routes: dict[int, Route] = field(default_factory=dict)  # by the identity of their precoders
 
@@ -118,22 +118,28 @@ class CodedPlanner:
         needs = replace(scheduler.needs, size=np.ceil(backlog.missing / 8))
         slots = self._candidates(needs, backlog, again)
         lengths = self._without_short(slots, share_time(slots, needs).lengths, needs)
-        if self.announced:
-            lengths = _fewer_slots(slots, lengths, needs, self._slot_cost + _ANNOUNCING_SYMBOLS / 8)
+        if announced := self.settings.control:  # which calls for few slots, and round cuts
+            rates = np.concatenate([s.rates[s.rates > 0] for s in compress(slots, lengths)])
+            telling = _ANNOUNCEMENT_BITS / 8 / np.median(rates)  # at about the rate of the data
+            lengths = _fewer_slots(slots, lengths, needs, self._slot_cost + telling)
         order = soonest_first(slots, lengths, needs)
         slots, lengths = [slots[n] for n in order], lengths[order]
         for slot, length, portions in zip(
             slots, lengths, allot(slots, lengths, needs), strict=True
         ):
             route, (offsets, sizes) = self._route(slot), portions.in_bytes()
-            if self.announced and not again:
+            if announced and not again:
                 offsets, sizes = _coarse(offsets, sizes, needs.size[slot.needs].astype(np.int64))
             route.number = len(self.planned)  # the records count the slots as they are sent
             self.planned.append(slot)
             if again:  # what has come back lies anywhere in its need
                 yield Grant(route, slot.needs, 0 * offsets, 8 * sizes)
                 continue
-            runs = 1 if self.announced else ceil(8 * length / _MOST_SYMBOLS)
+            if len(slots) == 1 and not scheduler.exact:
+                whole = Grant(route, slot.needs, 8 * offsets, 8 * sizes)
+                yield scheduler.as_fixed(whole, self.settings, int(backlog.size.max()))
+                continue
+            runs = 1 if announced else ceil(8 * length / _MOST_SYMBOLS)
             edges = sizes[..., None] * np.arange(runs + 1) // runs
             for n in range(runs):
                 parts = offsets + edges[..., n], edges[..., n + 1] - edges[..., n]
@@ -161,6 +167,8 @@ class CodedPlanner:
                 for route, slot in zip(routes, some, strict=True)
             ]
 
+        if scheduler.only_stream and not (scheduler.exact or again):  # its rate decides nothing
+            return [slot.with_rates(np.ones(slot.pattern.wanted.shape), False) for slot in pool]
         slots = rate(slots)
         if not (scheduler.exact or again):
             slots = with_helpful(slots, scheduler.search.others(), needs, rate)
@@ -201,7 +209,7 @@ def _fewer_slots(slots: Sequence[Slot], lengths: Real, needs: Needs, cost: float
     """
     best, lengths = lengths, lengths.copy()
     for _ in range(_REWEIGHTINGS):
-        used = np.flatnonzero(lengths)
+        used = np.flatnonzero(lengths).tolist()
         shares = lengths[used] / (lengths[used] + cost)
         slower = [
             replace(slots[n], rates=slots[n].rates * x) for n, x in zip(used, shares, strict=True)
@@ -213,7 +221,7 @@ def _fewer_slots(slots: Sequence[Slot], lengths: Real, needs: Needs, cost: float
 
 
 def _coarse(offsets: Indices, sizes: Indices, wholes: Indices) -> tuple[Indices, Indices]:
-    """Parts of needs of so many bytes, cut at multiples of a power of two, which is short to tell."""
+    """Parts of needs of so many bytes, cut at multiples of a power of two: short to tell."""
     units = 1 << np.log2(np.maximum(wholes // _CUTS, 1)).astype(np.int64)
     starts, stops = (
         np.where(edges == wholes, wholes, np.minimum((edges + units // 2) // units * units, wholes))

@@ -133,7 +133,7 @@ def _bit_counts(planner: Planner, sending: Sending) -> Columns:
     downlink, needs = scheduler.downlink, scheduler.needs
     sizes = 8 * content.library.piece_bytes(content.demands[needs.user], needs.subfile)
     link, backlog = (
-        CodedLink(downlink, sending, needs.cached),
+        CodedLink(downlink, sending, needs.cached, scheduler.coded_bits),
         BitBacklog(needs.user, needs.subfile, sizes),
     )
 
@@ -149,7 +149,7 @@ def _bit_counts(planner: Planner, sending: Sending) -> Columns:
         deliver(policy := Opportunistic(scheduler, problem, sending.link), link, backlog)
         slots = policy.sent
     else:
-        coded = CodedPlanner(planner, link, sending.link.control)
+        coded = CodedPlanner(planner, link, sending.link)
         deliver(Timetable([], coded.grants, needs.data), link, backlog)
         slots = coded.planned
     counts = link.counts() | {"arrived": link.airtime.finished[None]}

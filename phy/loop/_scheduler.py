@@ -1,7 +1,7 @@
 """The base station's scheduler: from its estimates and what users lack to slots."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -9,7 +9,9 @@ import numpy as np
 
 from phy._types import Indices, Real
 from phy.channel import ChannelEstimate
+from phy.link import LEAST_TRUST, LinkSettings
 from phy.loop._downlink import Downlink
+from phy.loop._loop import Grant
 from phy.loop._route import Route
 from phy.receiver import Transmission
 from phy.schemes import (
@@ -19,7 +21,15 @@ from phy.schemes import (
     round_robin_slots,
     transmission_of,
 )
-from phy.slot_search import Designer, Problem, Slot, fair_beams, share_time, shortest_delivery
+from phy.slot_search import (
+    Designer,
+    Problem,
+    Slot,
+    beams_for,
+    fair_beams,
+    share_time,
+    shortest_delivery,
+)
 from scheduler import Needs
 
 _PROPOSAL_ROUNDS = 8
@@ -50,15 +60,46 @@ class Scheduler:
 
     downlink: Downlink
     needs: Needs
+    _lasting: dict[bytes, Route] = field(default_factory=dict)
 
     @property
     def exact(self) -> bool:
         """Whether the search's rates are the true ones, and not approximations."""
         return self.downlink.csit.exact and not self.downlink.pilots
 
-    @property
+    @cached_property
+    def only_stream(self) -> list[int] | None:
+        """Its needs, where the whole delivery is one stream and no other slot can gain anything.
+
+        That is so for one XOR of equal parts from one antenna, unless some periods are known to be
+        better than others. The delivery then waits for its weakest member whatever else is sent.
+        """
+        plan, needs, csit = self.downlink.plan, self.needs, self.downlink.csit
+        varying = csit.statistics.model.changing and csit.trust >= LEAST_TRUST
+        if plan.size.antennas > 1 or plan.scheme.extension or varying or not len(needs):
+            return None
+        first, *others = needs.classical_streams
+        return None if others or np.ptp(needs.size) else first
+
+    @cached_property
     def coded_bits(self) -> bool:
-        return self.downlink.plan.options.xor == "coded-bits"
+        """Whether each term of an XOR has a code of its own."""
+        return self.downlink.plan.options.xor == "coded-bits" and not self.only_stream
+
+    def as_fixed(self, grant: Grant, link: LinkSettings, bits: int) -> Grant:
+        """One stream that serves the whole delivery is sent as a fixed scheme would send it.
+
+        Any other grant stays as it is. The longest need has so many `bits`.
+        """
+        one_code = not (self.coded_bits and np.ptp(self.needs.data))
+        if not (one_code and grant.needs.shape == (1, len(self.needs)) and grant.route.slot):
+            return grant
+        if (order := grant.needs.tobytes()) not in self._lasting:
+            self._lasting[order] = self.route(grant.route.slot, grant.route.number)
+            self._lasting[order].kind = "everything"
+        return replace(
+            grant, route=self._lasting[order], payload_bits=link.payload_bits(-(-bits // 8))
+        )
 
     def data_share(self, beams: int, sub_intervals: int = 1) -> float:
         """The airtime that pilots, sounding and prefixes leave; 0 where they leave none."""
@@ -123,6 +164,9 @@ class Scheduler:
                 prices = np.nan_to_num(prices, posinf=0)
             used = [pool[n] for n in np.flatnonzero(lengths)]
             return Search(used, lengths[lengths > 0], pool, lambda: self._at_best(problem, pool))
+        if self.only_stream and not self.exact:
+            only = [beams_for(problem, needs, [self.only_stream])]
+            return Search(only, share_time(only, needs).lengths, only, list)
         # The fixed schemes' designs get the estimate that they would have by themselves.
         theirs = replace(self.downlink.csit, foresees=False)
         known = self.downlink.everyone.acquire_csit(theirs, np.zeros(1, int))
@@ -148,6 +192,8 @@ class Scheduler:
         self, problem: Problem, prices: Real, missing: Real, usual_rates: Real | None
     ) -> Slot | None:
         """The slot for one period, if any can serve what is missing. See also `Designer`."""
+        if self.only_stream and missing.all():
+            return beams_for(problem, self.needs, [self.only_stream])
         if not self.downlink.plan.scheme.extension:
             return self._designer.best_slot(problem, prices, usual_rates)
         slots = self.proposals(problem, prices, missing)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from phy import design_interval
+from phy.air import SideInformation
 from phy.air._blocks import BLOCK, new_block
 from phy.air._constellation import constellation
 from phy.air._noise import fill_noise, noise_state
@@ -46,8 +47,9 @@ def test_the_kernel_equals_its_numpy_twin(rayleigh, delivery, symbols):
     labels = rng.integers(16, size=(1, air.precoder.shape[3], symbols), dtype=np.uint16)
     state, rebuilt = noise_state(rng), labels.take(air.receivers.cached[:, 1], axis=1)
     decided, equalised, energies, radiated = numpy_chain(air, labels, points, state.copy())
-    heard = air.transmit(labels, rebuilt, points, 4, symbols, state[None])
+    capture, meter = air.send(labels, points, state[None])
+    heard = capture.equalised(SideInformation(air.transmission.layout, points, rebuilt), 4, symbols)
     np.testing.assert_allclose(heard.samples, equalised, atol=1e-4)
     np.testing.assert_array_equal(heard.decided[0], decided)
-    np.testing.assert_allclose(heard.energies[0], energies, rtol=1e-3)
-    assert heard.radiated[0] == pytest.approx(radiated, rel=1e-5)
+    np.testing.assert_allclose(meter(heard).energies[0], energies, rtol=1e-3)
+    assert meter(heard).radiated[0] == pytest.approx(radiated, rel=1e-5)

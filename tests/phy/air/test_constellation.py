@@ -64,10 +64,10 @@ def test_the_8psk_ber_is_the_integral_of_the_phase_density(sinr):
     assert bit_error_rate(np.array(sinr), 3) == pytest.approx(expected / 3, rel=1e-6)
 
 
-@given(st.binary(min_size=1, max_size=90), st.integers(0, 90), st.integers(1, 300))
+@given(st.binary(min_size=1, max_size=90), st.integers(0, 720), st.integers(1, 300))
 def test_errors_are_counted_packet_by_packet_and_never_in_padding(pattern, valid, packet_bits):
-    wrong, valid = np.frombuffer(pattern, np.uint8)[None].copy(), min(valid, len(pattern))
-    bits = np.unpackbits(wrong).astype(int) * (np.arange(8 * wrong.size) < 8 * valid)
+    wrong, valid = np.frombuffer(pattern, np.uint8)[None].copy(), min(valid, 8 * len(pattern))
+    bits = np.unpackbits(wrong).astype(int) * (np.arange(8 * wrong.size) < valid)
     expected = np.add.reduceat(bits, np.arange(0, len(bits), packet_bits))
     ends = packet_bits * np.arange(1, len(expected) + 1)[None]
     counted = packet_errors(wrong ^ 0x5A, 0 * wrong + 0x5A, np.array([valid]), ends)

@@ -3,12 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from phy.air import Air, Clock, FlatAir, constellation, noise_state
+from phy.air import Air, Clock, FlatAir, SideInformation, constellation, noise_state
+from phy.air._frames import Modulator
 from phy.air._precoders import Precoders
-from phy.air._transceiver import Transceiver
 from phy.channel import ChannelEstimate, ChannelModel, Channels, Fading, Grid, Statistics, through
 from phy.link.nr._mapping import nr_constellation, soft_demap
-from phy.receiver import Framing, Transmission, analyse, effective_gains, form_filters, frame_of
+from phy.receiver import (
+    Demodulator,
+    Framing,
+    Transmission,
+    analyse,
+    effective_gains,
+    form_filters,
+    frame_of,
+)
 from scheduler import Pattern
 
 # Users 0 and 1 want two streams and user 2 one. User 2 has stream 0 in its cache.
@@ -31,9 +39,11 @@ def test_each_symbol_gets_the_filters_of_the_flat_chain(rayleigh, receiver, outp
         return received[0], paths, None
 
     statistics = Statistics(ChannelModel(2, 2, (0.0,) * 3), framing.grid, np.ones((1, 3)), True)
-    ends = Transceiver(sent, statistics, labels, labels[:1], points, True)
+    modulator = Modulator(labels, points)
+    ends = Demodulator(sent.layout, statistics, modulator.active, points[labels[:1]], True)
     noise = noise_state(np.random.default_rng(0))
-    ends.add(frame, Precoders.of(sent), np.array([[0, 1]]), channel, noise)
+    frames = modulator.send(frame, Precoders.of(sent), np.array([[0, 1]]))
+    ends.add(frames.received(channel, noise, analysed=True))
 
     combine = np.eye(2) if combiners is None else combiners[0, 0]
     own_paths = paths[0].reshape(3, 2, 2, -1)[..., frame.cells]
@@ -80,17 +90,21 @@ def test_the_fused_chain_equals_the_general_one(load, rayleigh, delivery, exact,
     sent = replace(sent if exact else sent.with_own_filters(antennas), precoder=100 * sent.precoder)
     gains = effective_gains(sent, true)
     filters = form_filters(sent, gains)
-    fused = FlatAir.of(sent, true, filters, analyse(sent, filters, gains).sinr())
+    fused = FlatAir.of(sent, true, filters, analyse(sent, filters, gains).layer_sinr())
     framing, fading = plan.framing(None, None, curve.channel), Fading(channels, 0, batch.users[0])
-    general = Air(sent, lambda _: sent, framing, fading, Clock(None), power, True, lambda _: None)
+    general = Air(
+        sent, lambda _: sent, framing, fading, Clock(None), power, True, True, lambda _: None
+    )
     rng = np.random.default_rng(0)
     labels = rng.integers(4, size=(1, sent.pattern.streams, 300), dtype=np.uint16)
-    signal = labels, labels.take(sent.pattern.cached[:, 1], axis=1), constellation(2), 2, 300
-    one, other = (air.transmit(*signal, noise_state(rng)[None]) for air in (fused, general))
+    side = SideInformation(sent.layout, constellation(2), labels.take(sent.pattern.cached[:, 1], 1))
+    ends = [air.send(labels, side.points, noise_state(rng)[None]) for air in (fused, general)]
+    one, other = heard = [capture.equalised(side, 2, 300) for capture, _ in ends]
+    radiated = [meter(own).radiated for (_, meter), own in zip(ends, heard, strict=True)]
     deviation = np.sqrt(2 * filters.noise.max())
     np.testing.assert_allclose(one.samples, other.samples, atol=4.5 * deviation + 1e-4)
     np.testing.assert_array_equal(one.decided, other.decided)
-    np.testing.assert_allclose(one.radiated, other.radiated, rtol=1e-4)
+    np.testing.assert_allclose(*radiated, rtol=1e-4)
     np.testing.assert_allclose(1 / fused.sinr, 1 / general.sinr, rtol=1e-2)
 
 

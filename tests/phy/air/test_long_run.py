@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from phy.air import _monte_carlo, weakest
-from phy.campaign import _part
+from phy.loop import _downlink
 
 BLOCK = {"fading": "block", "coherence_uses": 1200}
 MOVING = {"model": "tdl-c", "delay_spread_ns": 30, "speed_kmh": 60}
@@ -86,7 +86,7 @@ def test_ten_times_the_samples_move_no_rate_by_a_hundredth(simulate, monkeypatch
     usual, alike = rates(draws), "channel" in keys  # all draws of a changing channel are alike
     for name in ("_ERROR", "_PILOT_ERROR", "_RIVAL_ERROR"):
         monkeypatch.setattr(_monte_carlo, name, getattr(_monte_carlo, name) / np.sqrt(10))
-    for module, name in [(_part, "_MOST_DESIGNS")] + [
+    for module, name in [(_downlink, "_MOST_DESIGNS")] + [
         (_monte_carlo, name) for name in ("_FIRST_DESIGNS", "_FIRST_CELLS", "_MOST_FRAMES")
     ]:
         monkeypatch.setattr(module, name, 16 * getattr(module, name))

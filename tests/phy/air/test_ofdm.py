@@ -89,7 +89,7 @@ def test_the_measured_sinr_is_that_of_the_filters_really_used(simulate, speed):
 
 def test_every_scheme_delivers_its_files_on_old_knowledge(simulate, monkeypatch):
     monkeypatch.setattr("phy.air._monte_carlo._FIRST_DESIGNS", 8)  # only the link is looked at
-    monkeypatch.setattr("phy.campaign._part._MOST_DESIGNS", 8)
+    monkeypatch.setattr("phy.loop._downlink._MOST_DESIGNS", 8)
     channel = {"model": "tdl-c", "delay_spread_ns": 100, "speed_kmh": 10, "csit_delay_ms": 2}
     schemes = [{}, {"coefficients": "adaptive", "layers": 2}]
     schemes += [{"delivery": name} for name in ("successive", "cyclic", "no-cc")]
@@ -120,7 +120,7 @@ def test_a_beam_on_old_knowledge_has_the_rate_of_its_correlation(simulate, rayle
 
 
 def test_repeats_meet_the_channel_as_it_has_since_become(simulate, monkeypatch):
-    monkeypatch.setattr("phy.campaign._part._MOST_DESIGNS", 8)  # only the link is looked at
+    monkeypatch.setattr("phy.loop._downlink._MOST_DESIGNS", 8)  # only the link is looked at
     link = {"modulation": "16qam", "code": "nr-ldpc", "packet_bits": 1024, "max_transmissions": 4}
     keys = {"ofdm": {"resource_blocks": 1}, "link": link, "library": {"file_bytes": 126}}
     channel, count = {"model": "tdl-a", "delay_spread_ns": 0}, 100
@@ -181,7 +181,7 @@ def test_a_receiver_with_only_its_own_pilots_passes_the_tests_of_3gpp(root, tmp_
     overrides = ["channel.snr_db=[-6, 0, 20]", "channel.draws=12"]
     options = {"overrides": overrides, "workers": 1, "plots": False, "quiet": True}
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
-        patch.setattr("phy.campaign._part._MOST_DESIGNS", 8)  # only the link is looked at
+        patch.setattr("phy.loop._downlink._MOST_DESIGNS", 8)  # only the link is looked at
         warnings.simplefilter("ignore", UserWarning)
         summary = phy.run_scenario(root / "scenarios/conformance.toml", tmp_path, **options).summary
     below, required, top = summary.throughput.to_numpy().reshape(3, 3).T

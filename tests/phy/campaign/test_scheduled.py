@@ -31,8 +31,8 @@ MOVING = {"model": "tdl-c", "delay_spread_ns": 100, "speed_kmh": 5}
 @pytest.fixture
 def brief(monkeypatch):
     """For tests that look only at the link of a changing channel."""
-    monkeypatch.setattr("phy.campaign._scheduled_rate._PERIODS", 30)
-    monkeypatch.setattr("phy.campaign._scheduled_rate._NEED_PERIODS", 1)
+    monkeypatch.setattr("phy.loop._long_run._PERIODS", 30)
+    monkeypatch.setattr("phy.loop._long_run._NEED_PERIODS", 1)
 
 
 def received(results):
@@ -143,16 +143,19 @@ def test_the_link_keeps_most_of_the_rate_at_the_planned_sinrs_and_power(simulate
     ).all()
 
 
-def test_a_strong_member_s_bits_ride_on_a_weak_one_s(simulate):
+def test_a_strong_member_s_long_file_rides_on_a_weak_one_s_short_file(simulate, tmp_path):
+    paths = [tmp_path / "long", tmp_path / "short"]
+    for path, size in zip(paths, (40_000, 10_000), strict=True):
+        path.write_bytes(np.random.default_rng(size).bytes(size))
     keys = {"channel": {"model": "awgn", "path_loss_db": [0, 20]}, "link": LINK}
-    results = simulate(
-        (2, 1, 1), 25, schemes=RECEIVERS[::2], library={"file_bytes": 20_000}, **keys
-    )
-    # The weak user's half takes as long with either. Its partner's rides along for nothing.
-    assert results.summary.symmetric_rate.tolist() == pytest.approx(
-        [2 * np.log2(1 + 10**0.5)] * 2, rel=1e-3
-    )
-    assert (results.summary.files_intact == 1).all()
+    library = {"paths": list(map(str, paths))}
+    summary = simulate((2, 1, 1), 25, schemes=RECEIVERS[::2], library=library, **keys).summary
+    # Each lacks half of its file, in files of the mean size. An XOR of pieces takes both at the
+    # weak user's rate, and then the rest of the long one. With coded bits each has its own rate.
+    strong, weak = np.log2(1 + 10 ** np.array([2.5, 0.5]))
+    times = [0.2 / weak + 0.6 / strong, max(0.2 / weak, 0.8 / strong)]
+    assert summary.symmetric_rate.tolist() == pytest.approx(np.reciprocal(times), rel=1e-3)
+    assert summary.throughput[1] > 1.4 * summary.throughput[0] and (summary.files_intact == 1).all()
 
 
 def test_on_block_fading_one_antenna_serves_the_strongest_user(simulate):
@@ -188,7 +191,18 @@ def test_all_files_arrive_on_every_air(simulate, brief, air):
         received(results) == ["file1.bin", "file2.bin", "file2.bin"]
         and (summary.files_intact == 1).all()
     )
-    assert (summary.throughput / summary.symmetric_rate).between(0.35, 1.1).all()
+
+
+@pytest.mark.parametrize("scheme", [UNCODED, RECEIVERS[3]], ids=["uncoded", "coded"])
+def test_on_a_moving_channel_the_codes_suit_the_sinrs_that_packets_meet(simulate, scheme):
+    keys = {"ofdm": {"resource_blocks": 4, "precoding_slots": 4}, "link": LINK, "draws": 2}
+    keys |= {"library": {"file_bytes": 60_000}, "schemes": [scheme | {"robust": True}]}
+    channel = MOVING | {"speed_kmh": 30, "carrier_ghz": 0.7}
+    row = simulate((3, 2, 1), channel=channel, **keys).summary.iloc[0]
+    # The NR code has 85% of Shannon's rate here, and hedging gives up some more. Codes for 6 dB
+    # less would carry 2 of a stream's 5.5 bits less, and those for 6 dB more would all be lost.
+    assert 0.66 < row.throughput / row.symmetric_rate < 0.9
+    assert row.packet_errors < 0.2 * row.packets and row.files_intact == 1
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,7 @@ import pytest
 
 from cc import Library, Placement
 from phy import design_interval
-from phy._seeds import Purpose
-from phy.kernels import Generators
-from phy.link import Content, Format, LinkSettings, Modem, StreamPayloads, deliver
+from phy.link import Announcement, Content, Format, Receiver, Transmitter
 from phy.link._layers import Mapper
 from phy.link.nr._transport import TransportCode
 
@@ -80,26 +78,21 @@ def test_each_stream_has_its_own_length_and_code(rayleigh, delivery):
     air = design_interval(rayleigh(3, 2), 45, 1, delivery=delivery)._air
     files = [np.random.default_rng(n).bytes(3000) for n in range(3)]
     content = Content(Library(files, Placement.coded(3, 1, 2)), range(3))
-    pattern = air.transmission.pattern
-    pieces = pattern.members[None, :, ::-1]
-    offsets, lengths = np.array(
-        [[[[0, 5], [7, 0], [300, 1]]], [[[100, 90], [400, 333], [20, 700]]]]
-    )
-    cargo = StreamPayloads(content, pattern, np.arange(3)[None], pieces, (offsets, lengths))
+    layout, members = air.transmission.layout, air.transmission.pattern.members
+    offsets, lengths = [[0, 43], [56, 0], [2401, 8]], [[800, 717], [3200, 2665], [160, 5599]]
+    terms = np.array([members, members[:, ::-1], offsets, lengths])
     codes = [TransportCode(400, 0.3, 2), TransportCode(1000, 0.5, 4), TransportCode(3000, 0.6, 4)]
-
-    def planner(left):
-        return Format(codes, -(-left // [400, 1000, 3000]), Mapper(np.array([[2], [4], [4]])))
-
-    modem = Modem(LinkSettings(None, None, 8448), None, 700)
-    noise = Generators.of(1, Purpose.LINK, np.arange(1))
-    delivery = deliver(cargo, modem, air, [planner], noise, keep=True)
+    chosen = Format(codes, np.array([2, 4, 2]), Mapper(np.array([[2], [4], [4]])))
+    told = Announcement(layout, np.arange(3), terms, chosen, seeds=(1, 2, 3))
+    capture, _ = Transmitter(content.library, np.random.default_rng(0)).send(told, air)
+    receiver = Receiver(content.caches)
+    assert not told.failed(receiver.receive(told, capture)).any()
+    received = np.unpackbits(receiver.finish(told), axis=2)
     for user, n in np.ndindex(3, 2):
-        start = 1000 * cargo.pieces[0, user, n] + cargo.offsets[0, user, n]
-        length = cargo.lengths[0, user, n]
-        assert delivery.data[0, user, n, :length].tobytes() == files[user][start : start + length]
-    assert delivery.counts["bits"] == 8 * lengths.sum() and delivery.counts["offered"] == 2 + 4 + 2
-    assert delivery.counts["uses"] == air.transmission.sub_intervals * 2 * codes[2].symbols
+        _, piece, offset, length = told.payloads.own[:, 0, user, n]
+        bits = np.unpackbits(np.frombuffer(files[user], np.uint8))[8000 * piece + offset :]
+        assert received[user, n, :length].tolist() == bits[:length].tolist()
+    assert told.symbols == 2 * codes[2].symbols
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from phy import design_interval, register_scheme
-from phy.link._coded import scrambling_seeds
+from phy.link._announcement import scrambling_seeds
 from phy.link.nr._transport import TransportCode
 
 ADAPTIVE = {
@@ -88,7 +88,7 @@ def test_the_crc_alone_decides_on_a_repeat(simulate, monkeypatch):
 
 
 def test_no_two_packets_of_a_round_share_a_scrambling_sequence():
-    assert len(np.unique(scrambling_seeds(np.random.default_rng(0), 10**6))) == 10**6
+    assert len(np.unique(scrambling_seeds(2**31 - 5, 10**6))) == 10**6
 
 
 @pytest.mark.parametrize("code", ["none", "nr-ldpc"])

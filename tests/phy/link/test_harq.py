@@ -17,7 +17,7 @@ def test_one_pass_gives_the_steps_of_demapping_and_then_descrambling(rayleigh, b
     sequences = rng.integers(2, size=(3, 4, bits * code.symbols), dtype=np.uint8)
     mapper, queue = Mapper(np.full((3, 1), bits)), np.tile(np.arange(4), (3, 1))
     sent, shape = (
-        Round(code, mapper, 0, np.arange(3), queue, sequences, rng),
+        Round(code, mapper, 0, np.arange(3), queue, sequences),
         (2, 2, 4, code.symbols),
     )
     variance = np.array([10 ** (-snr_db / 10), 1e-4, np.inf])

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from phy.campaign import _flat, _part
 from phy.channel import Channels, Csit, Fading
-from phy.link import Transmitter
+from phy.link import LinkAdaptation, Precoding
+from phy.loop import _ideal_link
 from phy.receiver import Transmission
 from phy.schemes import Plan
 from scheduler import Pattern
@@ -45,14 +45,13 @@ def test_another_true_channel_with_the_same_knowledge_changes_no_decision(
 
         monkeypatch.setattr(owner, name, call)
 
-    def codes(chosen):
-        return list(chosen.codes), chosen.packets.tolist()
+    def codes(choice):
+        return list(choice.format.codes), choice.format.packets.tolist()
 
     recorded(Plan, "design", lambda sent: sent.precoder.tobytes())
-    recorded(Transmitter, "format", codes)
-    recorded(_flat, "common_format", codes)
+    recorded(LinkAdaptation, "choose", codes)
     # The analyst's own designs, for looks at the true channel, are no decisions.
-    monkeypatch.setattr(_part.Part, "achieved", lambda *_: 1.0)
+    monkeypatch.setattr(_ideal_link, "_airtime", lambda *_: 1.0)
 
     def swapped(channels, axis):
         return np.flip(channels, axis) if truth["other"] and not looking else channels
@@ -164,10 +163,10 @@ def test_beams_that_were_made_for_a_repeat_do_not_carry_new_packets(rayleigh):
         return replace(whole, precoder=whole.precoder * on_air)
 
     trials = SimpleNamespace(design=design, csit=SimpleNamespace(subbands=1))
-    transmitter = Transmitter(trials, list, SimpleNamespace(turn=0), np.arange(2))
-    transmitter.announce(np.array([True, False]))
+    transmitter = Precoding(trials, list, SimpleNamespace(turn=0), np.arange(2))
+    transmitter.begin(np.array([True, False]))
     assert not transmitter.current().precoder[..., 1].any()
-    transmitter.announce(None)
+    transmitter.begin(None)
     assert np.array_equal(transmitter.current().precoder, whole.precoder)
 
 

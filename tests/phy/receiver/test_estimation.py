@@ -87,15 +87,10 @@ def test_a_receiver_knows_how_much_of_a_weak_beam_s_estimated_power_is_noise(ray
     frame, count = frame_of(Framing(Pilots(10), None, beams=2, spread=1, sounders=2), 1), 4000
     statistics = Statistics(ChannelModel(2, 1, (0.0, 0.0)), None, np.ones((1, 2)))
     paths = np.array([[1, 0.1], [0.1, 1]], np.complex64).reshape(1, 2, 1, 2, 1, 1)
-    ends = probe_frames(sent, statistics, frame, count)
+    modulator, users = probe_frames(sent, statistics, frame, count)
+    frames = modulator.send(frame, Precoders.of(sent), np.zeros((count, 1), int))
     noise = noise_state(np.random.default_rng(0))
-    estimate, _ = ends.add(
-        frame,
-        Precoders.of(sent),
-        np.zeros((count, 1), int),
-        lambda x: (through(paths, x), paths, None),
-        noise,
-    )
+    estimate = users.add(frames.received(lambda x: (through(paths, x), paths, None), noise, True))
     own = np.abs(estimate.planes[0, :, 0].ravel()) ** 2
     # The noise, the error of its own gain from a pilot of energy 2, and the other beam's 0.09.
-    assert np.mean(ends.output.variance[0, 0] * own) == pytest.approx(1 + 0.5 + 0.09, abs=0.04)
+    assert np.mean(users.output.variance[0, 0] * own) == pytest.approx(1 + 0.5 + 0.09, abs=0.04)

@@ -14,6 +14,7 @@ from phy.results import StoredCurve
 
 STORED = Path(__file__).parents[2] / "stored"
 OUTDATED = ("format-1-coded", "format-2-ofdm", "format-2-robust")
+OUTDATED += ("format-4-scheduled", "format-4-scheduled-moving")
 VALID = [path for path in sorted(STORED.iterdir()) if path.name not in OUTDATED]
 # Their method was corrected, which changes no stored draw.
 CORRECTED = ["throughput_low", "throughput_high"]
@@ -95,6 +96,8 @@ def test_outdated_points_are_named_kept_and_computed_again(csv_bytes, tmp_path):
     [
         ("format-2-ofdm", "sparse-optimized", "pilots or OFDM"),
         ("format-2-robust", "robust", "own filters"),
+        ("format-4-scheduled", "bound", "lost its precision"),
+        ("format-4-scheduled-moving", "scheduled", "rule for rates"),
     ],
 )
 def test_only_the_points_that_a_correction_affects_are_computed_again(
@@ -107,6 +110,44 @@ def test_only_the_points_that_a_correction_affects_are_computed_again(
     assert csv_bytes(folder / "previous" / "1") == csv_bytes(STORED / name)
     assert about(folder)["timings"]["parts_computed"] == 2
     assert ((draws.symmetric_rate != old.draws.symmetric_rate) == (draws.scheme == outdated)).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [("format-4-scheduled", "baseline"), ("format-4-scheduled-moving", "no-cc")],
+)
+def test_a_seed_still_gives_the_points_beside_an_outdated_one(name, label, tmp_path):
+    new, old = run(STORED / name, tmp_path), phy.load_results(STORED / name)
+    for table in ("summary", "draws", "streams"):
+        now, then = (getattr(each, table) for each in (new, old))
+        now, then = now[now.scheme == label], then[then.scheme == label]
+        then = then.drop(columns=CORRECTED, errors="ignore").reset_index(drop=True)
+        now = now[then.columns].reset_index(drop=True)
+        pd.testing.assert_frame_equal(now, then, rtol=1e-3, atol=1e-12, check_dtype=False)
+    if name == "format-4-scheduled":
+        # Rounding picks among coded slots that are equally good, so their packets differ between
+        # processors. Their rates do not, and the bound was right at this SNR.
+        assert new.draws.symmetric_rate.tolist() == pytest.approx(
+            old.draws.symmetric_rate, rel=1e-3
+        )
+
+
+@pytest.mark.parametrize(
+    ("own", "shared", "outdated"),
+    [
+        ({}, {}, False),
+        ({"csit_error": 0.1}, {}, True),
+        ({}, {"pilots.length": 1}, True),
+        ({}, {"ofdm.resource_blocks": 1}, True),
+        ({}, {"channel.fading": "block"}, True),
+        ({"xor": "coded-bits"}, {}, False),
+        ({"xor": "coded-bits"}, {"network.antennas": 1}, True),
+        ({"delivery": "no-cc", "csit_error": 0.1}, {"pilots.length": 1}, False),
+    ],
+)
+def test_of_format_4_only_schedulers_that_were_wrong_are_outdated(own, shared, outdated):
+    curve = StoredCurve(1, {"network.antennas": 2} | shared, {"delivery": "scheduled"} | own, 3, {})
+    assert bool(_corrections.outdated(curve)) == outdated
 
 
 @pytest.mark.parametrize(

@@ -119,5 +119,7 @@ def test_silent_and_identical_users_give_numbers_and_never_nan(simulate, rayleig
     )
     for table in (results.draws, results.streams, results.summary):
         numbers = table.select_dtypes("number").drop(columns="ber_predicted", errors="ignore")
-        assert np.isfinite(numbers.to_numpy(float)).all()
+        times = numbers.filter(regex="delivery_time_(median|p95)")  # endless for a silent user
+        assert np.isfinite(numbers.drop(columns=times.columns).to_numpy(float)).all()
+        assert (times > 0).all(axis=None)
     assert (results.draws.symmetric_rate[results.draws.draw < 2] == 0).all()

@@ -4,7 +4,11 @@ from scipy.optimize import brentq, linprog
 from scipy.sparse import eye, hstack, kron, vstack
 from scipy.special import exp1
 
-from phy.slot_search import Pacing, beams_for, best_slot
+from phy.slot_search import Designer, Pacing, beams_for
+
+
+def best_slot(known, needs, prices):
+    return Designer(known, needs).best_slot(known, prices)
 
 
 def test_orthogonal_users_get_water_filling(problem, placed):

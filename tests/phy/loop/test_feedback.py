@@ -48,7 +48,7 @@ def test_with_reports_a_plain_transmitter_needs_no_back_off_even_with_pilots(sim
 def test_a_report_is_the_sinr_in_whole_decibels(simulate, link, watch):
     reports = watch(Receiver, "measure", lambda result, *arguments: (result, arguments[-1]))
     keys = {"channel": {"csit_error": 0.05}, "library": {"file_bytes": 3000}, "feedback": {}}
-    results = simulate((3, 2, 1), link=link | {"backoff_db": 1}, **keys)
+    results = simulate((3, 2, 1), link=link | {"backoff_db": 3}, **keys)  # so with no repeats
     ((levels, shifts),) = reports
     true = results.streams.sinr_db.to_numpy().reshape(3, 2)
     np.testing.assert_array_equal(levels, np.round(true + shifts[:, None, None]))

@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 SCHEDULED = {"delivery": "scheduled"}
@@ -12,7 +12,11 @@ UNCODED = SCHEDULED | {"placement": "uncoded"}
 BLOCK = {"fading": "block", "coherence_uses": 200}
 # A draw's rate by Monte Carlo has a standard error of up to 3.5% if fixed, and 2% if scheduled.
 RATIO_ERROR = np.hypot(0.035, 0.02)
-FEW = settings(max_examples=3, suppress_health_check=[HealthCheck.function_scoped_fixture])
+FEW = settings(
+    max_examples=3,
+    phases=[Phase.generate],  # each example is a simulation, so shrinking would take minutes
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
 
 
 def by_scheme(results, column):
@@ -37,7 +41,10 @@ def test_where_one_slot_is_all_there_is_both_have_one_rate_load_and_throughput(
     placements = ["subsets"] if size[2] else ["uncoded", "popular", "decentralized"]
     scheduled = SCHEDULED | {"placement": data.draw(st.sampled_from(placements))}
     scheduled |= {"xor": data.draw(st.sampled_from(["coded-bits", "pieces"]))}
-    keys = air | {"link": link, "library": {"file_bytes": 2 * data.draw(st.integers(3000, 6000))}}
+    # Over 30 blocks the throughputs scatter by 8% against each other, and over 900 by 1.5%.
+    unit = 20 if "fading" in air.get("channel", {}) else 2
+    library = {"file_bytes": unit * data.draw(st.integers(3000, 6000))}
+    keys = air | {"link": link, "library": library}
     schemes = [{"robust": True, "beamformer": "zf"}, scheduled | {"robust": True}]
     results = simulate(size, snr_db, 3, schemes, **keys)
     rates, loads, throughputs = (
@@ -62,10 +69,15 @@ def test_a_scheduler_is_not_behind_a_fixed_scheme_on_the_same_caches(simulate, a
     schemes = [
         scheme | {"robust": robust or "csit_error" in air.get("channel", {})} for scheme in schemes
     ]
-    results = simulate((users, antennas, gain), data.draw(st.integers(0, 40)), 2, schemes, **air)
+    guessing = "csit_error" in air.get("channel", {}) and not sampled(air)
+    size, draws = (users, antennas, gain), 12 if guessing else 2
+    results = simulate(size, data.draw(st.integers(0, 40)), draws, schemes, **air)
     scheduled, *fixed = by_scheme(results, "symmetric_rate")
     if sampled(air):
         assert scheduled.mean() > np.mean(fixed, axis=1).max() * (1 - 3 * RATIO_ERROR / 2**0.5)
+    elif guessing:  # the best choice for an estimate can be unlucky in a single draw
+        leads = scheduled - 0.997 * np.array(fixed)
+        assert (leads.mean(axis=1) > -2 * leads.std(axis=1, ddof=1) / draws**0.5).all()
     else:
         assert (scheduled > np.max(fixed, axis=0) * 0.997).all()  # a slot must gain 0.2% to count
 

@@ -43,7 +43,7 @@ class Campaign:
         order = {number: place for place, number in enumerate(dict.fromkeys(numbers))}
         self.simulator = Simulator(tuple(unique[number].curve for number in order))
         saved_db = study.series[0].snrs_db[-1] if study.saves_files else None
-        channels = [unique[number].channels for number in order]
+        channels = [unique[number].from_files for number in order]
         self._dispatcher = Dispatcher(
             checkpoint, self.simulator.curves, list(order), channels, saved_db
         )

@@ -32,7 +32,7 @@ class Dispatcher:
 
     Args:
         numbers: each curve's number in the checkpoint.
-        channels: each curve's channels, where they come from a file.
+        channels: each curve's channels and the transmitter's estimates, as `Series.from_files`.
         saved_db: the SNR at which the first curve's received files are wanted, if any.
     """
 
@@ -41,7 +41,7 @@ class Dispatcher:
         checkpoint: Checkpoint,
         curves: Sequence[Curve],
         numbers: Sequence[int],
-        channels: Sequence[Complex | None],
+        channels: Sequence[tuple[Complex | None, Complex | None]],
         saved_db: float | None,
     ) -> None:
         self._checkpoint, self._curves, self._numbers = checkpoint, curves, numbers
@@ -201,16 +201,21 @@ class Dispatcher:
     def _cut(self, items: list[Item]) -> Iterator[Item]:
         """Items of one part each, of about a task's length by the latest timing."""
         for item in items:
-            curve, channels = self._curves[item.curve], self._channels[item.curve]
+            curve, files = self._curves[item.curve], self._channels[item.curve]
             draws, shared = item.draws, _parts.one_design(curve)
             keep_db = self._saved_db if item.curve == 0 else None
             while draws:
                 count = min(self._room(item), _MOST_DRAWS) // len(item.snrs_db)
-                if channels is not None:
-                    count = min(count, _MOST_CHANNEL_BYTES // channels[0].nbytes)
+                if draw_bytes := sum(each[0].nbytes for each in files if each is not None):
+                    count = min(count, _MOST_CHANNEL_BYTES // draw_bytes)
                 some, draws = draws[: max(count, 1)], draws[max(count, 1) :]
-                given = None if channels is None else _choosing.from_file(curve, channels, some)
-                run = item._replace(draws=some, channels=given, keep_db=keep_db)
+                given, estimates = (
+                    None if each is None else _choosing.from_file(curve, each, some)
+                    for each in files
+                )
+                run = item._replace(
+                    draws=some, channels=given, estimates=estimates, keep_db=keep_db
+                )
                 for part in self._parts(item):
                     rest = item.snrs_db
                     while rest:
@@ -282,5 +287,5 @@ def _has_room(running: Collection[list[Item]], capacity: int, workers: Workers) 
         return True
     if len(running) >= min(workers.backlog * capacity, 2 * capacity + _MOST_BACKLOG):
         return False
-    given = (item.channels for task in running for item in task)
+    given = (each for task in running for item in task for each in (item.channels, item.estimates))
     return sum(each.nbytes for each in given if each is not None) < _MOST_BACKLOG_BYTES

@@ -115,7 +115,7 @@ def facts_of(series: Series, snr_db: float) -> Facts:
     curve = series.curve
     link, files, first = curve.link, curve.files, curve.plans[0]
     fixed = first.scheme.policy.has_intervals
-    varying = curve.csit_error > 0 or curve.sounded or first.drawn_matrix is not None
+    varying = not curve.csit_source.faithful or first.drawn_matrix is not None
     varying |= files.drawn or bool(curve.channel.cell) or (not fixed and first.subfiles.random)
     pooled = files.drawn or not (fixed or len(first.subfiles.needs(files.asked(np.arange(1))[0])))
     sends = files.drawn or not pooled

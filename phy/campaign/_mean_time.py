@@ -45,7 +45,7 @@ def request_time(series: Series, snr_db: float, draws: int) -> float:
     It is infinite, for unknown, unless the channels are flat, still and known at both ends.
     """
     curve, numbers = series.curve, np.arange(min(draws, _MOST_DRAWS))
-    if not curve.plain or curve.csit_error:
+    if not (curve.plain and curve.csit_source.faithful):
         return math.inf
     given = None if series.channels is None else series.channels[numbers]
     channels = Channels(curve.channel, curve.seed, numbers, given)

@@ -17,6 +17,7 @@ class Item(NamedTuple):
         keep_db: the SNR at which the pieces received in draw 0 are wanted, if any.
         plan: the number of the plan to use. With None, each draw chooses in the worker.
         trial: whether only the counts that choose among plans are wanted, and nothing is sent.
+        estimates: like `channels`, the transmitter's estimates, where they come from a file.
     """
 
     curve: int
@@ -27,6 +28,7 @@ class Item(NamedTuple):
     keep_db: float | None = None
     plan: int | None = None
     trial: bool = False
+    estimates: Complex | None = None
 
 
 @dataclass

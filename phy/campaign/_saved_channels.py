@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from phy._types import Complex
-from phy.channel import Channels, Fading
+from phy.channel import Channels, EstimateFile, Fading, GaussianError
 from phy.results import CHANNELS, staged
 from phy.scenario import Series
 
@@ -33,9 +33,12 @@ def write_channels(series: Series, draws: int, folder: Path) -> str:
     note = (
         f"{CHANNELS} has the channels with the users' path gains. To run on them, give [channel] "
         f'only file = "{CHANNELS}", axes = {json.dumps(list(axes))}, the snr_db of summary.csv and '
-        "any csit_error, and remove any [cell]."
+        "any csit_error or csit_bits, and remove any [cell]."
     )
-    if curve.csit_error and (model.cell or any(model.path_loss_db)):
+    source, scaled = curve.csit_source, model.cell or any(model.path_loss_db)
+    if isinstance(source, EstimateFile):
+        note += " The estimates of csit_file are not saved, and would need the same scaling."
+    elif isinstance(source, GaussianError) and source.noisy and scaled:
         note += " Rates with csit_error will differ, since a file does not tell the users' gains."
     return note
 

@@ -38,13 +38,12 @@ class Simulator:
         size, runs = _parts.draws_at_once(curve, item.plan), []
         for start in range(0, len(item.draws), size):
             draws = np.array(item.draws[start : start + size])
-            given = None if item.channels is None else item.channels[start : start + size]
-            work = _Work(
-                self,
-                curve,
-                Channels(curve.channel, curve.seed, draws, given, curve.grid),
-                item.keep_db,
+            given, estimates = (
+                None if each is None else each[start : start + size]
+                for each in (item.channels, item.estimates)
             )
+            channels = Channels(curve.channel, curve.seed, draws, given, curve.grid, estimates)
+            work = _Work(self, curve, channels, item.keep_db)
             if item.plan is None and len(curve.plans) > 1:
                 runs.append(work.best(outcomes))
             elif item.trial or _parts.stored_parts(curve, item.plan) > 1:
@@ -71,7 +70,7 @@ def downlink_of(
     first_interval: int = 0,
 ) -> "loop.Downlink":
     """The values that the delivery of one part takes from its curve."""
-    csit = curve.csit_error, curve.csit_delay, curve.csit_history
+    csit = curve.csit_source, curve.csit_delay, curve.csit_history
     return loop.Downlink(channels, plan, matrix, snr_db, part, curve.pilots, *csit, first_interval)
 
 

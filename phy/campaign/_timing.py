@@ -162,10 +162,11 @@ class _Sample:
         count = max(int(wanted / len(snrs) / _effort.interval_seconds(curve, plan, trial)), 1)
         plan.sample = min(count, used, _parts.part_intervals(curve, plan))
         draws = min(max(count // used, 1), series.draws) if plan.sample == used else 1
-        given = None if series.channels is None else series.channels[:draws]
+        given, estimates = (None if n is None else n[:draws] for n in series.from_files)
         # The first draws also keep records, which the many others do not.
         first = _choosing.FIRST_OWN_DRAW
-        return cls(curve, Item(0, range(first, first + draws), 0, snrs, given, plan=0, trial=trial))
+        item = Item(0, range(first, first + draws), 0, snrs, given, estimates=estimates)
+        return cls(curve, item._replace(plan=0, trial=trial))
 
     @property
     def estimate(self) -> float:

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from phy.channel._csit import SAMPLES as SAMPLES
     from phy.channel._csit import ChannelEstimate as ChannelEstimate
     from phy.channel._csit import Csit as Csit
+    from phy.channel._csit_sources import CsitSource as CsitSource
+    from phy.channel._csit_sources import EstimateFile as EstimateFile
+    from phy.channel._csit_sources import GaussianError as GaussianError
+    from phy.channel._csit_sources import Sounding as Sounding
     from phy.channel._fading import Fading as Fading
     from phy.channel._grid import PREFIX_SHARE as PREFIX_SHARE
     from phy.channel._grid import SLOT_SYMBOLS as SLOT_SYMBOLS
@@ -24,6 +28,7 @@ if TYPE_CHECKING:
     from phy.channel._profiles import DelayLine as DelayLine
     from phy.channel._propagation import through as through
     from phy.channel._propagation import through_time as through_time
+    from phy.channel._quantiser import Quantiser as Quantiser
     from phy.channel._statistics import Paths as Paths
     from phy.channel._statistics import Statistics as Statistics
 else:

@@ -27,6 +27,7 @@ class Channels:
         draws: (draws,), their numbers.
         given: (draws, users, receive antennas, antennas), if they come from a file. With OFDM
             there may be an axis of subcarriers after the draws.
+        estimates: like `given`, the transmitter's estimates of them, if a file has those too.
     """
 
     model: ChannelModel
@@ -34,11 +35,13 @@ class Channels:
     draws: Indices
     given: Complex | None = None
     grid: Grid | None = None
+    estimates: Complex | None = None
 
     def only(self, places: Indices) -> "Channels":
         """The draws at those places."""
         given = None if self.given is None else self.given[places]
-        return replace(self, draws=self.draws[places], given=given)
+        estimates = None if self.estimates is None else self.estimates[places]
+        return replace(self, draws=self.draws[places], given=given, estimates=estimates)
 
     def statistics(self, users: Indices) -> Statistics:
         """Without any line of sight, whose direction is part of the draw."""

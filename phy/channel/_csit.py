@@ -7,11 +7,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from phy._types import Array, Complex, Indices, Real
+from phy.channel._csit_sources import CsitSource
 from phy.channel._prediction import Predictor, ages_in_use
 from phy.channel._statistics import Paths, Statistics, gaussian
 
 SAMPLES = 32
 _LEAST_TRUST = 0.05  # keeps a direction to design for, where a look says nothing
+_TRUTH = CsitSource()
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,8 @@ class ChannelEstimate:
         csit: how it was learnt, and how old it is; None for a channel that is simply given.
         estimate: h (looks, served, receive antennas, antennas, columns) at the time of the look,
             or as it is predicted for the period.
-        error: (looks, served), the variance of an entry about that.
+        error: (looks, served), the variance of an entry about that. Where it differs between
+            subbands, it has a row for each, as `variance` does.
     """
 
     mean: Complex
@@ -54,8 +57,10 @@ class ChannelEstimate:
     def samples(self, seed: int = 0) -> Iterator[Complex]:
         """`SAMPLES` channels that might be true, like `mean`. A seed gives the same errors."""
         assert self.variance is not None
-        spread = np.sqrt(self.variance)[..., None, None]
-        return (self.mean + spread * error for error in _unit_errors(seed, *self.mean.shape[1:]))
+        # What age and the width of a subband add to an error is Gaussian, whatever its source.
+        source = self.csit.believed.source if self.csit and self.csit.trust == 1 else _TRUTH
+        spread, errors = np.sqrt(self.variance), _unit_errors(seed, *self.mean.shape[1:])
+        return (source.around(self.mean, spread[..., None, None], each[None]) for each in errors)
 
     def possible(self, rng: np.random.Generator, seconds: Real, first: int = 0) -> Paths:
         """For a single look: paths that might be true, at times (trials, rows) from its first use.
@@ -67,15 +72,19 @@ class ChannelEstimate:
         if csit.complete:
             return self.estimate.conj()[..., None, :].repeat(len(seconds), axis=0)
         if not (statistics.line and (statistics.selective or statistics.model.moving)):
-            errors = _unit_errors(0, *self.mean.shape[1:])[first : first + len(seconds), ..., None]
-            channels = self.estimate + np.sqrt(self.error)[..., None, None, None] * errors
+            numbers = first + np.arange(len(seconds))[:, None] + np.arange(len(self.error))
+            errors = np.moveaxis(_unit_errors(0, *self.mean.shape[1:])[numbers % SAMPLES], 1, -1)
+            spread = np.sqrt(self.error).T[:, None, None]
+            channels = csit.source.around(self.estimate, spread, errors)
             return csit.on_subcarriers(channels.conj())[..., None, :]
-        # Any other channel of the same kind becomes such a sample, once the difference between
-        # the estimates of the two is added in proportion to its correlation with each element.
+        # Any other channel of the same kind becomes such a sample, once its correction at the look
+        # is added in proportion to the look's correlation with each element.
         ages = seconds + csit.age
         other = statistics.sample(rng, csit.after_looks(ages))
-        seen = csit.estimated(csit.combined(other), csit.noise(rng, len(ages)))[0]
-        difference = csit.on_subcarriers((self.estimate - seen).conj()) * csit.band_correlation
+        looks, noise = csit.combined(other), csit.noise(rng, len(ages))
+        theirs = csit.in_view(looks), csit.estimated(looks, noise)[0]
+        difference = csit.source.correction(self.estimate, *theirs, noise)
+        difference = csit.on_subcarriers(difference.conj()) * csit.band_correlation
         difference = difference[..., None, :].astype(np.complex64)
         if not statistics.model.moving:
             return other + difference
@@ -92,8 +101,7 @@ class Csit:
 
     Attributes:
         robust: whether it allows for the error of a look. If not, it takes the mean for the truth.
-        relative_error: the variance of a look's error, as a share of each user's gain.
-        sounding_noise: that variance, where the look is one uplink pilot in each subband.
+        source: how the estimate of one look arises.
         age: of a look when it is first used, in seconds.
         lifetime: the seconds from one look at a moving channel to the next.
         history: the looks, of as many periods, from which it predicts a moving channel. Those at a
@@ -104,8 +112,7 @@ class Csit:
 
     statistics: Statistics
     robust: bool = False
-    relative_error: float = 0.0
-    sounding_noise: float | None = None
+    source: CsitSource = _TRUTH
     age: float = 0.0
     lifetime: float = 0.0
     history: int = 1
@@ -113,18 +120,21 @@ class Csit:
 
     @property
     def sounded(self) -> bool:
-        return self.sounding_noise is not None
+        return self.source.sounded
 
     @property
     def noisy(self) -> bool:
-        return bool(self.relative_error or self.sounding_noise)
+        return self.source.noisy
+
+    @property
+    def sparse(self) -> bool:
+        """Whether a look leaves out subcarriers whose channels differ from those that it sees."""
+        return self.source.sparse and self.statistics.selective
 
     @property
     def complete(self) -> bool:
         """Whether a look tells the channel on every element, for as long as it is in use."""
-        statistics = self.statistics
-        sparse = self.sounded and statistics.selective
-        return not (self.noisy or statistics.model.moving or sparse)
+        return self.source.faithful and not (self.statistics.model.moving or self.sparse)
 
     @property
     def exact(self) -> bool:
@@ -142,9 +152,14 @@ class Csit:
 
         One that predicts has to know their error, or it would amplify it without bound.
         """
-        if self.robust or self.predictor or not self.noisy:
+        if self.source.faithful or (self.noisy and (self.robust or self.predictor)):
             return self
-        return replace(self, relative_error=0.0, sounding_noise=0.0 if self.sounded else None)
+        return replace(self, source=self.source.without_error())
+
+    @property
+    def report_bits(self) -> float:
+        """Those that one user sends on the uplink for one look."""
+        return self.source.bits * self.statistics.model.receive_antennas * self.subbands
 
     @property
     def subbands(self) -> int:
@@ -153,8 +168,8 @@ class Csit:
 
     @property
     def noise_size(self) -> int:
-        """The random numbers in the error of one entry: one for each pilot, or for each tap."""
-        return self.subbands if self.sounded else len(self.statistics.tap_powers)
+        """The random numbers in the error of one entry: one for each subband, or each tap."""
+        return self.subbands if self.source.sparse else len(self.statistics.tap_powers)
 
     @property
     def lags(self) -> Real:
@@ -168,7 +183,8 @@ class Csit:
         if len(self.lags) == 1:
             return None
         ages = ages_in_use(self.age, self.lifetime)
-        return Predictor.of(self.statistics, self.lags, ages, self._look_error[0])
+        noise = self.source.variance(self.statistics.gains)[0]
+        return Predictor.of(self.statistics, self.lags, ages, noise)
 
     def after_looks(self, ages: Real) -> Real:
         """The times (trials, rows) at which `combined` needs the paths, followed by the `ages`."""
@@ -196,50 +212,42 @@ class Csit:
         """From `combined` h (looks, served, receive antennas, antennas, columns), and its noise."""
         estimate, error = self.estimated(channels, noise)
         mean, spread = self._by_subband(estimate)
-        if not (self.robust or self.foresees) or self.exact:
+        if not (self.robust or self.foresees) or self.believed.exact:
             return ChannelEstimate(mean, None, self, estimate, error)
         unknown = error + (1 - self.trust**2) * np.maximum(self.statistics.gains - error, 0)
-        variance = unknown.repeat(self.subbands, axis=0) + self.trust**2 * spread
+        variance = unknown.repeat(len(mean) // len(error), axis=0) + self.trust**2 * spread
         return ChannelEstimate(
             max(self.trust, _LEAST_TRUST) * mean, variance, self, estimate, error
         )
 
     def estimated(self, channels: Array, noise: Array | None) -> tuple[Array, Real]:
         """The estimate, and the variance of its error as the transmitter believes it."""
-        statistics, grid, gains = self.statistics, self.statistics.grid, self.statistics.gains
-        if self.sounded and grid and statistics.selective:
-            channels = channels[..., grid.centres]
-        error = np.zeros(channels.shape[:2]) + (self.predictor.error if self.predictor else 0)
-        if noise is None:
-            return channels, error
-        if statistics.line and not self.sounded:  # the error has the echoes of the channel
-            noise = statistics.response(noise * np.sqrt(statistics.line.powers)).conj()
-        variance = self._look_error * np.sum(np.abs(self._weights) ** 2, axis=1)
-        seen = channels + np.sqrt(variance)[..., None, None, None] * noise
-        if self.predictor or not (self.robust or self.sounded):
-            return seen, error
-        kept = np.broadcast_to(self._kept(seen, variance / gains), seen.shape[:2])
-        return kept[..., None, None, None] * seen, kept * variance * self.robust
+        seen, statistics = self.in_view(channels), self.statistics
+        if noise is not None and self.noisy:
+            averaged = np.sum(np.abs(self._weights) ** 2, axis=1)
+            seen = self.source.measure(seen, noise, statistics, averaged)
+            if not self.predictor:
+                return self.source.infer(seen, statistics, averaged, self.robust)
+        return seen, np.zeros(seen.shape[:2]) + (self.predictor.error if self.predictor else 0)
+
+    def in_view(self, channels: Array) -> Array:
+        """The columns that a look sees."""
+        grid = self.statistics.grid
+        return channels[..., grid.centres] if grid and self.sparse else channels
 
     def on_subcarriers(self, estimate: Array) -> Array:
         """An estimate with a column for each subcarrier, where it has one for each subband."""
         grid = self.statistics.grid
-        sparse = self.sounded and grid and self.statistics.selective
-        return estimate.repeat(grid.widths, axis=-1) if grid and sparse else estimate
+        return estimate.repeat(grid.widths, axis=-1) if grid and self.sparse else estimate
 
     @cached_property
     def band_correlation(self) -> Complex:
         """(columns,): of each subcarrier with the one on which it was looked at."""
         line, grid = self.statistics.line, self.statistics.grid
-        if not (self.sounded and line and grid and self.statistics.selective):
+        if not (self.sparse and line and grid):
             return np.ones(1, complex)
         distances = np.arange(grid.subcarriers, dtype=float) - grid.centres.repeat(grid.widths)
         return line.frequency_correlation(distances * grid.spacing_hz)
-
-    @property
-    def _look_error(self) -> Real:
-        """(batch or 1, users): the variance of one look's error in an entry."""
-        return self.relative_error * self.statistics.gains + (self.sounding_noise or 0.0)
 
     @property
     def _weights(self) -> Array:
@@ -256,17 +264,6 @@ class Csit:
             ages = ages_in_use(self.age, self.lifetime)
             share *= np.mean(np.abs(line.time_correlation(ages)) ** 2)
         return float(np.sqrt(share))
-
-    def _kept(self, seen: Array, ratios: Real) -> Real:
-        """The linear MMSE factor, for errors of those `ratios` to the gains."""
-        if self.statistics.calibrated:
-            return 1 / (1 + ratios)
-        # James and Stein's factor. Its floor keeps a direction where the error hides all else.
-        power = np.mean(np.abs(seen) ** 2, axis=4) / self.statistics.gains[..., None, None]
-        power, ratio = power.reshape(len(seen), -1), ratios.mean(axis=1, keepdims=True)
-        entries = power.shape[1]
-        kept = np.maximum(1 - (entries - 1) * ratio / power.sum(axis=1, keepdims=True), 1 / entries)
-        return np.asarray(kept / (kept + (1 - kept) * ratios / ratio))
 
     def _by_subband(self, estimate: Array) -> tuple[Complex, Real | float]:
         """One channel for each subband, and the power in an entry that it leaves out."""

@@ -54,7 +54,9 @@ class Fading:
         """What the transmitter learns for each of those periods. It gets nothing else."""
         channels, noise = self.channels, None
         latest = periods.astype(float) * csit.lifetime - csit.age
-        paths = self.at(periods, latest[:, None] + csit.lags)
+        source = csit.source.looked_at(channels)
+        fading = self if source is channels else replace(self, channels=source)
+        paths = fading.at(periods, latest[:, None] + csit.lags)
         users, size = np.tile(self.users, (len(periods), 1)), csit.noise_size
         if csit.sounded or (csit.noisy and channels.model.changing):
             past = ((periods - back) % _PERIOD_NUMBERS for back in range(csit.history))

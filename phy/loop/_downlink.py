@@ -9,7 +9,7 @@ import numpy as np
 from phy._seeds import Purpose, generator
 from phy._types import Complex
 from phy.air import Clock, LongRun, Medium, RateMonteCarlo
-from phy.channel import ChannelEstimate, Channels, Csit, Fading, Statistics
+from phy.channel import ChannelEstimate, Channels, Csit, CsitSource, Fading, Statistics
 from phy.receiver import Framing, Pilots, Transmission
 from phy.schemes import Plan
 
@@ -28,6 +28,7 @@ class Downlink:
         matrix: the scheme's coefficients in that draw.
         part: the number of the part within the draw.
         first_interval: the number in the draw of the plan's first, where it is a second segment.
+        csit_source: how the transmitter's estimates arise, at an SNR of 0 dB.
         csit_delay: the age of the transmitter's estimate, in seconds.
     """
 
@@ -37,7 +38,7 @@ class Downlink:
     snr_db: float
     part: int = 0
     pilots: Pilots | None = None
-    csit_error: float = 0.0
+    csit_source: CsitSource = field(default_factory=CsitSource)
     csit_delay: float = 0.0
     csit_history: int = 1
     first_interval: int = 0
@@ -100,13 +101,11 @@ class Downlink:
         return partial(generator, self.channels.seed, Purpose.TRIALS, draw, number, role)
 
     def _csit(self, statistics: Statistics) -> Csit:
-        loss_db = self.pilots.sounding_loss_db if self.pilots else None
         moving = self.channels.grid if self.channels.model.moving else None
         return Csit(
             statistics,
             self.plan.options.robust,
-            self.csit_error,
-            None if loss_db is None else 10 ** (loss_db / 10) / self.power,
+            self.csit_source.at_power(self.power),
             self.csit_delay,
             (self.framing.period or 0) * moving.symbol_seconds if moving else 0.0,
             self.csit_history,

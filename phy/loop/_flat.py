@@ -64,10 +64,12 @@ def _designs(
     channels, plan, matrix = first.channels, first.plan, first.matrix
     true, draws = channels.flat(batch.numbers, batch.users), len(channels.draws)
     known, unit, waits = ChannelEstimate(true), None, partial(finishing, batch.numbers)
-    if first.csit_error:
-        csit = Csit(channels.statistics(batch.users), plan.options.robust, first.csit_error)
+    if not (source := first.csit_source).faithful:
+        csit = Csit(channels.statistics(batch.users), plan.options.robust, source)
         noise = channels.still(Purpose.ESTIMATE, batch.numbers, batch.users)
-        known = csit.observe(true[..., None], noise)
+        looked_at = source.looked_at(channels)
+        seen = true if looked_at is channels else looked_at.flat(batch.numbers, batch.users)
+        known = csit.observe(seen[..., None], noise)
     # Users' own LMMSE filters change with the power.
     scalable = plan.cost.closed_form and (known.exact or plan.size.receive_antennas == 1)
     quick = plan.quality(batch.pattern, matrix, known)

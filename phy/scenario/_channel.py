@@ -92,6 +92,8 @@ class Channel(Table):
         tuple[_Decibels, ...] | None, several(MAX_SNR_POINTS), BeforeValidator(expand_range)
     ] = None
     csit_error: CsitError = 0.0
+    csit_bits: Annotated[int | None, integer(1, 1000)] = None
+    csit_file: Name | None = None
     path_loss_db: Annotated[tuple[_Decibels, ...], several(MAX_USERS)] = (0.0,)
     rician_factor: Annotated[float | None, real(0, 1e10, "from 0 to 1e10 (linear, not dB)")] = None
     angles_deg: Annotated[
@@ -158,23 +160,12 @@ def resolve_channel(channel: Channel, users: int, folder: Path, with_carrier: bo
             raise InputError(
                 f"channel.{key}: lists {len(values)}. Give one number for each of {users} users."
             )
-    file = channel.file and str(locate("channel.file", channel.file, folder))
-    return channel.model_copy(
-        update={"model": model, "file": file, "path_loss_db": losses, **timing}
-    )
-
-
-def check_history(channel: Channel, sounded: bool) -> None:
-    """Past estimates help where the channel moves, or where each has an error of its own."""
-    if channel.fading == "block":
-        reason = 'with fading = "block", whose blocks are independent'
-        refuse_unused(channel, "channel", ["csit_history"], reason, remedy_works=False)
-    elif not (channel.speed_kmh or sounded):
-        reason = (
-            "on a still channel with one estimate. Set pilots.sounding_loss_db, or "
-            'channel.speed_kmh with a model such as "tdl-c"'
-        )
-        refuse_unused(channel, "channel", ["csit_history"], reason)
+    paths = {
+        key: str(locate(f"channel.{key}", name, folder))
+        for key in ("file", "csit_file")
+        if (name := getattr(channel, key))
+    }
+    return channel.model_copy(update={"model": model, "path_loss_db": losses, **paths, **timing})
 
 
 def check_saving(channel: Channel, entries: int) -> None:

@@ -1,4 +1,4 @@
-"""Reads the channels of the file that [channel] names."""
+"""Reads the channels of the file that [channel] names, and any estimates of them."""
 
 import math
 from collections import Counter
@@ -12,6 +12,9 @@ from phy.readers import mean_gain_db, read_array, reading
 from phy.scenario._channel import CHANNEL_AXES, Channel
 from phy.scenario._table import MAX_DRAWS
 
+_COMPARED_ENTRIES = 2**20
+_OTHER_SCALE_DB = 6
+_BETTER_FIT = 1.3
 _COUNTED_BY = {
     "subcarriers": "ofdm.resource_blocks",
     "receive_antennas": "network.receive_antennas",
@@ -26,8 +29,8 @@ def read_channels(
     warnings: list[str],
     receive_antennas: int,
     subcarriers: int | None,
-) -> Complex | None:
-    """Every draw of the file, or None without one.
+) -> tuple[Complex | None, Complex | None]:
+    """Every draw of `file` and of `csit_file`, which have one form. Each is None without its file.
 
     Returns:
         (draws, users, antennas) for one receive antenna without OFDM. Otherwise (draws, users,
@@ -35,32 +38,72 @@ def read_channels(
         given and the file has that axis.
     """
     if not channel.file:
-        return None
-    path, notes = Path(channel.file), list[str]()
+        return None, None
     lengths = (None, subcarriers or 1, users, receive_antennas, antennas)
     sizes = dict(zip(CHANNEL_AXES, lengths, strict=True))
     select = channel.select.resolved() if channel.select else {}
     for axis, entries in select.items():
         _check_selection(axis, entries, sizes[axis] or 1)
     optional = ["subcarriers", *["receive_antennas"] * (receive_antennas == 1)]
-    with reading("channel.file", path):
-        channels = read_array(
-            path,
-            channel.variable,
-            channel.axes,
-            sizes,
-            optional=optional,
-            select=select,
-            notes=notes,
-        )
-        if channel.normalize:
-            channels = _normalized(channels)
+    selective = "subcarriers" in (*(channel.axes or ()), *select)
+
+    def read(key: str, path: Path) -> tuple[Complex, list[str]]:
+        notes = list[str]()
+        with reading(key, path):
+            form = channel.variable, channel.axes, sizes
+            array = read_array(path, *form, optional=optional, select=select, notes=notes)
+        return array, [f"{key}: {path.name} {note}" for note in notes]
+
+    def squeezed(array: Complex) -> Complex:
+        if subcarriers is None:
+            return array[:, 0] if receive_antennas > 1 else array[:, 0, :, 0]
+        return array if selective else array[:, 0]
+
+    channels, notes = read("channel.file", path := Path(channel.file))
+    if channel.normalize:
+        with reading("channel.file", path):
+            scale = _unit_scale(channels)
+        channels = channels * scale
     used = channels[: _draws(channel, len(channels), path)]
-    warnings += _silent_users(used) + _silent_entries(used, select)
-    warnings += [f"channel.file: {path.name} {note}" for note in notes]
-    if subcarriers is None:
-        return channels[:, 0] if receive_antennas > 1 else channels[:, 0, :, 0]
-    return channels if "subcarriers" in (*(channel.axes or ()), *select) else channels[:, 0]
+    warnings += _silent_users(used) + _silent_entries(used, select) + notes
+    if not channel.csit_file:
+        return squeezed(channels), None
+    estimates, notes = read("channel.csit_file", own := Path(channel.csit_file))
+    if len(estimates) != len(channels):
+        raise InputError(
+            f"channel.csit_file: the number of draws is {len(estimates):,} in {own.name}, and "
+            f"{len(channels):,} in {path.name}. Give one estimate for each channel."
+        )
+    estimates = estimates * scale if channel.normalize else estimates
+    warnings += notes + [
+        f"channel.csit_file: {own.name} {note}" for note in _mismatches(used, estimates)
+    ]
+    return squeezed(channels), squeezed(estimates)
+
+
+def _mismatches(channels: Complex, estimates: Complex) -> list[str]:
+    """Signs that the estimates were saved in another way. Both have all of `CHANNEL_AXES`."""
+    count = min(len(channels), max(_COMPARED_ENTRIES // channels[0].size, 1))
+    channels, estimates = channels[:count], estimates[:count]
+    if not estimates.any():
+        return ["holds only zeros, so the transmitter has no direction to send in."] * bool(
+            channels.any()
+        )
+    notes, excess_db = [], mean_gain_db(estimates) - mean_gain_db(channels)
+    if _OTHER_SCALE_DB < abs(excess_db) < math.inf:
+        notes.append(
+            f"is {abs(excess_db):.0f} dB {'stronger' if excess_db > 0 else 'weaker'} than the "
+            "channels, which misleads the transmitter about its rates. Save both on one scale."
+        )
+    straight, conjugated = (
+        np.sum(np.abs(np.sum(each * channels, axis=4)) ** 2)
+        for each in (estimates.conj(), estimates)
+    )
+    if conjugated > _BETTER_FIT * straight:
+        notes.append(
+            "fits the channels better once it is conjugated. Conjugate both files, or neither."
+        )
+    return notes
 
 
 def _check_selection(axis: str, entries: list[int], needed: int) -> None:
@@ -74,12 +117,12 @@ def _check_selection(axis: str, entries: list[int], needed: int) -> None:
         )
 
 
-def _normalized(channels: Complex) -> Complex:
+def _unit_scale(channels: Complex) -> float:
     """By all the draws of the file, so that a run with more of them continues one with fewer."""
     gain_db = mean_gain_db(channels)
     if gain_db < 20 * math.log10(np.finfo(float).tiny):
         raise InputError("holds only zeros, which normalize cannot scale. Check what was saved.")
-    return np.asarray(channels * 10 ** (-gain_db / 20))
+    return float(10 ** (-gain_db / 20))
 
 
 def _draws(channel: Channel, held: int, path: Path) -> int:

@@ -18,7 +18,7 @@ _IRRELEVANT = {
     *("network.multiplexing", "link.backoff_db"),
     *("channel.draws", "channel.snr_db", "channel.csit_error"),
     *("channel.file", "channel.variable", "channel.axes", "library.paths", "library.save"),
-    *("channel.normalize", "channel.select", "channel.save"),
+    *("channel.normalize", "channel.select", "channel.save", "channel.csit_file"),
     *("cell.power_dbm", "cell.bandwidth_mhz", "cell.noise_figure_db"),
 }
 # A stored run may lack these keys. Each is left out at the value that such a run had in effect.
@@ -27,8 +27,10 @@ _IMPLIED |= {"link.rate_steps": 4}  # format 1 had 1, and a correction outdates 
 _IMPLIED |= {"layers": 1, "user_streams": 1, "profile": None, "parameters": {}, "robust": False}
 _IMPLIED |= {"placement": "subsets", "xor": "pieces", "subtract_cached": False}
 _IMPLIED |= {"caches": None, "cached_files": None, "channel.csit_history": 1}
+_IMPLIED |= {"channel.csit_bits": None}
 
 _CHANNELS, _FILES = "the contents of channel.file", "the contents of library.paths"
+_ESTIMATES = "the contents of channel.csit_file"
 _MATRIX, _ARRAY = "the contents of its coefficient file", "the contents of its array file"
 _SIZES, _SHARING = "the sizes of library.paths", "memory sharing"
 FUNCTION = "the function registered for it"
@@ -36,20 +38,21 @@ FUNCTION = "the function registered for it"
 _FOLLOWERS = {
     "network.": [
         *("network.files", "network.demands", "network.caching_gain", "network.cache_files"),
-        *("channel.path_loss_db", _CHANNELS, "multiplexing", FUNCTION, _SHARING),
+        *("channel.path_loss_db", _CHANNELS, _ESTIMATES, "multiplexing", FUNCTION, _SHARING),
     ],
     "channel.csit_error": ["csit_error"],
-    "channel.file": [_CHANNELS],
-    "channel.variable": [_CHANNELS],
-    "channel.select": [_CHANNELS],
-    "channel.normalize": [_CHANNELS],
+    "channel.csit_file": [_ESTIMATES],
+    "channel.file": [_CHANNELS, _ESTIMATES],
+    "channel.variable": [_CHANNELS, _ESTIMATES],
+    "channel.select": [_CHANNELS, _ESTIMATES],
+    "channel.normalize": [_CHANNELS, _ESTIMATES],
     "channel.model": [
         *("channel.delay_spread_ns", "channel.speed_kmh"),
         *("channel.carrier_ghz", "channel.csit_delay_ms"),
     ],
     "channel.coherence_uses": ["pilots.block_uses", "multiplexing"],
     "cell.": ["cell.min_distance_m", "cell.shadowing_db", "channel.carrier_ghz"],
-    "ofdm.": ["ofdm.precoding_blocks", "multiplexing", _CHANNELS],
+    "ofdm.": ["ofdm.precoding_blocks", "multiplexing", _CHANNELS, _ESTIMATES],
     "pilots.": ["multiplexing"],
     "library.": [_FILES, _SIZES, "library.file_bytes", "network.files", "network.demands"],
     "link.": ["link.code_rate", "backoff_db"],
@@ -69,6 +72,8 @@ def shared_identity(seed: int, tables: Mapping[str, Table], inputs: Inputs) -> I
         identity["control"] = True
     if inputs.channels is not None:
         identity[_CHANNELS] = digest(each.tobytes() for each in inputs.channels)
+    if inputs.estimates is not None:
+        identity[_ESTIMATES] = digest(each.tobytes() for each in inputs.estimates)
     if inputs.files_digest:
         identity[_FILES] = inputs.files_digest
     return {"seed": seed, **identity}

@@ -101,9 +101,11 @@ class Inputs:
 
     Attributes:
         channels: as `read_channels` gives them: every draw of the file, even if fewer are used.
+        estimates: the transmitter's estimates of them, in the same form.
         files_digest: of the user's own library, if a link sends it.
     """
 
     channels: Complex | None = field(repr=False)
+    estimates: Complex | None = field(repr=False)
     files: Files
     files_digest: str | None

@@ -2,7 +2,6 @@
 
 from typing import Annotated
 
-from phy._errors import InputError
 from phy.receiver import Pilots
 from phy.scenario._table import Table, refuse_unused
 from phy.scenario._values import choice, integer, real
@@ -33,13 +32,3 @@ def resolve_pilots(pilots: PilotsTable, with_ofdm: bool, coherence_uses: int | N
     refuse_unused(pilots, "pilots", ["per_slot"], "without [ofdm]. Use block_uses")
     default = min(coherence_uses or 200, MAX_BLOCK_USES)
     return pilots.model_copy(update={"block_uses": pilots.block_uses or default})
-
-
-def check_errors(pilots: PilotsTable | None, errors: dict[str, float]) -> None:
-    """`errors` has each `csit_error` by its key."""
-    for key, error in errors.items():
-        if error and pilots and pilots.sounding_loss_db is not None:
-            raise InputError(
-                f"{key}: pilots.sounding_loss_db already sets the transmitter's error. Keep one "
-                "of the two keys."
-            )

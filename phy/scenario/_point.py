@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from phy._types import Complex
 from phy._user_code import digest
-from phy.channel import ChannelModel, Grid
+from phy.channel import ChannelModel, CsitSource, Grid
 from phy.link import LinkSettings
 from phy.receiver import Pilots
 from phy.scenario._files import Files
@@ -20,6 +20,7 @@ class Curve:
 
     Attributes:
         plans: one for each α. Of several, that with the highest expected rate is taken.
+        csit_source: how the transmitter's estimates arise, at an SNR of 0 dB.
         csit_delay: the age of the transmitter's knowledge, in seconds.
         csit_history: the estimates, of as many periods, from which it predicts.
     """
@@ -27,7 +28,7 @@ class Curve:
     seed: int
     plans: tuple[Plan, ...]
     channel: ChannelModel
-    csit_error: float
+    csit_source: CsitSource
     link: LinkSettings | None
     backoff_db: float
     files: Files
@@ -59,7 +60,7 @@ class Curve:
     @property
     def sounded(self) -> bool:
         """Whether the transmitter learns the channel from the users' pilots."""
-        return bool(self.pilots and self.pilots.sounding_loss_db is not None)
+        return self.csit_source.sounded
 
     @property
     def plain(self) -> bool:
@@ -101,6 +102,7 @@ class Series:
         shared: the identity of all that it shares with the other schemes.
         band: that of a cell, which gives the results physical units.
         coordinates: the value of each swept key.
+        estimates: like `channels`, the transmitter's estimates, if they come from a file.
     """
 
     label: str
@@ -114,6 +116,12 @@ class Series:
     _own: Identity = field(repr=False)
     band: Band | None = None
     coordinates: dict[str, Any] = field(default_factory=dict)
+    estimates: Complex | None = field(default=None, repr=False)
+
+    @property
+    def from_files(self) -> tuple[Complex | None, Complex | None]:
+        """Its channels and its estimates."""
+        return self.channels, self.estimates
 
     @cached_property
     def own(self) -> Identity:

@@ -5,6 +5,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from phy import slot_search
 from phy._errors import InputError
 from phy._types import Complex
@@ -13,8 +15,9 @@ from phy.channel import ChannelModel, Grid
 from phy.receiver import Framing
 from phy.scenario import _inputs
 from phy.scenario._cell import CellTable, edge_snrs, resolve_cell
-from phy.scenario._channel import Channel, check_history, check_saving, resolve_channel
+from phy.scenario._channel import Channel, check_saving, resolve_channel
 from phy.scenario._channel_file import read_channels
+from phy.scenario._csit import check_csit, check_error, csit_source
 from phy.scenario._document import validate
 from phy.scenario._files import Files
 from phy.scenario._identity import scheme_identity, shared_identity
@@ -26,7 +29,7 @@ from phy.scenario._link import Link, resolve_link
 from phy.scenario._network import Network, resolve_network
 from phy.scenario._ofdm import Ofdm, delay_line, resolve_ofdm
 from phy.scenario._packets import packet_notes
-from phy.scenario._pilots import PilotsTable, check_errors, resolve_pilots
+from phy.scenario._pilots import PilotsTable, resolve_pilots
 from phy.scenario._plans import Choice, resolve_scheme
 from phy.scenario._plot import Plot, check_plot
 from phy.scenario._point import Band, Curve, Series, Targets
@@ -92,11 +95,10 @@ class Scenario:
         names += tuple(name for name in optional if getattr(self, name))
         shared = shared_identity(self.seed, {name: getattr(self, name) for name in names}, inputs)
         shape = (-1, network.users, network.receive_antennas, network.antennas)
-        given = inputs.channels
-        if given is not None and given.ndim < 5:  # five axes include the subcarriers
-            given = given.reshape(shape)
-        elif given is not None and all((each == each[0]).all() for each in given):
-            given = given[:, 0]  # a flat channel, however it was saved
+        given, estimates = _as_simulated(shape, inputs.channels, inputs.estimates)
+        misled = (
+            given is not None and estimates is not None and not np.array_equal(estimates, given)
+        )
         model = _channel_model(network, channel, self.cell, self.ofdm)
         pilots = self.pilots.settings if self.pilots else None
         grid = self.ofdm.grid if self.ofdm else None
@@ -116,7 +118,7 @@ class Scenario:
                 self.seed,
                 plans,
                 model,
-                table.csit_error,
+                csit_source(channel, self.pilots, table.csit_error, misled),
                 link if plans[0].scheme.policy.has_link else None,
                 table.backoff_db,
                 inputs.files,
@@ -136,9 +138,26 @@ class Scenario:
                 shared,
                 scheme_identity(table, plans),
                 band,
+                estimates=estimates,
             )
 
         return tuple(map(one, self.choices))
+
+
+def _as_simulated(shape: tuple[int, ...], *arrays: Complex | None) -> list[Complex | None]:
+    """Channels and estimates in that shape, with an axis of subcarriers only if one needs it."""
+    selective = any(
+        array is not None and array.ndim == 5 and any((each != each[0]).any() for each in array)
+        for array in arrays
+    )
+    return [
+        array
+        if array is None or selective
+        else array[:, 0]
+        if array.ndim == 5
+        else array.reshape(shape)
+        for array in arrays
+    ]
 
 
 def _channel_model(
@@ -192,8 +211,7 @@ def resolve(
     grid, training = ofdm.grid if ofdm else None, pilots.settings if pilots else None
     cell = document.cell and resolve_cell(document.cell, channel, grid, warnings)
     snrs_db, model = edge_snrs(cell, channel), _channel_model(network, channel, cell, ofdm)
-    check_errors(pilots, {"channel.csit_error": channel.csit_error})
-    check_history(channel, bool(pilots and pilots.sounding_loss_db is not None))
+    check_csit(channel, pilots, network.antennas)
     check_signalling(document.feedback, document.control, link, bool(ofdm))
     library = resolve_library(document.library, bool(link), folder)
     if document.stop:
@@ -204,7 +222,7 @@ def resolve(
             choice = resolve_scheme(document, number, network, files, folder, warnings)
             check_against_channel(choice.table, model, f"scheme.{number + 1}")
             _check_label(choice, choices)
-            check_errors(pilots, {f"scheme.{number + 1}.csit_error": choice.table.csit_error})
+            check_error(channel, pilots, f"scheme.{number + 1}", choice.table.csit_error)
             if pilots or ofdm or model.changing:
                 plans = fitting(choice.plans, training, grid, model, choice.name, warnings)
                 choice = replace(choice, plans=plans)
@@ -234,7 +252,7 @@ def resolve(
     warnings += _repeated_demands(files, choices)
 
     # Large files come last, so that no refusal of a key waits for one.
-    channels = read_channels(
+    channels, estimates = read_channels(
         channel,
         network.users,
         network.antennas,
@@ -273,7 +291,7 @@ def resolve(
         choices=tuple(choices),
         stop=document.stop,
         plot=document.plot,
-        inputs=Inputs(channels, files, files_digest),
+        inputs=Inputs(channels, estimates, files, files_digest),
         warnings=tuple(warnings),
     )
 

@@ -178,9 +178,10 @@ def _labelled(tables: dict[str, Any], grid: list[dict[str, Any]]) -> Any:
 def _shared(series: Series, coordinates: dict[str, Any], inputs: dict[str, Any]) -> Series:
     """The series at its place, holding no second copy of a file that another place has read."""
     contents = str([value for key, value in series.shared.items() if key.startswith("the ")])
-    channels = series.channels
-    if channels is not None:
-        channels = inputs.setdefault(f"{contents}{channels.shape}", channels)
+    channels, estimates = (
+        None if each is None else inputs.setdefault(f"{name}{contents}{each.shape}", each)
+        for name, each in zip(("channels", "estimates"), series.from_files, strict=True)
+    )
     files = series.curve.files
     if files.contents is not None:
         known = inputs.setdefault(contents, {})
@@ -188,7 +189,9 @@ def _shared(series: Series, coordinates: dict[str, Any], inputs: dict[str, Any])
         known |= files.contents | known
         files = replace(files, contents=known)
     curve = replace(series.curve, files=files)
-    return replace(series, curve=curve, channels=channels, coordinates=coordinates)
+    return replace(
+        series, curve=curve, channels=channels, estimates=estimates, coordinates=coordinates
+    )
 
 
 def _with_paths(tables: dict[str, Any], first: Scenario) -> dict[str, Any]:
@@ -201,6 +204,8 @@ def _with_paths(tables: dict[str, Any], first: Scenario) -> dict[str, Any]:
     for written, full in pairs:
         if isinstance(written, dict) and isinstance(full, dict):
             written |= {
-                key: full[key] for key in ("file", "paths") if key in written and key in full
+                key: full[key]
+                for key in ("file", "csit_file", "paths")
+                if key in written and key in full
             }
     return dict(json.loads(json.dumps(tables, default=str)))

@@ -18,7 +18,7 @@ MAX_SCENARIO_BYTES = 10**6
 
 _QUOTED = r'"[^"\n]*"'
 _PATH_VALUE = re.compile(
-    rf"""\b(?:file|paths)[ \t]*=[ \t]*(?:{_QUOTED}|\[(?:{_QUOTED}|'[^'\n]*'|#.*|[^]["'])*+)"""
+    rf"""\b(?:\w*file|paths)[ \t]*=[ \t]*(?:{_QUOTED}|\[(?:{_QUOTED}|'[^'\n]*'|#.*|[^]["'])*+)"""
 )
 # Setting one of these takes the place of its alternatives in the file.
 _REPLACES = {
@@ -184,10 +184,11 @@ def set_key(tables: dict[str, Any], key: str, value: Any, origin: str) -> None:
 
 
 def _override_value(key: str, text: str) -> Any:
-    name = key if key in ("file", "paths") else "value"
+    name = key if key in ("file", "csit_file", "paths") else "value"
     try:
         value = _parse(f"{name} = {text}")[name]
     except (ValueError, RecursionError):
         # A shell takes the quotes off the entries of a list.
         value = text[1:-1].split(",") if text[0] + text[-1] == "[]" else text
-    return text if key in ("label", "title", "file") and not isinstance(value, str) else value
+    textual = key in ("label", "title", "file", "csit_file")
+    return text if textual and not isinstance(value, str) else value

@@ -74,6 +74,8 @@ def read_channels(
             f"channel.csit_file: the number of draws is {len(estimates):,} in {own.name}, and "
             f"{len(channels):,} in {path.name}. Give one estimate for each channel."
         )
+    if not estimates.any():
+        raise InputError(f"channel.csit_file: {own.name} holds only zeros. Check what was saved.")
     estimates = estimates * scale if channel.normalize else estimates
     warnings += notes + [
         f"channel.csit_file: {own.name} {note}" for note in _mismatches(used, estimates)
@@ -85,10 +87,6 @@ def _mismatches(channels: Complex, estimates: Complex) -> list[str]:
     """Signs that the estimates were saved in another way. Both have all of `CHANNEL_AXES`."""
     count = min(len(channels), max(_COMPARED_ENTRIES // channels[0].size, 1))
     channels, estimates = channels[:count], estimates[:count]
-    if not estimates.any():
-        return ["holds only zeros, so the transmitter has no direction to send in."] * bool(
-            channels.any()
-        )
     notes, excess_db = [], mean_gain_db(estimates) - mean_gain_db(channels)
     if _OTHER_SCALE_DB < abs(excess_db) < math.inf:
         notes.append(

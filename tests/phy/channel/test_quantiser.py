@@ -152,7 +152,9 @@ def test_a_run_has_the_rate_of_zero_forcing_on_codebooks_that_are_searched(simul
     true, words = rayleigh(8000, 3, 3), rayleigh(8000, 3, 32, 3, seed=1)
     best = sine_squared(true[:, :, None], words).argmin(axis=2)
     chosen = np.take_along_axis(words, best[..., None, None], 2)[:, :, 0]
-    expected = zero_forcing_rates(true, chosen, 100).min(axis=1)
+    each = zero_forcing_rates(true, chosen, 100)
+    # On block fading each user's stream gathers its own mean rate, which is the same for all.
+    expected = each.min(axis=1) if air == "flat" else each.mean(axis=1)
     schemes, draws = (
         [{"delivery": "no-cc", "beamformer": "zf-equal-power"}],
         8000 if air == "flat" else 20,

@@ -23,6 +23,7 @@ class Clock:
         latest: (antennas, subcarriers), the last OFDM symbol sent, whose echoes may be late.
         history: the periods, up to the current one, in which a served user must have been sounded.
         owed: the ticks of soundings that were used, and that their own periods had not paid for.
+        estimates: counts each user once in each period in which the transmitter needs its channel.
     """
 
     period: int | None
@@ -31,6 +32,7 @@ class Clock:
     latest: Samples | None = None
     history: int = 1
     owed: int = 0
+    estimates: int = 0
     _sounded: dict[int, set[int]] = field(default_factory=dict)
 
     @classmethod
@@ -90,6 +92,7 @@ class Clock:
             self.wait()
         turns = range(self.turn, self.turn - self.history, -1)
         self.owed += sum(self._unpaid(framing, users, turn) for turn in turns[1:])
+        self.estimates += len(set(users.tolist()) - self._sounded.get(self.turn, set()))
         self._sounded = {n: self._sounded.get(n, set()).union(users.tolist()) for n in turns}
         self.now, self.training = self.now + due, self.training + due
         return left

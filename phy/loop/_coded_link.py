@@ -167,10 +167,20 @@ class CodedLink:
         """The sums over all that it has sent, as those of `score` and with the time."""
         counts = self._scoreboard.counts()
         if self._link.feedback or self._link.control:
-            counts["feedback_bits"] = np.array([float(self._uplink_bits)])
+            quantised = self._downlink.csit.report_bits * self._estimates()
+            counts["feedback_bits"] = np.array([float(self._uplink_bits + quantised)])
         elif self._downlink.plain:
             return counts
         return self._announcer.with_costs(self.airtime.billed(counts))
+
+    def _estimates(self) -> int:
+        """How often a user has told its channel: once for each time that the channel was new."""
+        model = self._downlink.channels.model
+        if model.changing:
+            return self._clock.estimates
+        if model.fading == "interval":
+            return sum(len(route.users) for route in self._inner_loops)
+        return model.users * (self._downlink.part == 0)
 
     def _choose(self, route: Route, terms: Indices, request: Request) -> tuple[Format, Real | None]:
         """Packets that must end with their period leave room for their own announcement."""

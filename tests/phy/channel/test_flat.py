@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from phy._seeds import Purpose
-from phy.channel import Channels, Csit
+from phy.channel import Channels, Csit, GaussianError
 from phy.scenario._load import load_scenario
 
 COUNT = 4000
@@ -17,7 +17,7 @@ def channels_of(tables, *draws):
 def seen(channels, numbers, users, error):
     """The true channels, and a plain transmitter's estimate."""
     true, noise = channels.flat(numbers, users), channels.still(Purpose.ESTIMATE, numbers, users)
-    csit = Csit(channels.statistics(users), relative_error=error)
+    csit = Csit(channels.statistics(users), source=GaussianError(error))
     return true, csit.observe(true[..., None], noise).mean
 
 

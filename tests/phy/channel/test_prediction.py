@@ -3,7 +3,16 @@ import pytest
 from scipy.special import j0
 
 from phy.air import Clock
-from phy.channel import ChannelModel, Channels, Csit, DelayLine, Fading, Grid
+from phy.channel import (
+    ChannelModel,
+    Channels,
+    Csit,
+    DelayLine,
+    Fading,
+    GaussianError,
+    Grid,
+    Sounding,
+)
 from phy.receiver import Framing, Pilots
 
 GRID, USERS, ANTENNAS = Grid(30e3, resource_blocks=1, precoding_blocks=1), 150, 16
@@ -32,8 +41,8 @@ def closed_form(history, noise):
 @pytest.mark.parametrize("history", [2, 4, 8])
 def test_the_predictor_s_error_is_the_closed_form(history, sounded, profile):
     fading, gain = fading_of(profile), 10**-0.3
-    errors = (0.0, 0.01 * gain) if sounded else (0.01, None)
-    csit = Csit(fading.statistics, True, *errors, AGE, LIFETIME, history)
+    source = Sounding(0.01 * gain) if sounded else GaussianError(0.01)
+    csit = Csit(fading.statistics, True, source, AGE, LIFETIME, history)
     known = fading.acquire_csit(csit, PERIOD)
     offsets = LIFETIME * (np.arange(32)[None] + 0.5) / 32
     true = fading.at(PERIOD, PERIOD * LIFETIME + offsets)
@@ -49,7 +58,7 @@ def test_the_predictor_s_error_is_the_closed_form(history, sounded, profile):
 
 def test_soundings_of_a_still_channel_are_averaged():
     fading, gain = fading_of(None), 10**-0.3
-    csit = Csit(fading.statistics, True, sounding_noise=0.4, history=4)
+    csit = Csit(fading.statistics, True, Sounding(0.4), history=4)
     known = fading.acquire_csit(csit, np.zeros(1, int))
     true = fading.at(PERIOD, np.zeros((1, 1)))[..., 0, :].conj()
     expected = gain * 0.1 / (gain + 0.1)

@@ -200,3 +200,21 @@ def test_files_arrive_with_reports_and_announcements(simulate, air):
     link = {"link": ADAPTIVE, "library": {"file_bytes": 1500}, "feedback": {}, "control": {}}
     run = simulate((3, 2, 1), schemes=schemes, **link, **with_keys(AIRS[air], csit_bits=5))
     assert (run.summary.files_intact == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("air", "reports"), [("flat", 4), ("intervals", 4 * 3), ("echoes", 4 * 2 * 2), ("blocks", None)]
+)
+def test_the_reports_count_as_feedback(simulate, air, reports):
+    keys = {"link": ADAPTIVE, "library": {"file_bytes": 1500}, "schemes": [{"beamformer": "zf"}]}
+    keys["feedback"] = {"sinr_reports": False}
+    # Both codebooks are so fine that the two runs send the same packets.
+    coarse, fine = (
+        simulate((4, 2, 1), **keys, **with_keys(AIRS[air], csit_bits=n)).summary for n in (200, 201)
+    )
+    counted = fine.feedback_bits[0] - coarse.feedback_bits[0]
+    if reports:
+        assert counted == reports
+    else:  # a block serves three users, and the fourth too if one of the four intervals ends in it
+        blocks = 8 * 1500 / fine.throughput[0] / 600
+        assert 3 * blocks <= counted <= 3 * (blocks + 2) + 3

@@ -12,7 +12,9 @@ from phy.channel import (
     Csit,
     DelayLine,
     Fading,
+    GaussianError,
     Grid,
+    Sounding,
     Statistics,
     through,
     through_time,
@@ -132,8 +134,8 @@ def test_the_leakage_that_selects_the_path_is_what_the_frequency_domain_misses(l
 def test_possible_channels_miss_the_true_ones_as_old_knowledge_must(sounded):
     line, rng = DelayLine("tdl-b", 3e-7, 30), np.random.default_rng(0)
     fading = fading_of(line, users=100, antennas=16)
-    errors = (0.0, 0.25) if sounded else (0.25, None)
-    known = fading.acquire_csit(Csit(fading.statistics, True, *errors, age=0.005), FIRST)
+    source = Sounding(0.25) if sounded else GaussianError(0.25)
+    known = fading.acquire_csit(Csit(fading.statistics, True, source, age=0.005), FIRST)
     band = np.abs(line.frequency_correlation(30e3 * (np.arange(24.0) - 12))) ** 2
     variance = 1 - j0(2 * np.pi * 30 * 0.005) ** 2 / 1.25 * (band.mean() if sounded else 1)
     now = np.zeros((1, 1))
@@ -156,7 +158,7 @@ def test_a_common_delay_does_not_blur_a_subband_s_channel(rayleigh):
 
 def test_sounding_tells_only_the_subcarriers_that_had_a_pilot(rayleigh):
     statistics = fading_of(DelayLine("tdl-b", 4e-7), antennas=2).statistics
-    csit, noise = Csit(statistics, True, sounding_noise=0.1), rayleigh(1, 1, 1, 2, 2, seed=2)
+    csit, noise = Csit(statistics, True, Sounding(0.1)), rayleigh(1, 1, 1, 2, 2, seed=2)
     one, other = rayleigh(1, 1, 1, 2, 48), rayleigh(1, 1, 1, 2, 48, seed=1)
     other[..., [12, 36]] = one[..., [12, 36]]
     np.testing.assert_array_equal(*(csit.observe(each, noise).mean for each in (one, other)))
@@ -202,7 +204,7 @@ def test_the_fixed_profiles_have_the_delay_spread_in_their_names(load, profile, 
 def test_a_sounding_says_the_less_of_a_subcarrier_the_further_it_is_from_the_pilot():
     line, now = DelayLine("tdl-b", 2e-6), np.zeros((1, 1))
     fading = fading_of(line, users=100, antennas=16)
-    known = fading.acquire_csit(Csit(fading.statistics, True, sounding_noise=0.0), FIRST)
+    known = fading.acquire_csit(Csit(fading.statistics, True, Sounding(0.0)), FIRST)
     miss = np.abs(known.possible(np.random.default_rng(0), now) - fading.at(FIRST, now)) ** 2
     kept = np.abs(line.frequency_correlation(30e3 * (np.arange(48.0) % 24 - 12))) ** 2
     by_subcarrier = miss.reshape(-1, 48).mean(axis=0)

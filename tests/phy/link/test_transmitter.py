@@ -39,8 +39,8 @@ def test_another_true_channel_with_the_same_knowledge_changes_no_decision(
     def recorded(owner, name, note):
         original = getattr(owner, name)
 
-        def call(*arguments):
-            decisions.append(note(result := original(*arguments)))
+        def call(*arguments, **keywords):
+            decisions.append(note(result := original(*arguments, **keywords)))
             return result
 
         monkeypatch.setattr(owner, name, call)

@@ -21,7 +21,7 @@ def numbered(*shape):
 
 def read(path, users=5, antennas=4, receive_antennas=1, subcarriers=None, **keys):
     channel = Channel(file=str(path), snr_db=0, **keys)
-    return read_channels(channel, users, antennas, [], receive_antennas, subcarriers)
+    return read_channels(channel, users, antennas, [], receive_antennas, subcarriers)[0]
 
 
 @pytest.mark.parametrize("name", ["h.npy", "v7.mat", "v73.mat"])

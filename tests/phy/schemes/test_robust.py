@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import phy
-from phy.channel import ChannelEstimate, ChannelModel, Csit, Statistics
+from phy.channel import ChannelEstimate, ChannelModel, Csit, GaussianError, Statistics
 from phy.link import LinkSettings
 from phy.link._hedging import planning_sinr_db
 from phy.link._ladder import ladder
@@ -18,7 +18,7 @@ BOTH = [{"robust": True}, {}]
 
 def observed(true, noise, gains, error, calibrated):
     model = ChannelModel(true.shape[3], true.shape[2], (0.0,) * true.shape[1])
-    csit = Csit(Statistics(model, None, gains, calibrated=calibrated), True, error)
+    csit = Csit(Statistics(model, None, gains, calibrated=calibrated), True, GaussianError(error))
     return csit.observe(true[..., None], noise[..., None])
 
 

@@ -153,6 +153,26 @@ def test_a_report_is_not_used_before_it_arrives(simulate, link):
     assert np.diff(uses) == pytest.approx(1000) and soon.throughput > never.throughput
 
 
+def test_the_pilots_for_a_report_take_airtime(simulate, link):
+    keys = {"channel": AWGN | {"csit_error": 0.05}, "pilots": {"length": 4, "block_uses": 50_000}}
+    keys |= {"link": link | {"backoff_db": 3}, "library": {"file_bytes": 3000}}
+    row = simulate((1, 1, 0), feedback={"outer_loop": False}, **keys).summary.iloc[0]
+    # Eight frames of four pilots and one empty symbol come before the pilots of the data.
+    assert row.overhead * 8 * 3000 / row.throughput == pytest.approx(8 * 5 + 4)
+
+
+def test_a_report_does_not_count_for_new_beams(simulate, link, brief, watch):
+    def periods(_, adaptation, inner, request):
+        clock = inner.precoding.clock
+        return inner.latest and (clock.turn - inner.latest.tick // clock.period, bool(inner.report))
+
+    seen = watch(LinkAdaptation, "choose", periods)
+    channel = {"fading": "block", "coherence_uses": 900, "csit_error": 0.1}
+    keys = {"link": link, "library": {"file_bytes": 9000}, "feedback": {}}
+    simulate((2, 2, 0), channel=channel, **keys)
+    assert {age for age, used in filter(None, seen) if used} == {0}
+
+
 @pytest.mark.parametrize("scheme", [{}, CODED], ids=["fixed", "scheduled"])
 def test_a_user_out_of_reach_is_given_up_and_the_others_get_their_files(
     simulate, link, rayleigh, scheme

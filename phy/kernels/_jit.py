@@ -89,7 +89,11 @@ def _kind(value: Any) -> Hashable:
     if kind is np.ndarray:
         return value.dtype, value.ndim, value.flags.num
     if isinstance(value, tuple):
-        return kind, *map(_kind, value)
+        # The scheduler passes a hundred arrays in each call, so those are spared a call each.
+        return kind, *[
+            (each.dtype, each.ndim, each.flags.num) if type(each) is np.ndarray else _kind(each)
+            for each in value
+        ]
     if isinstance(value, _NUMBERS) or (kind is int and abs(value) < 2**63):
         return kind
     return cast(Hashable, numba.typeof(value))

@@ -64,7 +64,7 @@ def planning_sinr_db(
     spent = np.tensordot(together, airtime[np.minimum(repeats, last)], 1).max(axis=1)
     spent += waiting * (spent - 1)
     throughput = sizes * rates * (together @ arrived / spent).mean(axis=0)
-    usual = np.maximum(np.median(first, axis=0), np.median(later, axis=0))
+    usual = np.median([first, later], axis=1).max(axis=0)
     # Where the channel changes, repeats are how a packet finds its rate, so one is planned for.
     planned = int(change_db is not None and last > 1)
     reached = _needed_db(link, payload_bits)[planned] <= decibels(np.expm1(usual.min()))

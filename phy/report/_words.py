@@ -48,7 +48,7 @@ WORDS = {
     "draws": Words("Draws"),
     "snr_db": Words("SNR", "dB"),
     "csit_error": Words("Variance of the CSIT error"),
-    "csit_bits": Words("Feedback bits for a direction", symbol="B"),
+    "csit_bits": Words("Feedback for a direction", "bits", "B"),
     "csit_file": Words("File of estimates"),
     "path_loss_db": Words("Path loss", "dB"),
     "rician_factor": Words("Rician factor", symbol="κ"),

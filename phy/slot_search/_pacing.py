@@ -32,7 +32,7 @@ class Pacing:
         self._rates, self._slots = self._rates + problem.rates_alone(), self._slots + 1
         self._servings += int(np.count_nonzero(missing < self._missing))
         self._missing = missing.copy()
-        left, rates = np.minimum(missing / self._needs.size, 1), self._rates[self._needs.user]
+        left, rates = (missing / self._needs.size).clip(0, 1), self._rates[self._needs.user]
         costs = np.divide(1, rates, out=np.zeros(len(rates)), where=rates > 0)
         if not (furthest := left.max(where=rates > 0, initial=0)):
             return np.zeros(len(left))

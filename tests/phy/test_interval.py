@@ -32,6 +32,7 @@ def test_a_stream_that_fails_its_crc_is_left_out(rayleigh):
         (lambda: design_interval([[1]], 0, 0, beamformr="zf"), "'beamformer'"),
         (lambda: design_interval([[1]], 0, 0).send([b"a", b"b"]), "give 1"),
         (lambda: design_interval([[1]], 0, 0).send([b"a"], modulation="17qam"), "16qam"),
+        (lambda: design_interval([[1]], 0, 0).send([b"a"], snr_db=5), "to design_interval"),
     ],
 )
 def test_bad_arguments_name_their_cause(call, words):

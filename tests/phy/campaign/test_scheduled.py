@@ -194,14 +194,14 @@ def test_all_files_arrive_on_every_air(simulate, brief, air):
 
 
 @pytest.mark.parametrize("scheme", [UNCODED, RECEIVERS[3]], ids=["uncoded", "coded"])
-def test_on_a_moving_channel_the_codes_suit_the_sinrs_that_packets_meet(simulate, scheme):
+def test_on_a_moving_channel_the_codes_suit_the_sinrs_that_packets_meet(simulate, brief, scheme):
     keys = {"ofdm": {"resource_blocks": 4, "precoding_slots": 4}, "link": LINK, "draws": 2}
-    keys |= {"library": {"file_bytes": 60_000}, "schemes": [scheme | {"robust": True}]}
+    schemes = [scheme | {"robust": True, "backoff_db": db} for db in (0, -4, 4)]
+    keys |= {"library": {"file_bytes": 60_000}, "schemes": schemes}
     channel = MOVING | {"speed_kmh": 30, "carrier_ghz": 0.7}
-    row = simulate((3, 2, 1), channel=channel, **keys).summary.iloc[0]
-    # The NR code has 85% of Shannon's rate here, and hedging gives up some more. Codes for 6 dB
-    # less would carry 2 of a stream's 5.5 bits less, and those for 6 dB more would all be lost.
-    assert 0.66 < row.throughput / row.symmetric_rate < 0.9
+    row, *shifted = simulate((3, 2, 1), channel=channel, **keys).summary.itertuples()
+    # A forecast that is more than 2 dB off would do better with one of those corrections.
+    assert row.throughput > max(each.throughput for each in shifted)
     assert row.packet_errors < 0.2 * row.packets and row.files_intact == 1
 
 

@@ -17,6 +17,8 @@ UNCODED = {"delivery": "scheduled", "placement": "uncoded"}
 CODED = {"delivery": "scheduled", "xor": "coded-bits", "subtract_cached": True}
 QPSK = {"modulation": "qpsk", "code": "nr-ldpc"}
 AWGN = {"model": "awgn"}
+# Three users 60° apart. None is too weak for the slowest code, so no packet needs a repeat.
+APART = np.array([[[2, 0], [1, 3**0.5], [-1, 3**0.5]]], complex) / 2
 
 
 @pytest.mark.parametrize(
@@ -48,7 +50,7 @@ def test_with_reports_a_plain_transmitter_needs_no_back_off_even_with_pilots(sim
 def test_a_report_is_the_sinr_in_whole_decibels(simulate, link, watch):
     reports = watch(Receiver, "measure", lambda result, *arguments: (result, arguments[-1]))
     keys = {"channel": {"csit_error": 0.05}, "library": {"file_bytes": 3000}, "feedback": {}}
-    results = simulate((3, 2, 1), link=link | {"backoff_db": 3}, **keys)  # so with no repeats
+    results = simulate((3, 2, 1), channels=APART, link=link | {"backoff_db": 1}, **keys)
     ((levels, shifts),) = reports
     true = results.streams.sinr_db.to_numpy().reshape(3, 2)
     np.testing.assert_array_equal(levels, np.round(true + shifts[:, None, None]))
@@ -143,8 +145,7 @@ def test_a_repeat_waits_for_its_acknowledgement_and_other_packets_do_not(simulat
 
 def test_a_report_is_not_used_before_it_arrives(simulate, link):
     keys = {"channel": {"csit_error": 0.05}, "library": {"file_bytes": 30_000}, "link": link}
-    angles = np.arange(3) * np.pi / 3  # no user is weak, so no packet waits for a repeat
-    keys["channels"] = np.stack([np.cos(angles), np.sin(angles)], axis=1)[None] + 0j
+    keys["channels"] = APART
     soon, late, never = (
         simulate((3, 2, 1), 25, feedback=feedback | {"outer_loop": False}, **keys).summary.iloc[0]
         for feedback in ({}, {"delay_uses": 1000}, {"sinr_reports": False})

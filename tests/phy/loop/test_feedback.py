@@ -154,12 +154,16 @@ def test_a_report_is_not_used_before_it_arrives(simulate, link):
     assert np.diff(uses) == pytest.approx(1000) and soon.throughput > never.throughput
 
 
-def test_the_pilots_for_a_report_take_airtime(simulate, link):
-    keys = {"channel": AWGN | {"csit_error": 0.05}, "pilots": {"length": 4, "block_uses": 50_000}}
+# Eight frames of four pilots and one empty symbol come before the pilots of the data. Users who
+# know their channels measure one symbol.
+@pytest.mark.parametrize(
+    ("keys", "uses"), [({"pilots": {"length": 4, "block_uses": 50_000}}, 8 * 5 + 4), ({}, 1)]
+)
+def test_the_pilots_for_a_report_take_airtime(simulate, link, keys, uses):
+    keys = keys | {"channel": AWGN | {"csit_error": 0.05}}
     keys |= {"link": link | {"backoff_db": 3}, "library": {"file_bytes": 3000}}
     row = simulate((1, 1, 0), feedback={"outer_loop": False}, **keys).summary.iloc[0]
-    # Eight frames of four pilots and one empty symbol come before the pilots of the data.
-    assert row.overhead * 8 * 3000 / row.throughput == pytest.approx(8 * 5 + 4)
+    assert row.overhead * 8 * 3000 / row.throughput == pytest.approx(uses)
 
 
 def test_a_report_does_not_count_for_new_beams(simulate, link, brief, watch):

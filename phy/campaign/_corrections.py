@@ -110,8 +110,8 @@ CORRECTIONS = (
     ),
     Correction(
         4,
-        "where one XOR of coded bits from one antenna was the whole delivery, its load was too high "
-        "and its throughput too low",
+        "where one XOR of coded bits from one antenna was the whole delivery, its load was too "
+        "high and its throughput too low",
         lambda curve: (
             curve.own.get("xor") == "coded-bits" and curve.shared["network.antennas"] == 1
         ),

@@ -129,7 +129,9 @@ class Codec:
         coefficients = None
         if told.layout.one_beam and told.layout.spread > 1:
             coefficients = self._coefficients(io, given, told.layout)
-        return replace(told, attempt=attempt, restart=restart, repeated=repeated, coefficients=coefficients)
+        return replace(
+            told, attempt=attempt, restart=restart, repeated=repeated, coefficients=coefficients
+        )
 
     def _burst(self, io: Fields, given: Announcement, process: int) -> Announcement:
         provision, interval = self.provision, 0

@@ -147,7 +147,7 @@ class LongRunLink:
                 shared[need] += part * max(parts) / (sum(parts) or 1)
                 carried[need] += part
         shares = np.divide(shared, carried, out=np.ones(len(shared)), where=carried > 0)
-        # The trial's end is left out, where a user who lacks the most may have no one to share with.
+        # The trial leaves out the end, where the user who lacks most may have no one to share with.
         longest = np.bincount(self._needs.user, self._needs.size).max()
         return float(max(self._needs.size @ shares, longest))
 

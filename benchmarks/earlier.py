@@ -25,6 +25,7 @@ SCHEDULERS = {
 }
 # The band of scenarios/speed.toml, and the default one.
 BANDS = {8: {"precoding_blocks": 4, "precoding_slots": 4}, 24: {}}
+LINKS = {"rates alone": {}, "with the link": {"link": CODED, "library": {"file_bytes": 14_340}}}
 RUNNER = """
 import json, sys, tempfile, time, warnings
 import phy
@@ -60,14 +61,14 @@ WORK = {
         5, 4, 20, 3, MOVING, link=CODED, library={"file_bytes": 100_035}, ofdm={}, pilots={}
     ),
 } | {
-    f"scheduled {name}, {blocks} blocks": scenario(
+    f"scheduled {name}, {blocks} blocks, {kind}": scenario(
         *(5, 4, 20, 2, MOVING | {"speed_kmh": 10, "csit_delay_ms": 1}),
-        link=CODED,
-        library={"file_bytes": 14_340},
         ofdm={"resource_blocks": blocks, **band},
         pilots={"estimator": "lmmse"},
         scheme=[scheme],
+        **link,
     )
+    for kind, link in LINKS.items()
     for blocks, band in BANDS.items()
     for name, scheme in SCHEDULERS.items()
 }
@@ -102,7 +103,7 @@ def main() -> None:
         rounds = [[ask(runner, work)[0] for runner in runners] for _ in range(ROUNDS)]
         speed = median(earlier / now for earlier, now in rounds)
         print(
-            f"{name:36} {speed:5.2f}× as fast; result {before:.4f} then, {after:.4f} now",
+            f"{name:50} {speed:5.2f}× as fast; result {before:.4f} then, {after:.4f} now",
             flush=True,
         )
     for runner in runners:

@@ -119,13 +119,20 @@ class Statistics:
 
 def _time_factors(line: DelayLine, seconds: Real) -> Samples:
     """(frames, times, modes): a root of the covariance over each frame's times."""
-    distinct, which = np.unique(seconds - seconds[:, :1], axis=0, return_inverse=True)
+    rows = [row.tobytes() for row in seconds - seconds[:, :1]]
+    distinct = tuple(sorted(set(rows)))
+    return _roots(line, distinct)[[distinct.index(row) for row in rows]]
+
+
+@lru_cache(maxsize=16)  # trials ask for the same few slots of a period again and again
+def _roots(line: DelayLine, rows: tuple[bytes, ...]) -> Samples:
+    distinct = np.array([np.frombuffer(row) for row in rows])
     powers, modes = np.linalg.eigh(
         line.scattered_correlation(distinct[:, :, None] - distinct[:, None])
     )
     kept = (powers > 1e-10).any(axis=0)
     factors = modes[..., kept] * np.sqrt(np.maximum(powers[:, None, kept], 0))
-    return np.asarray(factors.astype(np.complex64)[which.ravel()])
+    return np.asarray(factors.astype(np.complex64))
 
 
 @lru_cache(maxsize=8)

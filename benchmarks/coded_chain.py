@@ -18,7 +18,7 @@ STAGES = {
     "soft combining": ("soft_buffers", "combine", "place"),
     "CRC, encoding and rate matching": ("encode",),
     "scrambling sequences and labels": ("gold_sequences", "to_labels", "_descramble"),
-    "precoding, channel, noise and filters": ("transmit",),
+    "precoding, channel, noise and filters": ("equalised",),
     "beamformer design": ("design",),
 }
 
@@ -37,6 +37,8 @@ def main() -> None:
     stats, rest = pstats.Stats(profile), 1.0
     for stage, names in STAGES.items():
         spent = sum(row[3] for (_, _, name), row in stats.stats.items() if name in names)
+        if not spent:
+            raise SystemExit(f"{stage}: none of {', '.join(names)} was called. Were they renamed?")
         rest -= spent / stats.total_tt
         print(f"{stage:40} {spent / stats.total_tt:4.0%}")
     print(f"{'XOR, caches, copies and counting':40} {rest:4.0%}")
